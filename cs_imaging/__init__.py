@@ -1,0 +1,60 @@
+"""Images from undersampled measurements, by group ℓ0 recovery."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from cs_imaging.batches import batch
+    from cs_imaging.comparison import compare
+    from cs_imaging.errors import InputError
+    from cs_imaging.groups import Groups
+    from cs_imaging.imaging import Reconstruction, reconstruct
+    from cs_imaging.io import load, save
+    from cs_imaging.operators import Operator
+    from cs_imaging.problem import Problem
+    from cs_imaging.solvers import Result, solve
+
+__version__ = "0.1.0"
+__all__ = [
+    "Groups",
+    "InputError",
+    "Operator",
+    "Problem",
+    "Reconstruction",
+    "Result",
+    "batch",
+    "compare",
+    "load",
+    "reconstruct",
+    "save",
+    "solve",
+]
+
+# Names are imported on first use, so that `cs-imaging --help` does not wait for NumPy.
+_HOMES = {
+    "Groups": "groups",
+    "InputError": "errors",
+    "Operator": "operators",
+    "Problem": "problem",
+    "Reconstruction": "imaging",
+    "Result": "solvers",
+    "batch": "batches",
+    "compare": "comparison",
+    "load": "io",
+    "reconstruct": "imaging",
+    "save": "io",
+    "solve": "solvers",
+}
+_MODULES = ("imaging", "io", "losses", "metrics", "operators", "penalties", "sampling", "solvers")
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"cs_imaging.{_HOMES[name]}"), name)
+    if name in _MODULES:
+        return import_module(f"cs_imaging.{name}")
+    raise AttributeError(f"module 'cs_imaging' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_MODULES]

@@ -1,0 +1,63 @@
+"""Precision rules and reductions that are safe for single-precision data of any scale."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from cs_imaging.errors import InputError
+
+Array = NDArray[Any]
+Shape = tuple[int, ...]
+
+# Single-precision sums of squares are trusted inside this range, and redone in double precision outside it.
+_SAFE_SQUARES = (1e-25, 1e30)
+
+
+def floating_type(dtype: DTypeLike) -> np.dtype[Any]:
+    """The native type that data of this type is computed in: single precision stays single, the rest is double."""
+    dtype = np.dtype(dtype)
+    if dtype.kind == "c":
+        return np.dtype(np.complex64 if dtype.itemsize <= 8 else np.complex128)
+    return np.dtype(np.float32 if dtype.kind == "f" and dtype.itemsize <= 4 else np.float64)
+
+
+def complex_type(dtype: DTypeLike) -> np.dtype[Any]:
+    return np.result_type(floating_type(dtype), np.complex64)
+
+
+def real_type(dtype: DTypeLike) -> np.dtype[Any]:
+    return np.finfo(floating_type(dtype)).dtype
+
+
+def as_floating(values: ArrayLike, what: str = "the data") -> Array:
+    """The values as a native floating-point array, copied only if they are not one already."""
+    array = np.asarray(values)
+    if array.dtype.kind not in "biufc":
+        raise InputError(f"{what} must be numbers, not {array.dtype}. Pass a numeric array.")
+    return array.astype(floating_type(array.dtype), copy=False)
+
+
+def require_finite(array: Array, what: str = "the data") -> None:
+    count = array.size - np.count_nonzero(np.isfinite(array))
+    if count:
+        raise InputError(f"{what}: {count} of {array.size} values are NaN or infinite. Remove or zero them first.")
+
+
+def squared_modulus(array: Array) -> Array:
+    return array.real**2 + array.imag**2 if np.iscomplexobj(array) else array**2
+
+
+def inner(a: Array, b: Array) -> float:
+    """The real part of aᴴb: the inner product of complex arrays seen as real ones."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        value = float(np.vdot(a, b).real)
+        if _SAFE_SQUARES[0] < abs(value) < _SAFE_SQUARES[1] or real_type(a.dtype) == np.float64:
+            return value
+        return float(np.vdot(a.astype(np.result_type(a.dtype, np.float64)), b).real)
+
+
+def norm(array: Array) -> float:
+    """The Euclidean norm of all entries, as a Python float, which never promotes a single-precision array."""
+    return math.sqrt(inner(array, array))

@@ -1,0 +1,1 @@
+"""Compiled loops that know nothing of the rest of the package."""

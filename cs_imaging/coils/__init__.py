@@ -1,0 +1,1 @@
+"""Coil sensitivities: calibration, noise whitening and compression."""

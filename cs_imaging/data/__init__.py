@@ -1,0 +1,9 @@
+"""Arrays with named axes and geometry: what readers give and what writers take."""
+
+from cs_imaging.data.axes import AXES, arrange
+from cs_imaging.data.geometry import Geometry
+from cs_imaging.data.image import Image
+from cs_imaging.data.measurements import Measurements
+from cs_imaging.data.scan import Scan, Slab
+
+__all__ = ["AXES", "Geometry", "Image", "Measurements", "Scan", "Slab", "arrange"]

@@ -1,0 +1,69 @@
+"""MRI k-space, read a slice at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from cs_imaging._arrays import Array, Shape
+from cs_imaging.data.geometry import Geometry
+
+
+@dataclass(frozen=True, eq=False)
+class Slab:
+    """The k-space of one slice, or of one 3-D volume: an independent problem. Its arrays may be read-only.
+
+    Attributes:
+        samples: Native complex and finite. Cartesian: (contrast, coil, *grid), with frequency zero at index n // 2
+            and zeros where nothing was sampled. On a trajectory: (contrast, coil, point).
+        mask: Cartesian only: what was sampled, (contrast, *grid).
+        trajectory: (contrast, point, axis), in cycles per pixel (−0.5 to 0.5), with axes in the grid's order.
+        calibration: Separately acquired centre lines, (coil, *grid), centred, with zeros around them.
+        maps: The user's coil maps, (set, coil, *grid).
+    """
+
+    samples: Array
+    mask: Array | None = None
+    trajectory: Array | None = None
+    calibration: Array | None = None
+    maps: Array | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Scan:
+    """Raw k-space and what is known about it. It is picklable, and holds no patient fields.
+
+    The image is recovered on `grid`, interpolated to `interpolated`, and cropped around its centre to `matrix`.
+
+    Attributes:
+        slabs: One for each slice. A reader's sequence reads each from the file when it is asked for.
+        contrasts: The number of echoes or frames.
+        coils: The number of coils.
+        grid: The size of k-space: (y, x) or (z, y, x).
+        axes: The axes of the output image, in order. Any axis left out has length one.
+        cartesian: Whether the slabs have masks, not trajectories.
+        interpolated: The size to which k-space is zero-padded afterwards, if any.
+        matrix: The size to which the image is cropped last, if any.
+        noise_covariance: E[n nᴴ] between coils for one sample, from a noise scan, if there is one.
+        geometry: Where the output lies in the patient, if that is known.
+        format: The kind of file, in words.
+        notes: What was assumed or done in reading, a sentence each.
+    """
+
+    slabs: Sequence[Slab] = field(repr=False)
+    contrasts: int
+    coils: int
+    grid: Shape
+    axes: tuple[str, ...]
+    cartesian: bool = True
+    interpolated: Shape | None = None
+    matrix: Shape | None = None
+    noise_covariance: Array | None = field(default=None, repr=False)
+    geometry: Geometry | None = field(default=None, repr=False)
+    format: str = "array"
+    notes: tuple[str, ...] = ()
+
+    @property
+    def image_grid(self) -> Shape:
+        """The size of one slice or volume of the output."""
+        return self.matrix or self.interpolated or self.grid

@@ -1,0 +1,1 @@
+"""From measurements to a problem, and from its solution to an image."""

@@ -1,0 +1,1 @@
+"""Reading measurements and images, and writing results."""

@@ -1,0 +1,200 @@
+"""The linear map that every solver works with, and the products that build large maps from small ones."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from functools import cached_property
+from numbers import Number
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cs_imaging._arrays import Array, Shape, as_floating, inner, norm
+from cs_imaging.errors import InputError, shape_text
+
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import LinearOperator
+
+# Lanczos approaches the norm from below, and a step that is too long diverges: hence the margin.
+_LANCZOS_STEPS = 30
+_NORM_MARGIN = 1.005
+
+
+class Operator(ABC):
+    """A complex-linear map from arrays of `in_shape` to arrays of `out_shape`.
+
+    A subclass sets the two shapes and defines `forward` and `adjoint`. It overrides `normal` and `norm` where it
+    knows a shortcut. Results keep the precision of their input, and no method changes its input.
+
+    Attributes:
+        is_isometry: AᴴA is the identity.
+        is_coisometry: AAᴴ is the identity.
+    """
+
+    in_shape: Shape
+    out_shape: Shape
+    is_isometry: bool = False
+    is_coisometry: bool = False
+
+    __array_ufunc__ = None  # so that NumPy leaves `scalar * A` and `array @ A` to us
+
+    @abstractmethod
+    def forward(self, x: Array) -> Array:
+        """Ax, for a floating-point array of `in_shape`."""
+
+    @abstractmethod
+    def adjoint(self, y: Array) -> Array:
+        """Aᴴy, for an array of `out_shape`."""
+
+    def normal(self, x: Array) -> Array:
+        """AᴴAx, as a new array."""
+        return x.copy() if self.is_isometry else self.adjoint(self.forward(x))
+
+    def norm(self) -> float:
+        """The largest singular value, or a close bound above it."""
+        return 1.0 if self.is_isometry or self.is_coisometry else self._estimated_norm
+
+    def __call__(self, x: ArrayLike) -> Array:
+        x = as_floating(x)
+        if x.shape != tuple(self.in_shape):
+            raise InputError(f"{self!r} takes shape {shape_text(self.in_shape)}, not {shape_text(x.shape)}. Reshape it.")
+        return self.forward(x)
+
+    @property
+    def H(self) -> Operator:
+        """The adjoint, as an operator."""
+        return Adjoint(self)
+
+    def __matmul__(self, other: Any) -> Any:
+        """The product with another operator, or the result on an array."""
+        if isinstance(other, Operator):
+            return Product(self, other)
+        return self(other) if np.shape(other) == tuple(self.in_shape) else self.matvec(other)
+
+    def __mul__(self, factor: complex) -> Operator:
+        return Scaled(self, np.asarray(factor).item()) if isinstance(factor, Number) else NotImplemented
+
+    __rmul__ = __mul__
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape of the matrix that this map stands for."""
+        return math.prod(self.out_shape), math.prod(self.in_shape)
+
+    @cached_property
+    def dtype(self) -> np.dtype[Any]:
+        """The type of the result on real double-precision input: complex if the matrix is."""
+        return self.forward(np.zeros(self.in_shape)).dtype
+
+    def matvec(self, x: ArrayLike) -> Array:
+        """Ax on a flat vector. A column gives a column."""
+        return _flat_like(self.forward(_shaped(x, self.in_shape)), x)
+
+    def rmatvec(self, y: ArrayLike) -> Array:
+        """Aᴴy on a flat vector. A column gives a column."""
+        return _flat_like(self.adjoint(_shaped(y, self.out_shape)), y)
+
+    def to_scipy(self) -> LinearOperator:
+        from scipy.sparse.linalg import LinearOperator
+
+        return LinearOperator(self.shape, matvec=self.matvec, rmatvec=self.rmatvec, dtype=self.dtype)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({shape_text(self.in_shape)} → {shape_text(self.out_shape)})"
+
+    @cached_property
+    def _estimated_norm(self) -> float:
+        vector = np.random.default_rng(0).standard_normal(self.in_shape)
+        vector, previous, coupling = vector / norm(vector), np.zeros(()), 0.0
+        tridiagonal = np.zeros((_LANCZOS_STEPS + 1,) * 2)
+        for k in range(_LANCZOS_STEPS):
+            image = self.normal(vector)
+            tridiagonal[k, k] = diagonal = inner(vector, image)
+            image = image - diagonal * vector - coupling * previous
+            coupling = norm(image)
+            if coupling <= 1e-7 * tridiagonal.max() or k == _LANCZOS_STEPS - 1:
+                break
+            tridiagonal[k + 1, k] = coupling
+            previous, vector = vector, image / coupling
+        return _NORM_MARGIN * math.sqrt(max(np.linalg.eigvalsh(tridiagonal)[-1], 0))
+
+
+class Adjoint(Operator):
+    def __init__(self, operator: Operator) -> None:
+        self.operator = operator
+        self.in_shape, self.out_shape = operator.out_shape, operator.in_shape
+        self.is_isometry, self.is_coisometry = operator.is_coisometry, operator.is_isometry
+
+    def forward(self, x: Array) -> Array:
+        return self.operator.adjoint(x)
+
+    def adjoint(self, y: Array) -> Array:
+        return self.operator.forward(as_floating(y))
+
+    def norm(self) -> float:
+        return self.operator.norm()
+
+    @property
+    def H(self) -> Operator:
+        return self.operator
+
+
+class Product(Operator):
+    """`left @ right`. Its normal operator goes through that of `left`, so shortcuts survive composition."""
+
+    def __init__(self, left: Operator, right: Operator) -> None:
+        between, given = tuple(left.in_shape), tuple(right.out_shape)
+        if between != given and (left.shape[1] != right.shape[0] or min(len(between), len(given)) > 1):
+            raise InputError(f"cannot multiply {left!r} by {right!r}: the shapes between them must agree.")
+        self.left, self.right = left, right
+        self.in_shape, self.out_shape = right.in_shape, left.out_shape
+        self.is_isometry = left.is_isometry and right.is_isometry
+        self.is_coisometry = left.is_coisometry and right.is_coisometry
+
+    def forward(self, x: Array) -> Array:
+        return self.left.forward(self.right.forward(x).reshape(self.left.in_shape))
+
+    def adjoint(self, y: Array) -> Array:
+        return self.right.adjoint(self.left.adjoint(y).reshape(self.right.out_shape))
+
+    def normal(self, x: Array) -> Array:
+        if self.left.is_isometry:
+            return self.right.normal(x)
+        middle = self.left.normal(self.right.forward(x).reshape(self.left.in_shape))
+        return self.right.adjoint(middle.reshape(self.right.out_shape))
+
+    def norm(self) -> float:
+        if self.left.is_isometry:
+            return self.right.norm()
+        return self.left.norm() if self.right.is_coisometry else super().norm()
+
+
+class Scaled(Operator):
+    def __init__(self, operator: Operator, factor: complex) -> None:
+        self.operator, self.factor = operator, factor
+        self.in_shape, self.out_shape = operator.in_shape, operator.out_shape
+
+    def forward(self, x: Array) -> Array:
+        return self.factor * self.operator.forward(x)
+
+    def adjoint(self, y: Array) -> Array:
+        return self.factor.conjugate() * self.operator.adjoint(y)
+
+    def normal(self, x: Array) -> Array:
+        return abs(self.factor) ** 2 * self.operator.normal(x)
+
+    def norm(self) -> float:
+        return abs(self.factor) * self.operator.norm()
+
+
+def _shaped(vector: ArrayLike, shape: Shape) -> Array:
+    array = as_floating(vector)
+    if array.size != math.prod(shape):
+        raise InputError(f"the operator takes a vector of {math.prod(shape)} values, not {array.size}.")
+    return array.reshape(shape)
+
+
+def _flat_like(result: Array, given: ArrayLike) -> Array:
+    return result.reshape(-1, 1) if np.shape(given)[1:] == (1,) else result.ravel()

@@ -1,0 +1,79 @@
+"""Matrices and other libraries' operators, as our `Operator`."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from cs_imaging._arrays import Array, Shape, as_floating, complex_type, real_type, require_finite
+from cs_imaging.errors import InputError, shape_text
+from cs_imaging.operators.base import Operator
+
+
+class Matrix(Operator):
+    """A dense or SciPy sparse matrix. It acts on vectors, or on arrays of `in_shape` read in C order."""
+
+    def __init__(self, matrix: Any, in_shape: Shape | None = None) -> None:
+        sparse = hasattr(matrix, "tocsr")
+        self.matrix = matrix.tocsr() if sparse else as_floating(matrix, "the matrix")
+        if self.matrix.ndim != 2 or 0 in self.matrix.shape:
+            raise InputError(f"a matrix has rows and columns, but this one is {shape_text(self.matrix.shape)}.")
+        require_finite(self.matrix.data if sparse else self.matrix, "the matrix")
+        rows, columns = self.matrix.shape
+        self.in_shape, self.out_shape = (columns,) if in_shape is None else tuple(in_shape), (rows,)
+        if math.prod(self.in_shape) != columns:
+            raise InputError(f"a matrix of {columns} columns cannot act on shape {shape_text(self.in_shape)}.")
+        self._by_precision: dict[np.dtype[Any], Any] = {}
+
+    def forward(self, x: Array) -> Array:
+        return _multiply(self._in_precision_of(x), x.ravel())
+
+    def adjoint(self, y: Array) -> Array:
+        y = as_floating(y)
+        return _multiply(self._in_precision_of(y).T, y.ravel().conj()).conj().reshape(self.in_shape)
+
+    def _in_precision_of(self, vector: Array) -> Any:
+        dtype = (complex_type if self.matrix.dtype.kind == "c" else real_type)(vector.dtype)
+        if dtype not in self._by_precision:
+            self._by_precision[dtype] = self.matrix.astype(dtype, copy=False)
+        return self._by_precision[dtype]
+
+
+def _multiply(matrix: Any, vector: Array) -> Array:
+    if np.iscomplexobj(vector) and matrix.dtype.kind != "c":  # NumPy would make a complex copy of the matrix
+        return matrix @ vector.real.copy() + 1j * (matrix @ vector.imag.copy())
+    return matrix @ vector
+
+
+class Foreign(Operator):
+    """Anything with `shape`, `matvec` and `rmatvec`, such as a SciPy or PyLops operator."""
+
+    def __init__(self, operator: Any) -> None:
+        self.operator = operator
+        self.out_shape, self.in_shape = (int(operator.shape[0]),), (int(operator.shape[1]),)
+        self._declared_real = np.dtype(getattr(operator, "dtype", complex)).kind != "c"
+
+    def forward(self, x: Array) -> Array:
+        return self._apply(self.operator.matvec, x)
+
+    def adjoint(self, y: Array) -> Array:
+        return self._apply(self.operator.rmatvec, as_floating(y))
+
+    def _apply(self, function: Any, vector: Array) -> Array:
+        if self._declared_real and np.iscomplexobj(vector):  # a real operator may cast the imaginary part away
+            return self._apply(function, vector.real.copy()) + 1j * self._apply(function, vector.imag.copy())
+        result = np.array(function(vector.ravel())).ravel()
+        return result.astype((complex_type if np.iscomplexobj(result) else real_type)(vector.dtype), copy=False)
+
+
+def as_operator(A: Any) -> Operator:
+    """Our `Operator` for an array, a sparse matrix, or anything with `shape`, `matvec` and `rmatvec`."""
+    if isinstance(A, Operator):
+        return A
+    if all(hasattr(A, name) for name in ("shape", "matvec", "rmatvec")):
+        return Foreign(A)
+    if hasattr(A, "tocsr") or isinstance(A, np.ndarray | list):
+        return Matrix(A)
+    raise InputError(f"A is a {type(A).__name__}. Pass an Operator, a matrix, or an object with matvec and rmatvec.")

@@ -1,0 +1,16 @@
+"""The methods, and the loop that runs them. Each method's class is here too, such as `solvers.GroupLasso`."""
+
+from cs_imaging.solvers.base import Result, Solver, Status, Step
+from cs_imaging.solvers.loop import solve
+from cs_imaging.solvers.options import option
+from cs_imaging.solvers.proximal_gradient import proximal_gradient
+from cs_imaging.solvers.registry import METHODS, solver_class
+
+__all__ = ["METHODS", "Result", "Solver", "Status", "Step", "option", "proximal_gradient", "solve"]
+
+
+def __getattr__(class_name: str) -> type[Solver]:
+    for name, (_, _, candidate) in METHODS.items():
+        if candidate == class_name:
+            return solver_class(name)
+    raise AttributeError(f"module 'cs_imaging.solvers' has no attribute {class_name!r}")

@@ -1,0 +1,128 @@
+"""What a solver is, what it yields, and what comes of running it."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, field, fields, replace
+from enum import StrEnum
+from typing import Any, ClassVar, Self
+
+from cs_imaging._arrays import Array
+from cs_imaging.errors import InputError, unknown_name
+from cs_imaging.problem import Problem
+from cs_imaging.solvers.options import checked, option
+
+
+class Status(StrEnum):
+    """Why a solver stopped."""
+
+    CONVERGED = "converged"
+    """Its stopping rule was met."""
+    COMPLETED = "completed"
+    """It ran a schedule of fixed length to its end."""
+    STOPPED = "stopped"
+    """The callback asked it to."""
+    STALLED = "stalled"
+    """It could make no more progress, short of its stopping rule."""
+    ITERATION_LIMIT = "iteration-limit"
+    """It reached `max_iter`."""
+    DIVERGED = "diverged"
+    """Its iterates grew without bound. The result is the last finite one."""
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """One iteration.
+
+    Attributes:
+        x: The iterate. The solver does not change it afterwards.
+        change: What is compared with `tol`, as a rule the relative change. None while it is too early to stop.
+        objective: The value being minimised, if there is one and it is at hand.
+        status: Set to stop by the solver's own rule.
+        details: More figures for the history, such as a duality gap.
+    """
+
+    x: Array
+    change: float | None = None
+    objective: float | None = None
+    status: Status | None = None
+    details: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solver(ABC):
+    """A method and its options. A subclass is a frozen dataclass whose fields are declared with `option`.
+
+    Attributes:
+        name: What `solve` and `--method` call it.
+        tunable: The option that sets how sparse the result is, which `compare` may search over.
+        on_images: The unknown is an image and the solver brings its own transform; otherwise it is sparse itself.
+        takes_bounds: It honours `Problem.bounds`.
+        takes_any_loss: It works with losses other than least squares.
+        takes_overlap: It works with overlapping groups, or ignores the groups.
+    """
+
+    name: ClassVar[str] = "custom"
+    tunable: ClassVar[str | None] = None
+    on_images: ClassVar[bool] = False
+    takes_bounds: ClassVar[bool] = False
+    takes_any_loss: ClassVar[bool] = False
+    takes_overlap: ClassVar[bool] = False
+
+    max_iter: int = option(1000, "Stop after this many iterations.", minimum=1)
+    tol: float = option(1e-5, "Stop when the relative change falls to this.", minimum=0)
+
+    def __post_init__(self) -> None:
+        for spec in fields(self):
+            object.__setattr__(self, spec.name, checked(spec, getattr(self, spec.name)))
+
+    @abstractmethod
+    def steps(self, problem: Problem) -> Iterator[Step]:
+        """Yield one `Step` for each iteration. `solve` decides when to stop, and calls this on the resolved solver."""
+
+    def resolve(self, problem: Problem) -> Solver:
+        """The solver that will run: this one, with every option left open filled in from the problem."""
+        return self
+
+    def with_options(self, **options: Any) -> Self:
+        """A copy with these options changed."""
+        options = {name.replace("-", "_"): value for name, value in options.items()}
+        for name in options:
+            if name not in self.options:
+                raise unknown_name(f"option of {self.name}", name, self.options)
+        return replace(self, **options)
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {spec.name: getattr(self, spec.name) for spec in fields(self)}
+
+    def check(self, problem: Problem) -> None:
+        """Raise `InputError` if the problem asks for something that this method would ignore."""
+        if problem.bounds is not None and not self.takes_bounds:
+            raise InputError(f"{self.name} cannot honour bounds. Leave them out, or use dc-extrapolation.")
+        if not problem.is_least_squares and not self.takes_any_loss:
+            raise InputError(f"{self.name} fits by least squares only. For other losses use dc-line-search.")
+        if problem.groups.overlapping and not self.takes_overlap:
+            raise InputError(f"{self.name} needs groups that do not overlap. Use labels, or dc-line-search.")
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The outcome of `solve`.
+
+    Attributes:
+        x: The solution, in the shape of the operator's input.
+        status: Why the solver stopped.
+        n_iter: The number of iterations.
+        seconds: The time taken, choosing the options included.
+        history: For each iteration, its `seconds`, its `change`, and the `objective` and details that it has.
+        solver: The solver that ran, with every option that it used.
+    """
+
+    x: Array = field(repr=False)
+    status: Status
+    n_iter: int
+    seconds: float
+    history: list[dict[str, Any]] = field(repr=False)
+    solver: Solver

@@ -1,0 +1,48 @@
+"""Every method by name. Modules are imported on first use, so that a run pays only for its own method."""
+
+from importlib import import_module
+from typing import Any
+
+from cs_imaging.errors import unknown_name
+from cs_imaging.solvers.base import Solver
+
+# name: (kind, module, class)
+METHODS = {
+    "auto": ("default", "auto", "Auto"),
+    "wavelet-groups": ("ours", "wavelet_groups", "WaveletGroups"),
+    "patch-groups": ("ours", "patch_groups", "PatchGroups"),
+    "group-l0": ("ours", "group_l0", "GroupL0"),
+    "dc-line-search": ("paper", "difference_of_convex", "DCLineSearch"),
+    "dc-extrapolation": ("paper", "difference_of_convex", "DCExtrapolation"),
+    "partial-sparse": ("paper", "partial_sparse", "PartialSparse"),
+    "capped-concave": ("paper", "capped_concave", "CappedConcave"),
+    "s-difference": ("paper", "s_difference", "SDifference"),
+    "group-lasso": ("group baseline", "baselines.group_lasso", "GroupLasso"),
+    "group-spgl1": ("group baseline", "baselines.group_spgl1", "GroupSPGL1"),
+    "group-omp": ("group baseline", "baselines.group_omp", "GroupOMP"),
+    "gpdasc": ("group baseline", "baselines.gpdasc", "GPDASC"),
+    "group-mcp": ("group baseline", "baselines.group_mcp", "GroupMCP"),
+    "pgm-gso": ("group baseline", "baselines.pgm_gso", "PGMGSO"),
+    "irls": ("group baseline", "baselines.irls", "IRLS"),
+    "l1-admm": ("entrywise baseline", "baselines.l1_admm", "L1ADMM"),
+    "ssnal": ("entrywise baseline", "baselines.ssnal", "SSNAL"),
+    "p-shrinkage": ("entrywise baseline", "baselines.p_shrinkage", "PShrinkage"),
+    "gmc": ("entrywise baseline", "baselines.gmc", "GMC"),
+    "half-threshold": ("entrywise baseline", "baselines.half_threshold", "HalfThreshold"),
+    "aiht": ("entrywise baseline", "baselines.aiht", "AIHT"),
+    "l1-l2": ("entrywise baseline", "baselines.l1_l2", "L1L2"),
+    "zero-filled": ("no prior", "baselines.zero_filled", "ZeroFilled"),
+}
+
+
+def solver_class(name: str) -> type[Solver]:
+    if not isinstance(name, str) or name not in METHODS:
+        raise unknown_name("method", name, METHODS)
+    _, module, class_name = METHODS[name]
+    return getattr(import_module(f"cs_imaging.solvers.{module}"), class_name)
+
+
+def find_solver(method: str | Solver, /, **options: Any) -> Solver:
+    """The solver for a name or a solver object, with these options set and checked."""
+    solver = method if isinstance(method, Solver) else solver_class(method)()
+    return solver.with_options(**options)
