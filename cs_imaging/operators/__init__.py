@@ -1,6 +1,29 @@
 """Linear maps that act on arrays in their own shape. `@` multiplies them and `.H` is the adjoint."""
 
 from cs_imaging.operators.base import Operator
+from cs_imaging.operators.checks import dot_test
+from cs_imaging.operators.elementary import ChannelGrouping, Diagonal, Identity
+from cs_imaging.operators.gaussian import Gaussian
+from cs_imaging.operators.hadamard import PartialHadamard
 from cs_imaging.operators.matrix import Matrix
+from cs_imaging.operators.partial import Mask, PartialCosine, PartialFourier
+from cs_imaging.operators.stacks import PerChannel, Stack
+from cs_imaging.operators.wavelet import UndecimatedWavelet, Wavelet
 
-__all__ = ["Matrix", "Operator"]
+__all__ = [
+    "ChannelGrouping",
+    "Diagonal",
+    "Gaussian",
+    "Identity",
+    "Mask",
+    "Matrix",
+    "Operator",
+    "PartialCosine",
+    "PartialFourier",
+    "PartialHadamard",
+    "PerChannel",
+    "Stack",
+    "UndecimatedWavelet",
+    "Wavelet",
+    "dot_test",
+]

@@ -1,0 +1,90 @@
+"""Operators made of several others, side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from cs_imaging._arrays import Array, Shape
+from cs_imaging.errors import InputError
+from cs_imaging.operators._arguments import checked_shape
+from cs_imaging.operators.base import Operator
+from cs_imaging.operators.matrix import as_operator
+
+
+class _SideBySide(Operator):
+    """Results of one shape are stacked along a new first axis. Others are joined into a flat vector."""
+
+    def __init__(self, operators: Sequence[Any]) -> None:
+        self.operators = tuple(as_operator(operator) for operator in operators)
+        if len({tuple(operator.in_shape) for operator in self.operators}) != 1:
+            raise InputError(f"{type(self).__name__} needs operators that take one shape, not {list(self.operators)}.")
+        self._ends = np.cumsum([operator.shape[0] for operator in self.operators])
+        shapes: set[Shape] = {tuple(operator.out_shape) for operator in self.operators}
+        self.out_shape = (len(self.operators), *shapes.pop()) if len(shapes) == 1 else (int(self._ends[-1]),)
+
+    def _join(self, results: list[Array]) -> Array:
+        return np.concatenate([result.ravel() for result in results]).reshape(self.out_shape)
+
+    def _adjoints(self, y: Array) -> list[Array]:
+        parts = zip(self.operators, np.split(np.ravel(y), self._ends[:-1]), strict=True)
+        return [operator.adjoint(part.reshape(operator.out_shape)) for operator, part in parts]
+
+
+class Stack(_SideBySide):
+    """Several operators applied to the same input: their matrices one above the other.
+
+    Results of one shape are stacked along a new first axis. Others are joined into a flat vector.
+    """
+
+    def __init__(self, operators: Sequence[Any]) -> None:
+        super().__init__(operators)
+        self.in_shape = tuple(self.operators[0].in_shape)
+
+    def forward(self, x: Array) -> Array:
+        return self._join([operator.forward(x) for operator in self.operators])
+
+    def adjoint(self, y: Array) -> Array:
+        first, *others = self._adjoints(y)
+        return sum(others, first)
+
+    def normal(self, x: Array) -> Array:
+        first, *others = (operator.normal(x) for operator in self.operators)
+        return sum(others, first)
+
+
+class PerChannel(_SideBySide):
+    """Acts on each channel of a (channel, …) array apart: a block-diagonal matrix.
+
+    Results of one shape are stacked as (channel, …). Others are joined into a flat vector.
+
+    Args:
+        operators: A list with an operator for each channel, or one operator for all of them.
+        channels: The number of channels that one operator serves.
+    """
+
+    def __init__(self, operators: Any, channels: int | None = None) -> None:
+        if not isinstance(operators, list | tuple):
+            if channels is None:
+                raise InputError("PerChannel got one operator. Say how many channels it serves, with channels=.")
+            operators = [as_operator(operators)] * checked_shape(channels)[0]
+        if channels not in (None, len(operators)):
+            raise InputError(f"PerChannel got {len(operators)} operators for {channels} channels. Give one for each.")
+        super().__init__(operators)
+        self.in_shape = (len(self.operators), *self.operators[0].in_shape)
+        self.is_isometry = all(operator.is_isometry for operator in self.operators)
+        self.is_coisometry = all(operator.is_coisometry for operator in self.operators)
+
+    def forward(self, x: Array) -> Array:
+        return self._join([operator.forward(channel) for operator, channel in zip(self.operators, x, strict=True)])
+
+    def adjoint(self, y: Array) -> Array:
+        return np.stack(self._adjoints(y))
+
+    def normal(self, x: Array) -> Array:
+        return np.stack([operator.normal(channel) for operator, channel in zip(self.operators, x, strict=True)])
+
+    def norm(self) -> float:
+        return max(operator.norm() for operator in self.operators)
