@@ -2,6 +2,7 @@
 
 from cs_imaging.penalties.base import Penalty, RadialPenalty, Shrinker
 from cs_imaging.penalties.group import GroupCount, GroupNorm
+from cs_imaging.penalties.sparse_group import SparseGroupNorm
 
 __all__ = [
     "GroupCount",
@@ -9,4 +10,5 @@ __all__ = [
     "Penalty",
     "RadialPenalty",
     "Shrinker",
+    "SparseGroupNorm",
 ]
