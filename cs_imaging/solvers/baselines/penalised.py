@@ -1,0 +1,89 @@
+"""What the baselines that minimise loss + weight · penalty have in common."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from cs_imaging._arrays import norm
+from cs_imaging.problem import Problem
+from cs_imaging.solvers import estimates
+from cs_imaging.solvers.base import Solver, Step
+from cs_imaging.solvers.baselines.zero_filled import zero_filled
+from cs_imaging.solvers.continuation import continuation
+from cs_imaging.solvers.options import option
+
+# The default tolerance stops when an iteration moves x by this share of what the threshold takes off it.
+_PRECISION = 0.02
+# Precision is cheap on a small problem, so the default tolerance is at most this much for each unknown.
+_TOL_PER_UNKNOWN = 1e-8
+
+
+@dataclass(frozen=True, kw_only=True)
+class Baseline(Solver):
+    """A method whose default tolerance follows the problem.
+
+    Attributes:
+        entrywise: It ignores the groups.
+    """
+
+    entrywise: ClassVar[bool] = False
+
+    max_iter: int = option(5000, "Stop after this many iterations.", minimum=1)
+    tol: float | None = option(  # type: ignore[assignment]
+        None, "Stop when the relative change falls to this. Default: far below the noise.", minimum=0
+    )
+
+    def seen(self, problem: Problem) -> Problem:
+        """The problem as this method sees it."""
+        return estimates.without_groups(problem) if self.entrywise else problem
+
+    def tolerance(self, problem: Problem, threshold: float) -> float:
+        """`tol`, or else a change that is small beside the error which this threshold leaves anyway."""
+        if self.tol is not None:
+            return self.tol
+        shrinkage = problem.step * threshold * problem.groups.count**0.5 / (norm(zero_filled(problem)) or 1)
+        wanted = min(_PRECISION * shrinkage, _TOL_PER_UNKNOWN * problem.groups.size)
+        return max(wanted, 10 * float(np.finfo(problem.dtype).eps), 1e-10)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Penalised(Baseline):
+    """Minimises loss + weight · penalty by continuation. A subclass gives the iteration.
+
+    Attributes:
+        convex: The start does not matter. Otherwise it starts from the pilot's group lasso fit, unless given one.
+    """
+
+    tunable = "weight"
+    convex: ClassVar[bool] = False
+
+    weight: float | None = option(None, "Larger gives a sparser result. Default: from the data.", minimum=0)
+
+    @abstractmethod
+    def iterate(self, problem: Problem, thresholds: Iterator[float]) -> Iterator[Step]:
+        """Yield one step for each threshold: the size that a group of the gradient must pass to become active."""
+
+    def default_weight(self, problem: Problem) -> float:
+        return estimates.pilot(problem).weight
+
+    def threshold(self, problem: Problem, weight: float) -> float:
+        """The threshold that a weight amounts to."""
+        return weight
+
+    def resolve(self, problem: Problem) -> Solver:
+        problem = self.seen(problem)
+        weight = self.default_weight(problem) if self.weight is None else self.weight
+        return replace(self, weight=weight, tol=self.tolerance(problem, self.threshold(problem, weight)))
+
+    def steps(self, problem: Problem) -> Iterator[Step]:
+        assert self.weight is not None
+        problem = self.seen(problem)
+        first = last = self.threshold(problem, self.weight)
+        if not problem.has_start:
+            fit = estimates.pilot(problem)
+            first = fit.weight if self.convex else estimates.noise_threshold(problem)
+            problem = problem.starting_from(fit.x)
+        yield from continuation(problem, lambda thresholds: self.iterate(problem, thresholds), first, last)
