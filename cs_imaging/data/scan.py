@@ -46,6 +46,7 @@ class Scan:
         matrix: The size to which the image is cropped last, if any.
         noise_covariance: E[n nᴴ] between coils for one sample, from a noise scan, if there is one.
         geometry: Where the output lies in the patient, if that is known.
+        cfl_shape: For a BART file, the sizes of the output's header, so that its axes go back where they came from.
         format: The kind of file, in words.
         notes: What was assumed or done in reading, a sentence each.
     """
@@ -60,6 +61,7 @@ class Scan:
     matrix: Shape | None = None
     noise_covariance: Array | None = field(default=None, repr=False)
     geometry: Geometry | None = field(default=None, repr=False)
+    cfl_shape: Shape | None = field(default=None, repr=False)
     format: str = "array"
     notes: tuple[str, ...] = ()
 
