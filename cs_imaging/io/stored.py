@@ -1,0 +1,187 @@
+"""Arrays whose shape and type are known before any of their values are read."""
+
+from __future__ import annotations
+
+import math
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from io import BufferedReader
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cs_imaging._arrays import Array, Shape, complex_type
+from cs_imaging.errors import InputError, shape_text
+from cs_imaging.io.limits import parsing, require_memory, require_stored
+
+Index = tuple[slice, ...]
+
+# Interleaved parts of a file are read in blocks of this size: larger means fewer calls, smaller stays in the cache.
+_BLOCK_BYTES = 2**19
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Stored(ABC):
+    """An array in a file or in memory. It pickles, and several threads may read it at once.
+
+    Attributes:
+        name: What messages call it.
+        axes: The names that the file itself gives its axes. One of length one may have none.
+        cfl_shape: For a BART file, the sizes in its header.
+    """
+
+    name: str
+    shape: Shape
+    dtype: np.dtype[Any]
+    axes: tuple[str | None, ...] | None = None
+    cfl_shape: Shape | None = None
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def nbytes(self) -> int:
+        return self.size * self.dtype.itemsize
+
+    def read(self, at: Mapping[int, int] | None = None) -> Array:
+        """The values, or only one position along some axes, which keep length one.
+
+        The result is the caller's to change if, and only if, it is writeable.
+        """
+        at = at or {}
+        return self._read(
+            tuple(slice(at[axis], at[axis] + 1) if axis in at else slice(0, n) for axis, n in enumerate(self.shape))
+        )
+
+    @abstractmethod
+    def _read(self, index: Index) -> Array: ...
+
+    def _allocate(self, index: Index) -> Array:
+        shape = [part.stop - part.start for part in index]
+        require_memory(math.prod(shape) * self.dtype.itemsize, f"reading {shape_text(shape)} values of {self.name}")
+        return np.empty(shape, self.dtype)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class InMemory(Stored):
+    array: Array = field(repr=False)
+
+    def _read(self, index: Index) -> Array:
+        view = self.array[(*index, ...)]
+        view.flags.writeable = False
+        return view
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Sparse(Stored):
+    matrix: Any = field(repr=False)
+
+    def _read(self, index: Index) -> Array:
+        require_memory(self.nbytes, f"{self.name} as a dense array")
+        return self.matrix.toarray()[index]
+
+
+def in_memory(values: Any, name: str, axes: tuple[str, ...] | None = None) -> Stored:
+    """A caller's array, nested list or SciPy sparse matrix."""
+    if hasattr(values, "tocsr"):
+        return Sparse(name=name, shape=values.shape, dtype=values.dtype, matrix=values.tocsr())
+    try:
+        array = np.asarray(values.filled(0) if hasattr(values, "filled") else values)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} is not a rectangular array of numbers. Pass a NumPy array.") from error
+    if array.dtype.kind not in "biufc":
+        raise InputError(f"{name} must be numbers, not {array.dtype}. Pass a numeric array.")
+    return InMemory(name=name, shape=array.shape, dtype=array.dtype, axes=axes, array=array)
+
+
+@dataclass(frozen=True)
+class FileState:
+    """A file as it was when it was opened, so that slices read later are known to belong together."""
+
+    path: Path
+    size: int
+    modified: int
+
+    @classmethod
+    def of(cls, path: Path) -> FileState:
+        status = path.stat()
+        return cls(path.absolute(), status.st_size, status.st_mtime_ns)
+
+    def require_unchanged(self) -> None:
+        if not self.path.exists() or FileState.of(self.path) != self:
+            raise InputError(f"{self.path} changed while it was being read. Run again when it is complete.")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class OnDisk(Stored):
+    """Uncompressed values at an offset in a file. A memory map would keep every page that it has read resident."""
+
+    file: FileState
+    offset: int = 0
+    column_major: bool = False
+
+    def __post_init__(self) -> None:
+        require_stored(self.nbytes, self.file.size - self.offset, self.name)
+
+    def _read(self, index: Index) -> Array:
+        self.file.require_unchanged()
+        step = -1 if self.column_major else 1
+        values = self._allocate(index[::step])
+        with parsing(self.file.path, "an array"), self.file.path.open("rb") as file:
+            if values.size:
+                _gather(file, self.offset, self.shape[::step], index[::step], values)
+        return values.T if self.column_major else values
+
+
+def _gather(file: BufferedReader, offset: int, shape: Shape, index: Index, out: Array) -> None:
+    """Fill `out` with the part `index` of the row-major array of this shape that starts at `offset`."""
+    if out.shape[1:] == shape[1:]:
+        file.seek(offset + (index[0].start * out[0].nbytes if shape else 0), os.SEEK_SET)
+        if file.readinto(out.reshape(-1).view(np.uint8).data) != out.nbytes:
+            raise EOFError("the data ends early")
+        return
+    row_bytes = math.prod(shape[1:]) * out.itemsize
+    offset += index[0].start * row_bytes
+    if row_bytes > _BLOCK_BYTES:
+        for row, part in enumerate(out):
+            _gather(file, offset + row * row_bytes, shape[1:], index[1:], part)
+        return
+    block = np.empty((min(_BLOCK_BYTES // row_bytes, len(out)), *shape[1:]), out.dtype)
+    for start in range(0, len(out), len(block)):
+        rows = block[: len(out) - start]
+        _gather(file, offset + start * row_bytes, rows.shape, (slice(0, len(rows)),), rows)
+        out[start : start + len(rows)] = rows[(slice(None), *index[1:])]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SplitComplex(Stored):
+    """Real and imaginary parts in two arrays."""
+
+    real: Stored
+    imaginary: Stored
+
+    def _read(self, index: Index) -> Array:
+        values = self._allocate(index[::-1]).T  # Column-major, as MATLAB's parts are.
+        values.real = self.real._read(index)
+        values.imag = self.imaginary._read(index)
+        return values
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PairedComplex(Stored):
+    """Real and imaginary parts along a last axis of length two."""
+
+    pairs: Stored
+
+    @classmethod
+    def of(cls, pairs: Stored) -> PairedComplex:
+        dtype = complex_type(np.result_type(pairs.dtype, np.float32))
+        return cls(name=pairs.name, shape=pairs.shape[:-1], dtype=dtype, pairs=pairs)
+
+    def _read(self, index: Index) -> Array:
+        parts = self.pairs._read((*index, slice(0, 2)))
+        return np.ascontiguousarray(parts, np.finfo(self.dtype).dtype).view(self.dtype)[..., 0]
