@@ -1,0 +1,92 @@
+"""Scores of an estimate against the truth, which comes first, as in scikit-image.
+
+The peak, unless `peak=` gives it, is white for a picture and the truth's largest modulus otherwise. A picture is an
+8-bit or 16-bit unsigned array (white is 255 or 65535), or a real array on the scale 0 to 1 that is not all black
+at 8 bits.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cs_imaging._arrays import Array, as_floating, norm, require_finite
+from cs_imaging.errors import InputError, shape_text
+
+__all__ = ["nrmse", "psnr", "ssim"]
+
+_WINDOW = 7  # scikit-image's default, so that scores can be compared with published ones
+
+
+def psnr(truth: ArrayLike, estimate: ArrayLike, *, peak: float | None = None) -> float:
+    """The peak signal-to-noise ratio in decibels, over all entries. Complex errors count in full, phase included.
+
+    >>> round(psnr([0.0, 0.5], [0.1, 0.4]), 6)
+    20.0
+    """
+    peak = _peak(truth, peak)
+    truth, estimate = _pair(truth, estimate)
+    error = norm(estimate - truth) / math.sqrt(truth.size)
+    return 20 * math.log10(peak / error) if error else math.inf
+
+
+def nrmse(truth: ArrayLike, estimate: ArrayLike) -> float:
+    """‖estimate − truth‖₂ / ‖truth‖₂."""
+    truth, estimate = _pair(truth, estimate)
+    error, size = norm(estimate - truth), norm(truth)
+    if size == 0:
+        return math.inf if error else 0.0
+    return error / size
+
+
+def ssim(truth: ArrayLike, estimate: ArrayLike, *, peak: float | None = None, channel_axis: int | None = None) -> float:
+    """The mean structural similarity (Wang, Bovik, Sheikh and Simoncelli, 2004), in windows of 7 along each axis.
+
+    Complex images are compared by their moduli. Channels are scored apart and averaged: those along `channel_axis`,
+    and along any axis shorter than the window, such as colour. Three long axes are otherwise a volume.
+    """
+    from skimage.metrics import structural_similarity
+
+    peak = _peak(truth, peak)
+    pair = np.stack(_pair(truth, estimate)) / peak
+    pair = np.abs(pair) if np.iscomplexobj(pair) else pair
+    shape = pair.shape[1:]
+    if channel_axis is not None and not (-len(shape) <= channel_axis < len(shape) and len(shape) > 1):
+        raise InputError(f"an image of shape {shape_text(shape)} cannot have channels along axis {channel_axis}.")
+    spatial = [axis for axis in range(len(shape)) if channel_axis is None or axis != channel_axis % len(shape)]
+    longest = max((shape[axis] for axis in spatial), default=1)
+    window = min(_WINDOW, longest - 1 + longest % 2)
+    if window < 3:
+        raise InputError(f"an image of shape {shape_text(shape)} is too small to have structure. Use psnr or nrmse.")
+    spatial = [axis for axis in spatial if shape[axis] >= window]
+    pair = np.moveaxis(pair, [axis + 1 for axis in spatial], range(-len(spatial), 0))
+    channels = zip(*pair.reshape(2, -1, *(shape[axis] for axis in spatial)), strict=True)
+    return float(np.mean([structural_similarity(a, b, win_size=window, data_range=1) for a, b in channels]))
+
+
+def _pair(truth: ArrayLike, estimate: ArrayLike) -> tuple[Array, Array]:
+    """Both in double precision. Shapes must agree, since broadcasting would give a wrong score in silence."""
+    truth, estimate = as_floating(truth, "the truth"), as_floating(estimate, "the estimate")
+    if truth.shape != estimate.shape or truth.size == 0:
+        shapes = f"the truth is {shape_text(truth.shape)} and the estimate {shape_text(estimate.shape)}"
+        raise InputError(f"{shapes}. Give two images of one shape, with their axes in the same order.")
+    require_finite(truth, "the truth")
+    require_finite(estimate, "the estimate")
+    double = np.result_type(truth.dtype, estimate.dtype, np.float64)
+    return truth.astype(double, copy=False), estimate.astype(double, copy=False)
+
+
+def _peak(truth: ArrayLike, given: float | None) -> float:
+    if given is not None:
+        if not 0 < given < math.inf:
+            raise InputError(f"the peak cannot be {given!r}. Give a value above zero, such as 1 or 255.")
+        return float(given)
+    truth = np.asarray(truth)
+    if truth.dtype.kind == "u" and truth.dtype.itemsize <= 2:
+        return float(np.iinfo(truth.dtype).max)
+    truth = as_floating(truth, "the truth")
+    largest = float(np.abs(truth).max(initial=0))
+    picture = not np.iscomplexobj(truth) and 1 / 255 <= largest <= 1 and truth.min() >= 0
+    return 1.0 if picture or largest == 0 else largest
