@@ -1,0 +1,80 @@
+"""Group ℓ0 recovery with no parameter: from the operator, the measurements and the groups alone."""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from cs_imaging._arrays import norm
+from cs_imaging.problem import Problem
+from cs_imaging.solvers.base import Solver, Status, Step
+from cs_imaging.solvers.options import option
+from cs_imaging.solvers.support.candidate import Candidate
+from cs_imaging.solvers.support.scaling import Scaled
+from cs_imaging.solvers.support.search import message_passing, reweighting
+from cs_imaging.solvers.support.selection import at_most, select
+
+# Limits on `Candidate.doubt`. Up to the first, a fit counts as exactly sparse; photographs stay above 0.3. Beyond the
+# second, a support is not worth testing.
+_CONVINCING = 0.15
+_HOPELESS = 0.45
+# A complex solution with less than this share of its norm in the imaginary part may be a real one, ill recovered.
+_NEARLY_REAL = 0.4
+
+Search = Generator[Step, None, tuple[Candidate, bool]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class GroupL0(Solver):
+    """Find the few non-zero groups of an exactly sparse signal and fit them by least squares, with no parameter.
+
+    Message passing, and then reweighted least squares, propose a support. A significance test corrects it. If its
+    groups stand clear of the residual, the result is least squares on them, with the status `converged`. If not, the
+    signal is only compressible, or too dense for its measurements: the result is the likely groups, shrunk by the
+    learned prior, with the status `completed`. `Problem.sparsity`, if given, caps the number of groups.
+    """
+
+    name = "group-l0"
+
+    tol: float = option(3e-3, "Stop reweighting when the relative change falls to this.", minimum=0)
+
+    def steps(self, problem: Problem) -> Iterator[Step]:
+        if not problem.back_projection.any():
+            yield Step(np.zeros(problem.shape, problem.dtype), status=Status.CONVERGED)
+            return
+        scaled = Scaled(problem)
+        best, sparse = yield from self._search(problem, scaled)
+        if not sparse and not problem.real and norm(best.x.imag) < _NEARLY_REAL * norm(best.x):
+            # Real unknowns are half as many, which may be few enough.
+            as_real = scaled.with_real_unknowns()
+            real_best, sparse = yield from self._search(problem, as_real)
+            best = real_best if sparse else best
+        yield _step(problem, scaled, best, Status.CONVERGED if sparse else Status.COMPLETED)
+
+    def _search(self, problem: Problem, scaled: Scaled) -> Search:
+        """Returns the solution, and whether it is exactly sparse."""
+        start = scaled.problem.cast(scaled.scaled(problem.start()))
+        for proposals in (message_passing(scaled, start), reweighting(scaled, self.tol)):
+            most_promising, most_promise = None, 0.0
+            for candidate in proposals:
+                yield _step(problem, scaled, candidate)
+                promise = candidate.count * (_HOPELESS - candidate.doubt)
+                if promise > 0.9 * most_promise:  # a later candidate is the more accurate, so it wins a near tie
+                    most_promising, most_promise = candidate, max(promise, most_promise)
+            fit = None
+            for fit in select(scaled, most_promising) if most_promising else ():
+                yield _step(problem, scaled, fit)
+                if fit.doubt > _HOPELESS:
+                    break
+            if fit and fit.doubt <= _CONVINCING and not np.any(fit.clear & ~fit.active):
+                return fit, True
+        return candidate, False
+
+
+def _step(problem: Problem, scaled: Scaled, candidate: Candidate, status: Status | None = None) -> Step:
+    active = at_most(problem.sparsity, candidate.active, candidate.scores)
+    x = problem.cast(scaled.original(problem.groups.scale(candidate.x, active)))
+    details = {"stage": candidate.stage, "groups": int(np.count_nonzero(active)), "doubt": candidate.doubt}
+    return Step(x, status=status, details=details | {"unexplained": candidate.variance})

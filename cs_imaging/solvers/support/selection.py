@@ -1,0 +1,64 @@
+"""Least squares on a support, with a significance test that adds and drops groups until none changes sides."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cs_imaging._arrays import Array, inner
+from cs_imaging.solvers.support.candidate import FALSE_DISCOVERIES, Candidate
+from cs_imaging.solvers.support.scaling import Scaled
+
+_MOST_ROUNDS = 15
+# A fit that spends more than this share of the equations would fit any data, and proves nothing.
+_FULLEST = 0.9
+# Each round cuts the gradient by this factor. While that cuts the variance by `_STILL_FALLING`, no noise is in sight.
+_REDUCTION = 1e-3
+_STILL_FALLING = 0.5
+
+
+def select(scaled: Scaled, start: Candidate) -> Iterator[Candidate]:
+    """Descend on ‖Ax − y‖² + Σ price_g · [x_g ≠ 0], where a group's price is what noise alone could save."""
+    problem, x, variance = scaled.problem, start.x, start.variance
+    active, tried = at_most(problem.sparsity, start.active, start.scores), set()
+    for _ in range(_MOST_ROUNDS):
+        slack = 1 - float(scaled.dimensions[active].sum()) / scaled.equations
+        if slack < 1 - _FULLEST:
+            return
+        x = scaled.fit(active, x, _REDUCTION)
+        residual = problem.y - problem.A.forward(x)
+        previous, variance = variance, max(inner(residual, residual) / (slack * scaled.equations), scaled.rounding)
+        # What dropping a group would cost, or adding one would save, if the others hide 1 − slack of its columns.
+        savings = np.where(active, scaled.energies(x) * slack, scaled.energies(problem.adjoint(residual)) / slack)
+        fit = Candidate("selection", x, active, savings / variance, scaled.dimensions, variance)
+        yield fit
+        tried.add(active.tobytes())
+        active = at_most(problem.sparsity, significant(fit), fit.scores)
+        if active.tobytes() in tried and variance > _STILL_FALLING * previous:
+            return
+
+
+def significant(candidate: Candidate) -> Array:
+    """The clear groups, and those others that pass Benjamini and Hochberg's test (1995).
+
+    Clear groups do not count as discoveries, so a sparse signal keeps the strict threshold of a single test.
+    """
+    from scipy.special import chdtrc
+
+    scores, dimensions, chosen = candidate.scores, candidate.dimensions, candidate.clear.copy()
+    undecided = np.flatnonzero(~chosen & (scores > dimensions + 3))
+    chances = chdtrc(dimensions[undecided], scores[undecided])
+    ordered = np.sort(chances)
+    passing = ordered[ordered <= FALSE_DISCOVERIES * np.arange(1, ordered.size + 1) / scores.size]
+    chosen[undecided[chances <= passing.max(initial=-1)]] = True
+    return chosen
+
+
+def at_most(count: int | None, active: Array, scores: Array) -> Array:
+    """The active groups, cut down to the `count` of highest score."""
+    if count is None or np.count_nonzero(active) <= count:
+        return active
+    kept = np.zeros_like(active)
+    kept[np.argsort(np.where(active, -scores, np.inf))[:count]] = True
+    return kept
