@@ -1,8 +1,19 @@
 """Where an image lies in the patient."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from cs_imaging._arrays import Array
+
+# Scanners and DICOM count towards the patient's left, back and head (LPS), and NIfTI towards the right, front and
+# head (RAS). This turns either into the other.
+LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
+# How far, in voxels, a plane may lie from its place in an even stack. Larger forgives more rounding in a header.
+_STACK_TOLERANCE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -11,6 +22,44 @@ class Geometry:
 
     Attributes:
         affine: 4×4, from the indices (x, y, k, 1) to RAS millimetres. k is z in a 3-D scan, and otherwise the slice.
+            Several 3-D slabs are counted through, one after the other.
+        located: The affine is the scanner's. Otherwise only its spacing is known, and the rest is a convention.
+        thickness: Of one slice, in millimetres, if it is known. It is less than their spacing where there are gaps.
     """
 
     affine: Array
+    located: bool = True
+    thickness: float | None = None
+
+    @classmethod
+    def from_spacing(cls, spacing: Sequence[float] | Array = (1.0, 1.0, 1.0)) -> Geometry:
+        """Voxels of this size (x, y, k) in no known place, which a viewer shows with the first row on top."""
+        return cls(LPS_TO_RAS @ np.diag([*spacing, 1.0]), located=False)
+
+    @classmethod
+    def from_planes(cls, corners: Array, steps: Array) -> Geometry | None:
+        """The geometry of a stack, or None if its planes are not parallel and evenly spaced. All is in LPS.
+
+        Args:
+            corners: (plane, 3), the centre of each plane's first pixel.
+            steps: (plane, 3, 3), each plane's vectors for one pixel along x, one along y, and its thickness.
+
+        >>> Geometry.from_planes(np.array([[5, 6, 0], [5, 6, 4]]), np.array(2 * [np.eye(3)])).affine @ [0, 0, 1, 1]
+        array([-5., -6.,  4.,  1.])
+        """
+        count = len(corners)
+        across = (corners[-1] - corners[0]) / (count - 1) if count > 1 else steps[0, 2]
+        affine = np.eye(4)
+        affine[:3] = np.column_stack([*steps[0, :2], across, corners[0]])
+        if not np.isfinite(affine).all() or np.linalg.matrix_rank(affine[:3, :3], tol=1e-6) < 3:
+            return None
+        misplaced = np.linalg.solve(affine[:3, :3], (corners - corners[0] - np.outer(range(count), across)).T)
+        parallel = np.allclose(steps[:, :2], steps[0, :2], rtol=0, atol=1e-3 * np.abs(steps[0, :2]).max())
+        if not (parallel and np.abs(misplaced).max() < _STACK_TOLERANCE):
+            return None
+        return cls(LPS_TO_RAS @ affine, thickness=float(np.linalg.norm(steps[0, 2])))
+
+    @property
+    def spacing(self) -> Array:
+        """The distance in millimetres between voxels along x, y and k."""
+        return np.linalg.norm(self.affine[:3, :3], axis=0)
