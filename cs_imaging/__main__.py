@@ -1,0 +1,6 @@
+"""`python -m cs_imaging` is the `cs-imaging` command."""
+
+from cs_imaging.cli import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,76 @@
+"""The `cs-imaging` command. Each subcommand parses, calls the library and prints.
+
+Subcommands import the library inside their functions, so that `--help` and completion do not wait for NumPy.
+"""
+
+import os
+import sys
+from collections.abc import Sequence
+
+import click
+
+from cs_imaging import __version__
+from cs_imaging.cli import console
+from cs_imaging.cli.methods import methods
+from cs_imaging.cli.reconstruct import reconstruct
+from cs_imaging.cli.simulate import simulate
+from cs_imaging.errors import InputError
+
+__all__ = ["main"]
+
+FAILURE, WRONG_CALL, INTERRUPTED = 1, 2, 130
+TRACEBACK_VARIABLE = "CS_IMAGING_TRACEBACK"
+
+
+@click.group(
+    "cs-imaging",
+    commands=[methods, reconstruct, simulate],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+@click.version_option(__version__, message="%(prog)s %(version)s")
+def command() -> None:
+    """Images from undersampled MRI and compressive measurements, by group l0 recovery.
+
+    \b
+    Try it:        cs-imaging demo
+    On your scan:  cs-imaging reconstruct scan.h5 -o image.nii.gz
+    """
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command, on the process's own arguments by default, and return its exit status."""
+    try:
+        with console.attached():
+            return command.main(arguments, command.name, standalone_mode=False) or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        print(error.format_message(), file=sys.stderr)
+        return WRONG_CALL
+    except Exception as error:
+        if os.environ.get(TRACEBACK_VARIABLE):
+            raise
+        status, message = _explained(error)
+        console.say("error", message)
+        return status
+
+
+def _explained(error: BaseException) -> tuple[int, str]:
+    """The exit status and the one line for a failure."""
+    match error:
+        case KeyboardInterrupt():
+            return INTERRUPTED, "interrupted."
+        case click.Abort(__cause__=BaseException() as cause):  # click wraps Ctrl-C, and any EOFError too
+            return _explained(cause)
+        case click.UsageError(ctx=click.Context(command_path=path)):
+            return WRONG_CALL, f"{error.format_message()} See '{path} --help'."
+        case click.ClickException():
+            return error.exit_code, error.format_message()
+        case InputError():
+            return WRONG_CALL, str(error)
+        case MemoryError():
+            return (
+                FAILURE,
+                f"out of memory ({str(error) or 'no detail'}). Close other programs, or use a larger machine.",
+            )
+        case OSError(strerror=str() as reason):
+            return FAILURE, f"{error.filename}: {reason}." if error.filename else f"{reason}."
+    return FAILURE, f"{type(error).__name__}: {error} (set {TRACEBACK_VARIABLE}=1 to see where)"

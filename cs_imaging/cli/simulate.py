@@ -1,0 +1,29 @@
+"""`cs-imaging simulate`."""
+
+from typing import Any
+
+import click
+
+from cs_imaging.cli import console
+from cs_imaging.cli.options import FILE, SAMPLINGS, Keywords, input_files, input_options, output_option
+
+
+@click.command()
+@click.argument("source", type=FILE)
+@output_option("FILE.npz", "The measurements. The file never holds the true image.", required=True)
+@click.option("--sampling", type=SAMPLINGS, required=True, help="What is measured.")
+@click.option("--ratio", type=float, metavar="R", required=True, help="Measurements over unknowns, up to 1.")
+@click.option("--pattern", metavar="NAME", help="Where the samples lie.")
+@click.option("--noise", type=float, default=0.0, metavar="SIGMA", help="One measurement's standard deviation.")
+@click.option("--seed", type=click.IntRange(min=0), default=0, metavar="N", help="For the masks, matrices and noise.")
+@input_options
+def simulate(source: str, output: str, sampling: str, ratio: float, reading: Keywords, **choices: Any) -> None:
+    """Undersample an image or fully sampled k-space."""
+    from cs_imaging import io
+    from cs_imaging.imaging import simulation
+
+    io.check_output(output, input_files(source, reading))
+    measurements = simulation.simulate(io.load_source(source, **reading), sampling, ratio, **choices)
+    console.print_notes(measurements.notes)
+    io.save(output, measurements)
+    console.say("wrote", f"{output} ({sampling} sampling at ratio {ratio:g})")
