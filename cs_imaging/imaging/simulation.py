@@ -1,0 +1,201 @@
+"""Measurements made from an image or from fully sampled k-space, for experiments."""
+
+from __future__ import annotations
+
+import math
+import os
+from dataclasses import replace
+from numbers import Integral, Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cs_imaging import io
+from cs_imaging._arrays import Array, Shape, as_floating, norm, require_finite
+from cs_imaging.data import Image, Measurements, Scan, arrange
+from cs_imaging.errors import InputError, shape_text, unknown_name
+from cs_imaging.imaging.sensing import sensing_operator
+from cs_imaging.sampling import mask as draw_mask
+
+SAMPLINGS = ("fourier", "gaussian", "hadamard", "pixels")
+
+# K-space is fully sampled if it fills this much of the box around its samples. An elliptical shutter fills π/4.
+_FULL_SHARE = 0.75
+# Simulated coils lie this many half-widths from the centre. Nearer ones differ more, which makes recovery easier.
+_COIL_RING = 1.6
+_LINE_PATTERNS = ("random-lines", "regular-lines", "radial")
+
+
+def simulate(
+    source: Image | Scan | ArrayLike | os.PathLike[str],
+    sampling: str,
+    ratio: float,
+    *,
+    pattern: str | None = None,
+    noise: float = 0.0,
+    seed: int = 0,
+) -> Measurements | Scan:
+    """Undersample an image, brought to the scale 0 to 1, or fully sampled k-space. Each channel gets its own mask.
+
+    Args:
+        source: An image or a scan, or an array or a file that holds one.
+        sampling: `fourier`, `gaussian`, `hadamard` or `pixels`. K-space takes only the first.
+        ratio: Measurements over unknowns, where a complex sample counts once. For k-space, the fraction of positions.
+        pattern: One of `sampling.PATTERNS`. Default: `uniform` for pixels, and otherwise `variable-density`.
+        noise: The standard deviation of one measurement, so that E|n|² = noise². For k-space, in its own units.
+        seed: For the masks, the matrices and the noise.
+    """
+    check_simulation(sampling, ratio, pattern, noise, seed)
+    if not isinstance(source, Image | Scan):
+        source = io.load_source(source)
+    pattern = pattern or ("uniform" if sampling == "pixels" else "variable-density")
+    if isinstance(source, Image):
+        return _measured(on_unit_scale(source), sampling, ratio, pattern, float(noise), int(seed))
+    if sampling != "fourier":
+        raise InputError(f"k-space cannot be measured by {sampling} sampling. Use --sampling fourier, or an image.")
+    return _undersampled(source, ratio, pattern, float(noise), int(seed))
+
+
+def check_simulation(sampling: str, ratio: float, pattern: str | None, noise: float, seed: int) -> None:
+    if sampling not in SAMPLINGS:
+        raise unknown_name("sampling", sampling, SAMPLINGS)
+    if not (isinstance(ratio, Real) and 0 < float(ratio) <= 1):
+        raise InputError(f"the ratio must lie above 0 and at most at 1, not {ratio}. For acceleration 4, give 0.25.")
+    if not (isinstance(noise, Real) and 0 <= float(noise) < math.inf):
+        raise InputError(f"the noise is a standard deviation, so it cannot be {noise}. Give 0 or more.")
+    if not (isinstance(seed, Integral) and 0 <= int(seed) < 2**32):
+        raise InputError(f"the seed cannot be {seed!r}. Give a whole number from 0 to {2**32 - 1}.")
+    if sampling == "gaussian" and pattern is not None:
+        raise InputError("gaussian sampling measures every pixel at once, so it has no pattern. Leave out --pattern.")
+
+
+def on_unit_scale(source: Image) -> Image:
+    """The image that `simulate` measures: a picture as it is, and anything else over its largest modulus."""
+    pixels = as_floating(source.image, "the image")
+    require_finite(pixels, "the image")
+    peak = float(np.abs(pixels).max())
+    if source.picture or peak == 0:
+        return replace(source, image=pixels)
+    notes = (f"The image was divided by its largest modulus, {peak:.6g}.",) if peak != 1 else ()
+    picture = not np.iscomplexobj(pixels) and bool(pixels.min() >= 0)
+    return replace(source, image=pixels / peak, picture=picture, notes=source.notes + notes)
+
+
+def is_fully_sampled(mask: Array) -> bool:
+    """Whether a (contrast, *grid) mask has no gaps, apart from margins such as those of partial Fourier."""
+    box = tuple(slice(indices.min(), indices.max() + 1) for indices in np.nonzero(mask)) if mask.any() else None
+    return box is None or bool(mask[box].mean() >= _FULL_SHARE)
+
+
+def coil_kspace(image: Array, coils: int) -> Array:
+    """The centred k-space (coil, y, x) of an image with a smooth phase, as a ring of loop coils sees it.
+
+    The root sum of squares of the coil images is the image's modulus.
+    """
+    from scipy import fft
+
+    y, x = np.ix_(*(np.linspace(-1, 1, length) for length in image.shape))
+    offsets = x + 1j * y - _COIL_RING * np.exp(2j * np.pi * np.arange(coils) / coils)[:, None, None]
+    maps = 1 / (offsets * np.abs(offsets))
+    seen = maps / np.linalg.norm(maps, axis=0) * image * np.exp(1j * (x**2 + x * y / 2 - y / 2))
+    return fft.fftshift(fft.fft2(fft.ifftshift(seen, (1, 2)), norm="ortho"), (1, 2)).astype(np.complex64)
+
+
+def _measured(source: Image, kind: str, ratio: float, pattern: str, noise: float, seed: int) -> Measurements:
+    channels, axes = _channels_first(source)
+    grid, real = channels.shape[1:], not np.iscomplexobj(channels)
+    count, mask = _count(grid, ratio), None
+    if kind != "gaussian":
+        seeds = [(seed, 0, channel) for channel in range(len(channels))]
+        mask = np.stack([_image_mask(kind, pattern, grid, ratio, own, real) for own in seeds])
+        count = np.count_nonzero(mask[0])
+    layout = Measurements(
+        values=np.empty((len(channels), count)),
+        kind=kind,
+        grid=grid,
+        axes=axes,
+        mask=mask,
+        seed=seed if kind == "gaussian" else None,
+        noise=noise,
+        real=real,
+        picture=source.picture,
+        geometry=source.geometry,
+    )
+    values = sensing_operator(layout)(channels)
+    notes = source.notes + _noise_notes(noise, norm(values) / math.sqrt(values.size))
+    return replace(layout, values=_noisy(values, noise, (seed, 1)), notes=notes)
+
+
+def _channels_first(source: Image) -> tuple[Array, tuple[str, ...]]:
+    """The pixels as (contrast, *grid), and the source's axes. A stack of slices is measured as one volume."""
+    axes, lengths = source.axes, dict(zip(source.axes, source.image.shape, strict=True))
+    slices, planes = lengths.get("slice", 1), lengths.get("z", 1)
+    if slices > 1 and planes > 1:
+        raise InputError(f"the image holds {slices} volumes. Simulate one at a time, or call their axis contrast.")
+    if slices > 1:
+        axes = tuple({"slice": "z", "z": "slice"}.get(name, name) for name in axes)
+    wanted = ("contrast", "z", "y", "x") if slices * planes > 1 else ("contrast", "y", "x")
+    return arrange(source.image, axes, wanted), axes
+
+
+def _count(grid: Shape, ratio: float) -> int:
+    if ratio * math.prod(grid) < 1:
+        raise InputError(f"a ratio of {ratio:g} leaves no measurement of {shape_text(grid)}. Give a larger one.")
+    return round(ratio * math.prod(grid))
+
+
+def _image_mask(kind: str, pattern: str, grid: Shape, ratio: float, seed: tuple[int, ...], real: bool) -> Array:
+    mask = draw_mask(pattern, grid, 1 / ratio, seed=seed, flat=kind == "pixels", real=real and kind == "fourier")
+    if kind != "hadamard":
+        return mask
+    # Sequencies count up from the corner, so each axis is folded about its centre.
+    return mask[np.ix_(*(np.argsort(np.abs(np.arange(length) - length // 2), kind="stable") for length in grid))]
+
+
+def _undersampled(scan: Scan, ratio: float, pattern: str, noise: float, seed: int) -> Scan:
+    if not scan.cartesian:
+        raise InputError("only Cartesian k-space can be undersampled here. Reconstruct it, and simulate on the image.")
+    slabs, energy, count, gaps = [], 0.0, 0, False
+    for index, slab in enumerate(scan.slabs):
+        assert slab.mask is not None
+        if not is_fully_sampled(slab.mask):
+            share = f"{slab.mask.mean():.0%}"
+            raise InputError(f"the k-space is already undersampled ({share} of it is there). Give a full scan.")
+        seeds = [(seed, 0, contrast, index) for contrast in range(scan.contrasts)]
+        mask = np.stack([_kspace_mask(pattern, scan.grid, ratio, own) for own in seeds]) & slab.mask
+        kept = np.broadcast_to(mask[:, None], slab.samples.shape)
+        values, samples = slab.samples[kept], np.zeros_like(slab.samples)
+        samples[kept] = _noisy(values, noise, (seed, 1, index))
+        slabs.append(replace(slab, samples=samples, mask=mask))
+        energy, count, gaps = energy + norm(values) ** 2, count + values.size, gaps or not slab.mask.all()
+    notes = scan.notes + _noise_notes(noise, math.sqrt(energy / max(count, 1)))
+    if gaps:
+        notes += ("The scan does not fill its k-space. Positions that it lacks stay empty, and count in the ratio.",)
+    covariance = scan.noise_covariance
+    if covariance is not None:
+        covariance = covariance + noise**2 * np.eye(scan.coils)
+    return replace(scan, slabs=tuple(slabs), noise_covariance=covariance, notes=notes)
+
+
+def _kspace_mask(pattern: str, grid: Shape, ratio: float, seed: tuple[int, ...]) -> Array:
+    """In 3-D a point is a whole readout line, as it is on a scanner."""
+    drawn = grid[:-1] if len(grid) == 3 and pattern not in _LINE_PATTERNS else grid
+    _count(drawn, ratio)
+    mask = draw_mask(pattern, drawn, 1 / ratio, seed=seed)
+    return np.broadcast_to(mask if drawn == grid else mask[..., None], grid)
+
+
+def _noisy(values: Array, noise: float, seed: tuple[int, ...]) -> Array:
+    if noise == 0:
+        return values
+    rng = np.random.default_rng(seed)
+    draws = rng.standard_normal(values.shape)
+    if np.iscomplexobj(values):
+        draws = (draws + 1j * rng.standard_normal(values.shape)) / math.sqrt(2)
+    return (values + noise * draws).astype(values.dtype)
+
+
+def _noise_notes(noise: float, signal: float) -> tuple[str, ...]:
+    if noise <= signal:
+        return ()
+    return (f"The noise ({noise:g}) drowns the measurements, whose root mean square is {signal:.3g}.",)
