@@ -75,25 +75,24 @@ class CappedSparseGroup:
             total += np.sum(self.group_weight * np.minimum(_group_norms(self.groups, x, self.order) / self.cap, 1))
         return float(total)
 
-    def tangent_majorant(self, x: Array) -> tuple[SparseGroupNorm, Array | float]:
+    def tangent_majorant(self, x: Array, downhill: Array) -> tuple[SparseGroupNorm, Array | float]:
         """The paper's: the convex part, and a subgradient ξ at `x` of the part that is subtracted.
 
         The majorant is convex(z) − ⟨ξ, z⟩ plus a constant. Its two terms nearly cancel when the cap is small, so ξ
-        is in double precision.
+        is in double precision. With order 1, a zero entry of a large group has many subgradients: the one along
+        `downhill` is taken, so that a group that is paid for does not charge again for that entry.
         """
         x = x.astype(np.result_type(x.dtype, float), copy=False)
-        moduli = np.abs(x).ravel()
-        pull = self.entry_weight / self.cap * (moduli >= self.cap)
-        group_pull: Array | float = 0.0
-        if np.any(self.group_weight):
-            norms = _group_norms(self.groups, x, self.order)
-            slopes = self.group_weight / self.cap * (norms >= self.cap)
-            if self.order == 1:
-                pull = pull + _entry_totals(self.groups, slopes)
-            else:
-                group_pull = self.groups.expand(slopes / np.maximum(norms, self.cap))
-        gains = np.divide(pull, moduli, out=np.zeros_like(moduli), where=moduli > 0) + group_pull
-        return self._norm(True, True), x * gains.reshape(x.shape)
+        pull = self.entry_weight / self.cap * (np.abs(x) >= self.cap)
+        if not np.any(self.group_weight):
+            return self._norm(True, True), pull * _directions(x)
+        norms = _group_norms(self.groups, x, self.order)
+        slopes = self.group_weight / self.cap * (norms >= self.cap)
+        if self.order == 1:
+            pull = pull + _entry_totals(self.groups, slopes).reshape(x.shape)
+            return self._norm(True, True), pull * _directions(np.where(x == 0, downhill, x))
+        group_tilt = self.groups.scale(x, slopes / np.maximum(norms, self.cap))
+        return self._norm(True, True), pull * _directions(x) + group_tilt
 
     def flat_majorant(self, x: Array) -> tuple[SparseGroupNorm, Array | float]:
         """A closer one in the same form, with ξ = 0: what has reached the cap is charged a constant.
@@ -128,6 +127,11 @@ def _entry_totals(groups: Groups, values: Array) -> Array:
     if groups.members is None:
         return groups.expand(values)
     return np.bincount(groups.members, values[groups.owners], groups.size)
+
+
+def _directions(x: Array) -> Array:
+    """x / |x|, and 0 where x is."""
+    return np.divide(x, np.abs(x), out=np.zeros_like(x), where=x != 0)
 
 
 def _soft_gains(sizes: Array, threshold: float | Array) -> Array:

@@ -63,7 +63,7 @@ def test_the_capped_penalty_counts_entries_and_groups_that_reach_the_cap():
     assert not penalty.has_lower_bound(0.9 * x)
 
 
-@pytest.mark.parametrize("kind", ["tangent_majorant", "flat_majorant"])
+@pytest.mark.parametrize("kind", ["tangent", "flat"])
 @pytest.mark.parametrize(("groups", "order"), [(CHAIN, 1), (UNEQUAL, 2)])
 @pytest.mark.parametrize("unit", [1, 1j])
 def test_majorants_lie_above_the_capped_penalty_and_share_its_slope(kind, groups, order, unit, rng):
@@ -73,11 +73,11 @@ def test_majorants_lie_above_the_capped_penalty_and_share_its_slope(kind, groups
         return size * (rng.standard_normal(6) + unit * rng.standard_normal(6))
 
     for _ in range(20):
-        x = draw(0.6)
-        convex, tilt = getattr(penalty, kind)(x)
+        x = draw(0.8) * (rng.random(6) < 0.7)
+        convex, tilt = penalty.flat_majorant(x) if kind == "flat" else penalty.tangent_majorant(x, draw(1))
         gaps = [
             convex.value(z) - np.sum(np.conj(tilt) * z).real - penalty.value(z)
-            for z in [x, x + draw(1e-6), *(draw(1) for _ in range(10))]
+            for z in [x, x + draw(1e-6) * (x != 0), *(draw(1) for _ in range(10))]
         ]
         assert gaps[1] == pytest.approx(gaps[0], abs=1e-9)
         assert min(gaps[2:]) >= gaps[0] - 1e-12
