@@ -1,0 +1,234 @@
+"""The two DC algorithms of Li, Bian and Toh (SIAM J. Optim. 32, 2022) for sparse group ℓ0 problems.
+
+Both minimise, within the problem's bounds,
+
+    loss(Ax) + l1_weight · ‖x‖₁ + entry_weight · ‖x‖₀ + group_weight · Σ factor_g · [x_g ≠ 0]
+
+through a capped relaxation that has the same minimisers once its cap is small. Our least squares has a factor ½ that
+the paper's lacks, so the paper's weights are twice ours.
+"""
+
+import itertools
+import math
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from cs_imaging._arrays import Array, inner, norm
+from cs_imaging.errors import InputError
+from cs_imaging.penalties.sparse_group import CappedSparseGroup
+from cs_imaging.problem import Problem
+from cs_imaging.solvers import estimates
+from cs_imaging.solvers.base import Solver, Step
+from cs_imaging.solvers.options import option
+from cs_imaging.solvers.point import Point, stiffness
+from cs_imaging.solvers.proximal_gradient import nesterov_momentum
+
+# The default weight over the one whose hard threshold is the noise's. Lower keeps more weak groups, and more noise.
+_WEIGHT_SHARE = 0.5
+# The default entry weight over the group weight. Higher finds more zeros within groups, and drops more weak entries.
+_ENTRY_SHARE = 0.02
+# Continuation multiplies the cap by this in each iteration. Nearer to 1 recovers denser signals, more slowly.
+_CAP_DECAY = 0.95
+# Continuation ends at this share of the balanced cap. By then the groups that were only noise have been squeezed out.
+_LAST_CAP_SHARE = 0.25
+# The default radius over the size that the gradient at zero suggests. Larger only makes the final cap smaller.
+_RADIUS_MARGIN = 100.0
+# The least curvature that the line search tries, over the Lipschitz constant. Lower risks more failed trials.
+_LEAST_CURVATURE = 0.01
+
+
+@dataclass(frozen=True, kw_only=True)
+class _DifferenceOfConvex(Solver):
+    """What the two algorithms share: the model, the falling cap, the convex subproblem and the stopping rule."""
+
+    tunable = "group_weight"
+    takes_bounds = takes_any_loss = takes_overlap = True
+
+    max_iter: int = option(3000, "Stop after this many iterations.", minimum=1)
+    tol: float = option(1e-5, "Stop when the figure that `stop` names falls to this.", minimum=0)
+    stop: str = option(
+        "relative",
+        "relative: the decrease that a step is sure of, over the loss. absolute: the objective's change (the paper's).",
+        choices=("relative", "absolute"),
+    )
+    group_weight: float | None = option(None, "The price of a non-zero group. Default: from the noise.", minimum=0)
+    entry_weight: float | None = option(None, "The price of a non-zero entry. Default: a small one.", minimum=0)
+    l1_weight: float = option(0.0, "The weight of an extra ℓ1 term.", minimum=0)
+    group_factors: Array | None = option(None, "One factor on the price of each group. Default: all 1.")
+    order: int | None = option(None, "The norm of a group. Default: 2, or 1 if groups overlap.", choices=(1, 2))
+    cap: float | None = option(None, "The final cap. Default: the largest that the paper's proofs allow.", above=0)
+    radius: float | None = option(None, "Stands in for missing bounds in the default cap. Default: generous.", above=0)
+    schedule: str = option(
+        "continuation",
+        "How the cap falls. continuation: geometrically, with the weights raised at first. linear: as in the paper.",
+        choices=("continuation", "linear"),
+    )
+    first_cap: float | None = option(None, "The cap at the start. Default: the size of the largest group.", minimum=0)
+    cap_steps: int | None = option(None, "The iterations over which the cap falls. Default: 5% each.", minimum=0)
+    release: bool = option(True, "At the final cap, let large groups turn freely. false: the paper's tangent.")
+
+    def check(self, problem: Problem) -> None:
+        super().check(problem)
+        if self.order == 2 and problem.groups.overlapping:
+            raise InputError(f"{self.name} takes overlapping groups only with order=1. Leave order out.")
+        factors = np.asarray(np.ones(problem.groups.count) if self.group_factors is None else self.group_factors)
+        usable = factors.dtype.kind in "iuf" and factors.shape == (problem.groups.count,)
+        if not (usable and np.all(np.isfinite(factors) & (factors >= 0))):
+            raise InputError(f"group_factors must be {problem.groups.count} numbers, one for each group, none below 0.")
+
+    def resolve(self, problem: Problem) -> Self:
+        solver = self._with_weights(problem)
+        order = self.order or (1 if problem.groups.overlapping else 2)
+        pull = np.abs(problem.gradient(np.zeros(problem.shape, problem.dtype)))
+        size = float(problem.groups.norms(pull).max()) / stiffness(problem)
+        solver = replace(solver, order=order, radius=self.radius or _RADIUS_MARGIN * size or 1.0)
+        solver = replace(solver, cap=self.cap or solver._largest_exact_cap(problem, float(pull.max())))
+        balance = solver._balanced_cap(problem)
+        if self.first_cap is None:  # a large cap would wipe out a given start
+            solver = replace(solver, first_cap=balance if problem.has_start else max(size, balance))
+        if self.cap_steps is None:
+            fall = _LAST_CAP_SHARE * balance / solver.first_cap if balance and solver.first_cap else 1.0
+            solver = replace(solver, cap_steps=max(math.ceil(math.log(fall, _CAP_DECAY)), 0))
+        return solver
+
+    def _with_weights(self, problem: Problem) -> Self:
+        group_weight, entry_weight = self.group_weight, self.entry_weight
+        if group_weight is None and entry_weight is not None and problem.groups.sizes.max() == 1:
+            group_weight = 0.0  # each group is one entry, which has its price already
+        if group_weight is None:
+            level = None if problem.sparsity is None else problem.noise  # a sparse x leaves only the noise unexplained
+            group_weight = _WEIGHT_SHARE * estimates.noise_threshold(problem, level) ** 2 / (2 * stiffness(problem))
+            group_weight *= problem.groups.size / problem.groups.owners.size  # an entry pays for each of its groups
+        if entry_weight is None:
+            entry_weight = _ENTRY_SHARE * group_weight
+        return replace(self, group_weight=group_weight, entry_weight=entry_weight)
+
+    def _largest_exact_cap(self, problem: Problem, pull_at_zero: float) -> float:
+        """Assumption 1: the penalty's slope outweighs the loss's anywhere in the box, and no bound is below the cap."""
+        assert self.radius is not None
+        limits = np.abs(problem.bounds or np.full((2, *problem.shape), np.inf)).astype(float)
+        limits[np.isinf(limits)] = self.radius
+        steepest = pull_at_zero + norm(limits.max(axis=0)) / problem.step + self.l1_weight
+        group_prices = self._group_prices(problem) / np.sqrt(problem.groups.sizes)
+        price = self.entry_weight or group_prices.min(where=group_prices > 0, initial=math.inf)
+        nearest = limits.min(where=limits > 0, initial=self.radius)
+        return 0.99 * float(min(price / steepest if steepest else math.inf, nearest))
+
+    def _group_prices(self, problem: Problem) -> Array:
+        factors = np.ones(problem.groups.count) if self.group_factors is None else np.asarray(self.group_factors, float)
+        return (self.group_weight or 0.0) * factors
+
+    def _balanced_cap(self, problem: Problem) -> float:
+        """The cap that equals the shrinkage below it. A larger one acts like a lasso, a smaller one like ℓ0."""
+        price = (self.entry_weight or 0.0) + float(self._group_prices(problem).mean())
+        return math.sqrt(price / stiffness(problem))
+
+    def _penalties(self, problem: Problem) -> Iterator[tuple[CappedSparseGroup, bool]]:
+        """Each iteration's penalty, and whether it is the final one (equation 14)."""
+        assert self.entry_weight is not None and self.first_cap is not None and self.cap_steps is not None
+        assert self.cap is not None and self.order is not None
+        prices, balance = self._group_prices(problem), self._balanced_cap(problem)
+        final = CappedSparseGroup(
+            problem.groups, self.entry_weight, prices, self.cap, self.order, self.l1_weight, problem.bounds
+        )
+        for k in range(self.cap_steps if self.first_cap and balance else 0):
+            if self.schedule == "linear":
+                cap, boost = self.first_cap * (1 - k / self.cap_steps), 1.0
+            else:
+                cap = self.first_cap * (_LAST_CAP_SHARE * balance / self.first_cap) ** (k / self.cap_steps)
+                boost = max(max(cap, self.cap) / max(balance, self.cap), 1) ** 2
+            raised = replace(final, entry_weight=boost * self.entry_weight, group_weight=boost * prices)
+            yield replace(raised, cap=max(cap, self.cap)), False
+        yield from itertools.repeat((final, True))
+
+    def _subproblem(self, penalty: CappedSparseGroup, final: bool, point: Point, ahead: Point, step: float) -> Point:
+        """Equation 18: a gradient step from `ahead`, shrunk by a convex majorant of the penalty at `point`."""
+        x, target = point.x, ahead.x - step * ahead.gradient
+        convex, tilt = penalty.flat_majorant(x) if final and self.release else penalty.tangent_majorant(x, target)
+        return point.moved_to(convex.prox(target + step * tilt, step).astype(x.dtype, copy=False))
+
+    def _report(self, penalty: CappedSparseGroup, final: bool, old: Point, new: Point, step: float) -> Step:
+        """It stops only at the final cap, and at a point with the lower bound that the paper proves for its limits."""
+        objective = new.loss + penalty.value(new.x)
+        details: dict[str, Any] = {"cap": penalty.cap, "step": step}
+        if not final:
+            return Step(new.x, objective=objective, details=details)
+        details["lower_bound_holds"] = penalty.has_lower_bound(new.x)
+        if self.stop == "absolute":
+            change = abs(objective - (old.loss + penalty.value(old.x)))
+        else:
+            change = new.relative(norm(new.x - old.x) ** 2 / (2 * step))
+        # A cap above the paper's limit can leave a fixed point without the bound: that is no reason to go on for ever.
+        settled = details["lower_bound_holds"] or np.array_equal(new.x != 0, old.x != 0)
+        return Step(new.x, change if settled else None, objective, details=details)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DCLineSearch(_DifferenceOfConvex):
+    """Entry ℓ0 plus group ℓ0 by a DC algorithm with a nonmonotone line search (Algorithm 1 of Li, Bian and Toh)."""
+
+    name = "dc-line-search"
+
+    memory: int = option(1, "A step must beat the worst of this many earlier objectives and the last.", minimum=0)
+    first_trial: float | None = option(
+        None, "The curvature tried first, over the Lipschitz constant. Default: that along the last step.", above=0
+    )
+    growth: float = option(2.0, "The curvature is multiplied by this after a trial that fails.", above=1)
+    decrease: float = option(1e-4, "The decrease asked of a step, over the Lipschitz constant.", above=0, maximum=1)
+
+    def steps(self, problem: Problem) -> Iterator[Step]:
+        point, share = Point.at(problem, problem.start()), self.first_trial or 1.0
+        recent = deque([point], maxlen=self.memory + 1)
+        for penalty, final in self._penalties(problem):
+            worst = max(earlier.loss + penalty.value(earlier.x) for earlier in recent)
+            trials = 1
+            while True:
+                step = problem.step / share
+                new = self._subproblem(penalty, final, point, point, step)
+                margin = self.decrease / (2 * problem.step) * norm(new.x - point.x) ** 2
+                if new.loss + penalty.value(new.x) <= worst - margin or _is_safe(point, new, share):
+                    break
+                share, trials = share * self.growth, trials + 1
+            report = self._report(penalty, final, point, new, step)
+            yield replace(report, details=report.details | {"trials": trials})
+            along_step = point.curvature_towards(new) * problem.step  # Barzilai and Borwein
+            share = self.first_trial or (min(max(along_step, _LEAST_CURVATURE), 1.0) if along_step > 0 else 1.0)
+            recent.append(point := new)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DCExtrapolation(_DifferenceOfConvex):
+    """Entry ℓ0 plus group ℓ0 by a DC algorithm with extrapolation (Algorithm 2 of Li, Bian and Toh)."""
+
+    name = "dc-extrapolation"
+
+    momentum: float = option(0.9, "The largest extrapolation weight. The paper's runs use 0.", minimum=0, below=1)
+
+    def steps(self, problem: Problem) -> Iterator[Step]:
+        point = ahead = Point.at(problem, problem.start())
+        momenta, share = nesterov_momentum(self.momentum), 1.0
+        for penalty, final in self._penalties(problem):
+            while not _is_safe(
+                ahead, new := self._subproblem(penalty, final, point, ahead, problem.step / share), share
+            ):
+                share *= 2
+            yield self._report(penalty, final, point, new, problem.step / share)
+            if inner(ahead.x - new.x, new.x - point.x) > 0:  # the momentum points uphill
+                momenta = nesterov_momentum(self.momentum)
+            point, ahead = new, new.extrapolated(point, next(momenta))
+
+
+def _is_safe(start: Point, end: Point, share: float) -> bool:
+    """Whether the loss curves no more between the points than this share of the Lipschitz constant.
+
+    Such a step descends (Proposition 6) even where rounding hides that. The Poisson loss has no Lipschitz constant
+    that holds everywhere, so other losses than least squares are measured.
+    """
+    problem = start.problem
+    if problem.is_least_squares or share < 1:
+        return share >= 1
+    return start.curvature_towards(end) * problem.step <= share or share > 1 / np.finfo(problem.dtype).eps
