@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cs_imaging._arrays import Array
+from cs_imaging._arrays import Array, as_floating, norm
 from cs_imaging.errors import InputError
-from cs_imaging.penalties.base import RadialPenalty
+from cs_imaging.penalties.base import Penalty, RadialPenalty, Shrinker
+from cs_imaging.penalties.group import soft_threshold
 
 # Newton's method falls to the root from above, and is at rounding within this many steps for every power.
 _NEWTON_STEPS = 8
@@ -68,3 +69,42 @@ class GroupMinimaxConcave(RadialPenalty):
         slope = self.knee / np.where(convex, self.knee - strength, self.knee)
         firm = np.clip((norms - strength) * slope, 0, norms)
         return firm if np.all(convex) else np.where(convex, firm, norms * (norms**2 > strength * self.knee))
+
+
+@dataclass(frozen=True, eq=False)
+class NormDifference(Penalty):
+    """weight · (‖x‖₁ − ‖x‖₂), which is zero where one entry at most is not. The map is Lou and Yan's (2018)."""
+
+    weight: float = 1.0
+
+    def value(self, x: Array) -> float:
+        return self.weight * (float(np.abs(x).sum(dtype=float)) - norm(x))
+
+    def prox(self, x: Array, step: float = 1.0) -> Array:
+        x, strength = as_floating(x), step * self.weight
+        shrunk = soft_threshold(x, strength)
+        if size := norm(shrunk):
+            return shrunk * (1 + strength / size)
+        largest = np.argmax(np.abs(x))
+        shrunk.flat[largest] = x.flat[largest]
+        return shrunk
+
+
+@dataclass(frozen=True, eq=False)
+class PowerShrinker(Shrinker):
+    """Chartrand's p-shrinkage: a modulus r falls to r − t^(2 − power) · r^(power − 1), or to 0, for t = step · weight.
+
+    It is the proximal map of a penalty that has no closed form. Power 1 gives the soft threshold.
+
+    >>> PowerShrinker(1, power=-1).prox(np.array([0.5, -2.0]), 1)
+    array([ 0.  , -1.75])
+    """
+
+    weight: float = 1.0
+    power: float = -1.0
+
+    def prox(self, x: Array, step: float = 1.0) -> Array:
+        x, threshold = as_floating(x), step * self.weight
+        moduli = np.abs(x)
+        ratios = np.divide(threshold, moduli, out=np.ones_like(moduli), where=moduli > threshold)
+        return x * (1 - ratios ** (2 - self.power))

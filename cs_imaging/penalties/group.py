@@ -29,3 +29,9 @@ class GroupCount(RadialPenalty):
 
     def shrink(self, norms: Array, strength: float | Array) -> Array:
         return np.where(norms**2 > 2 * strength, norms, 0)
+
+
+def soft_threshold(x: Array, threshold: float) -> Array:
+    """Take `threshold` off the modulus of each entry: the proximal map of threshold · ‖x‖₁."""
+    moduli = np.abs(x)
+    return x * (1 - np.divide(threshold, moduli, out=np.ones_like(moduli), where=moduli > threshold))

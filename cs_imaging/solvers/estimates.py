@@ -145,6 +145,7 @@ def column_norms(problem: Problem) -> Array:
     return np.sqrt(squares).reshape(problem.shape).astype(real_type(problem.dtype))
 
 
+@_once
 def group_norms(problem: Problem) -> Array:
     """The root mean square of the column norms in each group."""
     return problem.groups.norms(column_norms(problem)) / np.sqrt(problem.groups.sizes)
@@ -158,6 +159,12 @@ def column_norm(problem: Problem) -> float:
 def measurement_count(problem: Problem) -> int:
     """The number of rows of A that are not zero, as those outside a sampling mask may be."""
     return _probed(problem)[1]
+
+
+def determined_groups(problem: Problem) -> float:
+    """The number of groups, of the mean size, that hold as many real unknowns as there are real equations."""
+    per_unknown, per_measurement = _parts(problem)
+    return measurement_count(problem) * per_measurement / (per_unknown * float(problem.groups.sizes.mean()))
 
 
 @_once

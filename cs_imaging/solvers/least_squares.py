@@ -6,6 +6,7 @@ import numpy as np
 
 from cs_imaging._arrays import Array, inner, norm, real_type
 from cs_imaging.errors import InputError, shape_text
+from cs_imaging.operators.matrix import Matrix
 from cs_imaging.problem import Problem
 
 # Below this many units of rounding, a residual is noise, and chasing it ruins the solution of a singular system.
@@ -86,12 +87,13 @@ def least_squares(
     diagonal = np.asarray(ridge, real_type(problem.dtype))
     diagonal = diagonal.reshape(problem.shape) if diagonal.ndim else diagonal
     has_ridge = bool(diagonal.any())
+    normal = problem.normal if kept is None else _normal_on(problem, kept)
 
     def restricted(x: Array) -> Array:
         return x if kept is None else x * kept
 
     def apply(x: Array) -> Array:
-        return restricted(problem.normal(x) + diagonal * x if has_ridge else problem.normal(x))
+        return restricted(normal(x) + diagonal * x if has_ridge else normal(x))
 
     return conjugate_gradients(
         apply,
@@ -102,6 +104,21 @@ def least_squares(
         max_iter=max_iter,
         preconditioner=1 / (1 + diagonal * problem.step) if diagonal.ndim else None,
     )
+
+
+def _normal_on(problem: Problem, kept: Array) -> Callable[[Array], Array]:
+    """AᴴA, for use within a support. Of a dense matrix, only the columns there are touched."""
+    A, columns = problem.A, np.flatnonzero(kept)
+    if not (isinstance(A, Matrix) and isinstance(A.matrix, np.ndarray) and 0 < columns.size < kept.size / 2):
+        return problem.normal
+    narrow = Matrix(A.matrix.take(columns, axis=1))
+
+    def normal(x: Array) -> Array:
+        image = np.zeros_like(x)
+        image.put(columns, problem.cast(narrow.normal(x.take(columns))))
+        return image
+
+    return normal
 
 
 def _entry_flags(problem: Problem, support: Array) -> Array:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from cs_imaging._arrays import Array, norm
-from cs_imaging.penalties.group import GroupNorm
+from cs_imaging.penalties.group import soft_threshold
 from cs_imaging.problem import Problem
 from cs_imaging.solvers import estimates
 from cs_imaging.solvers.base import Solver, Step
@@ -36,7 +36,7 @@ class L1ADMM(Penalised):
         fitted = sparse = problem.start()
         multiplier: Array = -problem.gradient(sparse) / self.coupling
         for weight in thresholds:
-            previous, sparse = sparse, GroupNorm(problem.groups, weight).prox(fitted + multiplier, 1 / self.coupling)
+            previous, sparse = sparse, soft_threshold(fitted + multiplier, weight / self.coupling)
             multiplier = multiplier + fitted - sparse
             right = problem.back_projection + self.coupling * (sparse - multiplier)
             fitted = least_squares(problem, start=fitted, ridge=self.coupling, right=right, reduction=_REDUCTION)

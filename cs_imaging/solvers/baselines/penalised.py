@@ -67,7 +67,13 @@ class Penalised(Baseline):
         """Yield one step for each threshold: the size that a group of the gradient must pass to become active."""
 
     def default_weight(self, problem: Problem) -> float:
-        return estimates.pilot(problem).weight
+        if self.convex:
+            return estimates.pilot(problem).weight
+        return self.weight_at(problem, estimates.noise_threshold(problem, estimates.noise(problem)))
+
+    def weight_at(self, problem: Problem, threshold: float) -> float:
+        """The weight that a threshold amounts to: the inverse of `threshold`."""
+        return threshold
 
     def threshold(self, problem: Problem, weight: float) -> float:
         """The threshold that a weight amounts to."""

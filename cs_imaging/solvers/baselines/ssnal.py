@@ -1,0 +1,78 @@
+"""The lasso by a semismooth Newton augmented Lagrangian method."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from cs_imaging._arrays import Array, inner, norm
+from cs_imaging.penalties.group import soft_threshold
+from cs_imaging.problem import Problem
+from cs_imaging.solvers.base import Step
+from cs_imaging.solvers.baselines.penalised import Penalised
+from cs_imaging.solvers.least_squares import conjugate_gradients
+from cs_imaging.solvers.proximal_gradient import relative_change
+
+# The proximal step starts at this many gradient steps, and grows by a factor up to a limit. Longer steps need fewer
+# outer iterations, but make the Newton systems harder.
+_FIRST_STEP, _GROWTH, _LONGEST_STEP = 10, 3, 1e3
+# A subproblem is solved when its error is this share of the step that it gives.
+_INEXACTNESS = 0.3
+_MOST_NEWTON_STEPS, _MOST_HALVINGS = 20, 20
+_NEWTON_REDUCTION, _MOST_CONJUGATE_STEPS = 0.1, 50
+
+
+@dataclass(frozen=True, kw_only=True)
+class SSNAL(Penalised):
+    """Minimise ½‖Ax − y‖² + weight · ‖x‖₁ by Newton steps on an augmented Lagrangian (Li, Sun and Toh, 2018)."""
+
+    name = "ssnal"
+    convex = entrywise = takes_overlap = True
+
+    def iterate(self, problem: Problem, thresholds: Iterator[float]) -> Iterator[Step]:
+        x, length = problem.start(), _FIRST_STEP
+        dual = problem.A.forward(x) - problem.y
+        for weight in thresholds:
+            previous, (x, dual) = x, _proximal_point(problem, x, dual, length * problem.step, weight)
+            # Divided by the length, the change compares with that of a gradient step.
+            yield Step(x, change=relative_change(x, previous) * _FIRST_STEP / length)
+            length = min(_GROWTH * length, _LONGEST_STEP)
+
+
+def _proximal_point(problem: Problem, centre: Array, dual: Array, step: float, weight: float) -> tuple[Array, Array]:
+    """Minimise the objective + ‖x − centre‖² / (2·step), by way of the dual variable, which ends as Ax − y."""
+    threshold, point = step * weight, centre - step * problem.adjoint(dual)
+    x = soft_threshold(point, threshold)
+    for _ in range(_MOST_NEWTON_STEPS):
+        gradient = dual + problem.y - problem.A.forward(x)
+        if norm(gradient) * math.sqrt(step) <= _INEXACTNESS * norm(x - centre):
+            break
+        hessian = _hessian(problem, point, step, threshold)
+        direction = conjugate_gradients(hessian, -gradient, tol=_NEWTON_REDUCTION, max_iter=_MOST_CONJUGATE_STEPS)
+        pulled, slope, curvature = problem.adjoint(direction), inner(gradient, direction), inner(direction, direction)
+        for share in (0.5**halvings for halvings in range(_MOST_HALVINGS)):
+            trial = soft_threshold(point - (share * step) * pulled, threshold)
+            # Armijo's test on slopes (Hager and Zhang, 2005), since values differ by less than their rounding.
+            if slope + share * curvature - inner(trial - x, pulled) <= -slope / 2:
+                break
+        else:
+            break
+        dual, point, x = dual + share * direction, point - (share * step) * pulled, trial
+    return x, dual
+
+
+def _hessian(problem: Problem, point: Array, step: float, threshold: float) -> Callable[[Array], Array]:
+    """I + step · AJAᴴ, where J is the derivative of the soft threshold at `point`."""
+    moduli = np.abs(point)
+    active = moduli > threshold
+    phases = np.divide(point, moduli, out=np.zeros_like(point), where=active)
+    lost = np.divide(threshold, moduli, out=np.ones_like(moduli), where=active)
+
+    def apply(direction: Array) -> Array:
+        pulled = problem.adjoint(direction)
+        # A change along an active entry passes whole. One across it, in the complex plane, shrinks as the entry does.
+        passed = (1 - lost) * pulled + lost * (phases.conj() * pulled).real * phases
+        return direction + problem.A.forward(step * passed)
+
+    return apply
