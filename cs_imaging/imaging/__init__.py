@@ -1,1 +1,6 @@
-"""From measurements to a problem, and from its solution to an image."""
+"""From measurements to a `Problem`, and from its solution to an image."""
+
+from cs_imaging.imaging.pipeline import reconstruct
+from cs_imaging.imaging.reconstruction import Reconstruction
+
+__all__ = ["Reconstruction", "reconstruct"]

@@ -7,6 +7,7 @@ from cs_imaging.operators.gaussian import Gaussian
 from cs_imaging.operators.hadamard import PartialHadamard
 from cs_imaging.operators.matrix import Matrix
 from cs_imaging.operators.partial import Mask, PartialCosine, PartialFourier
+from cs_imaging.operators.sense import Sensitivities
 from cs_imaging.operators.stacks import PerChannel, Stack
 from cs_imaging.operators.wavelet import UndecimatedWavelet, Wavelet
 
@@ -22,6 +23,7 @@ __all__ = [
     "PartialFourier",
     "PartialHadamard",
     "PerChannel",
+    "Sensitivities",
     "Stack",
     "UndecimatedWavelet",
     "Wavelet",

@@ -134,6 +134,11 @@ class PartialFourier(PartialTransform):
     def normal(self, x: Array) -> Array:
         return super().normal(x).astype(np.result_type(x.dtype, np.complex64), copy=False)
 
+    @property
+    def transfer_function(self) -> Array:
+        """AᴴA as a weight on each frequency, with frequency zero at index 0."""
+        return np.fft.ifftshift(self.mask, self.axes)
+
     @cached_property
     def _centring(self) -> Array:
         """The phase that moves the image's origin to its centre. It cancels in AᴴA."""

@@ -1,0 +1,154 @@
+"""Explicit vectors for numba: a pack is 16 floats, or 8 complex numbers with their parts interleaved.
+
+LLVM will not vectorise a butterfly or a stencil by itself, since it cannot rule out overlapping rows. It does turn
+packs into whatever registers the processor has. Loads and stores are unchecked, and count floats from the start
+of a contiguous float32 array.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+LANES = 16
+_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+_INDEX = ir.IntType(32)
+_WHOLE_VECTOR = ir.VectorType(_INDEX, LANES)
+_FUSABLE = ("contract",)
+# Cubics for log₂ on [1, 2] and 2ˣ on [0, 1]. They are exact at both ends, so that `power` has no jumps.
+_LOG2 = (-2.154501, 3.044524, -1.046409, 0.156386)
+_EXP2 = (1.0, 0.695502, 0.226270, 0.078228)
+
+
+class _PackType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Pack")
+
+
+_PACK = _PackType()
+
+
+@register_model(_PackType)
+class _PackModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+def _shuffle(builder: Any, a: Any, b: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INDEX, LANES), lanes))
+
+
+def _as_pack(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    if kind == _PACK:
+        return value
+    scalar = context.cast(builder, value, kind, types.float32)
+    first = builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), scalar, _INDEX(0))
+    return _shuffle(builder, first, first, [0] * LANES)
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    return builder.bitcast(builder.gep(array.data, [arguments[1]]), _VECTOR.as_pointer())
+
+
+def _is_floats(array: Any) -> bool:
+    return isinstance(array, types.Array) and array.dtype == types.float32 and array.layout == "C"
+
+
+@intrinsic
+def load(typing: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments), align=4, typ=_VECTOR)
+
+    return (_PACK(array, types.intp), generate) if _is_floats(array) else None
+
+
+@intrinsic
+def store(typing: Any, array: Any, index: Any, pack: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
+
+    return (types.void(array, types.intp, _PACK), generate) if _is_floats(array) else None
+
+
+def _lanewise(build: Callable[..., Any], arity: int) -> Any:
+    """An intrinsic on packs. A number among its arguments is spread over all lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pairs = zip(arguments, signature.args, strict=True)
+        return build(builder, *(_as_pack(context, builder, value, kind) for value, kind in pairs))
+
+    if arity == 1:
+        return intrinsic(lambda typing, a: (_PACK(a), generate))
+    return intrinsic(lambda typing, a, b: (_PACK(a, b), generate))
+
+
+def _define_operator(symbols: tuple[Any, Any], instruction: str) -> None:
+    function = _lanewise(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FUSABLE), 2)
+    for symbol in symbols:
+        overload(symbol)(lambda a, b: (lambda a, b: function(a, b)) if _PACK in (a, b) else None)
+
+
+_define_operator((operator.add, operator.iadd), "fadd")
+_define_operator((operator.sub, operator.isub), "fsub")
+_define_operator((operator.mul, operator.imul), "fmul")
+_define_operator((operator.truediv, operator.itruediv), "fdiv")
+
+
+def _square_root(builder: Any, a: Any) -> Any:
+    signature = ir.FunctionType(_VECTOR, [_VECTOR])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.sqrt.v{LANES}f32"), [a])
+
+
+def _polynomial(builder: Any, x: Any, coefficients: tuple[float, ...]) -> Any:
+    total = ir.Constant(_VECTOR, [coefficients[-1]] * LANES)
+    for coefficient in reversed(coefficients[:-1]):
+        product = builder.fmul(total, x, flags=_FUSABLE)
+        total = builder.fadd(product, ir.Constant(_VECTOR, [coefficient] * LANES), flags=_FUSABLE)
+    return total
+
+
+def _power(builder: Any, base: Any, exponent: Any) -> Any:
+    """2^(exponent · log₂ base). A float's exponent field gives the whole parts, and cubics the fractions."""
+
+    def whole(value: int) -> Any:
+        return ir.Constant(_WHOLE_VECTOR, [value] * LANES)
+
+    bits = builder.bitcast(base, _WHOLE_VECTOR)
+    mantissa = builder.bitcast(builder.or_(builder.and_(bits, whole(2**23 - 1)), whole(127 << 23)), _VECTOR)
+    octave = builder.sitofp(builder.sub(builder.lshr(bits, whole(23)), whole(127)), _VECTOR)
+    logarithm = builder.fadd(octave, _polynomial(builder, mantissa, _LOG2))
+    biased = builder.fadd(builder.fmul(logarithm, exponent), ir.Constant(_VECTOR, [127.0] * LANES))
+    field = builder.fptosi(biased, _WHOLE_VECTOR)
+    fraction = builder.fsub(biased, builder.sitofp(field, _VECTOR))
+    return builder.fmul(builder.bitcast(builder.shl(field, whole(23)), _VECTOR), _polynomial(builder, fraction, _EXP2))
+
+
+def _swap_parts(builder: Any, a: Any) -> Any:
+    return _shuffle(builder, a, a, [lane ^ 1 for lane in range(LANES)])
+
+
+def _times_i(builder: Any, a: Any) -> Any:
+    return builder.fmul(_swap_parts(builder, a), ir.Constant(_VECTOR, [-1.0, 1.0] * (LANES // 2)), flags=_FUSABLE)
+
+
+def _interleave(builder: Any, a: Any, b: Any, first: int) -> Any:
+    numbers = [first + number // 2 + (number % 2) * (LANES // 2) for number in range(LANES // 2)]
+    return _shuffle(builder, a, b, [2 * number + part for number in numbers for part in (0, 1)])
+
+
+spread = _lanewise(lambda builder, a: a, 1)
+sqrt = _lanewise(_square_root, 1)
+power = _lanewise(_power, 2)  # to one part in a thousand, for exponents of modulus below 1
+maximum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b), 2)
+
+# On complex numbers.
+times_i = _lanewise(_times_i, 1)
+real_parts = _lanewise(lambda builder, a: _shuffle(builder, a, a, [lane & ~1 for lane in range(LANES)]), 1)
+imaginary_parts = _lanewise(lambda builder, a: _shuffle(builder, a, a, [lane | 1 for lane in range(LANES)]), 1)
+interleave_low = _lanewise(lambda builder, a, b: _interleave(builder, a, b, 0), 2)
+interleave_high = _lanewise(lambda builder, a, b: _interleave(builder, a, b, LANES // 4), 2)

@@ -1,0 +1,48 @@
+"""Sharing work between threads. Kernels and FFTs release the interpreter's lock, so threads suffice."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeVar
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_limit: ContextVar[int | None] = ContextVar("thread limit", default=None)
+
+
+def available() -> int:
+    """The threads that the caller may use: one inside `in_parallel`, so that nested work does not multiply them."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return _limit.get() or cores or 1
+
+
+@contextmanager
+def limited(threads: int | None) -> Iterator[None]:
+    token = _limit.set(threads or _limit.get())
+    try:
+        yield
+    finally:
+        _limit.reset(token)
+
+
+def in_parallel(function: Callable[[T], R], items: Iterable[T], count: int) -> Iterator[R]:
+    """`map` over `count` items, in order. Only a few are in hand at once, so memory does not grow with their number."""
+    threads = min(available(), count)
+    if threads <= 1:
+        yield from map(function, items)
+        return
+    pool = ThreadPoolExecutor(threads, initializer=_limit.set, initargs=(max(available() // threads, 1),))
+    waiting: deque[Future[R]] = deque()
+    try:
+        for item in items:
+            waiting.append(pool.submit(function, item))
+            if len(waiting) > threads + 1:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)

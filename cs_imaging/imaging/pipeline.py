@@ -1,0 +1,98 @@
+"""`reconstruct`: from whatever the user has to an image."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from cs_imaging import io
+from cs_imaging.data import Measurements, Scan, arrange
+from cs_imaging.data.axes import IMAGE_AXES
+from cs_imaging.errors import InputError
+from cs_imaging.imaging.pictures import recover_picture
+from cs_imaging.imaging.recipe import Recipe
+from cs_imaging.imaging.reconstruction import Reconstruction
+from cs_imaging.imaging.volumes import recover_scan
+from cs_imaging.solvers import Solver, Step
+from cs_imaging.solvers.loop import warn_if_unfinished
+from cs_imaging.solvers.registry import find_solver
+
+_INPUT_OPTIONS = ("axes", "variable", "mask", "maps", "trajectory", "units", "matrix", "sensing")
+
+
+def reconstruct(
+    data: Any,
+    method: str | Solver = "auto",
+    *,
+    wavelet: str | None = None,
+    levels: int | None = None,
+    grouping: str | None = None,
+    threads: int | None = None,
+    callback: Callable[[Step], bool | None] | None = None,
+    progress: bool = False,
+    **options: Any,
+) -> Reconstruction:
+    """Recover an image from k-space or other measurements.
+
+    Args:
+        data: What `load` returns, a file's path, or an array of centred k-space with zeros where nothing was sampled.
+        method: A name from `cs-imaging methods`, or a solver object.
+        wavelet: For a method that brings no transform of its own. Default: db4. "none" if the pixels are sparse.
+        levels: The number of levels of that wavelet.
+        grouping: Which of its coefficients go together: "channels" (default), "blocks", "orientations" or "tree".
+        threads: The most threads to use. Default: one for each core. The image does not depend on it.
+        callback: Called with each `Step`, whose `x` is the image as (set, contrast, *grid). It returns True to stop.
+        progress: Show a progress bar on standard error.
+        **options: The method's options, and those of `load`: `axes`, `mask`, `maps` and the rest. Coil maps are
+            normalised, so their scale does not matter.
+    """
+    began = time.perf_counter()
+    reading = {name: options.pop(name) for name in _INPUT_OPTIONS if name in options}
+    solver = find_solver(method, **options)
+    recipe = Recipe(
+        solver=solver, wavelet=wavelet, levels=levels, grouping=grouping, callback=callback, progress=progress
+    )
+    if threads is not None and not (isinstance(threads, int) and threads > 0):
+        raise InputError(f"threads is a count, so it cannot be {threads!r}. Give 1 or more.")
+    data = _loaded(data, {name: value for name, value in reading.items() if value is not None})
+    if isinstance(data, Scan):
+        stack, results, notes = recover_scan(data, recipe, threads)
+    else:
+        stack, results, notes = recover_picture(data, recipe, threads)
+    for result in {result.status: result for result in results}.values():
+        warn_if_unfinished(result)
+    chosen = {result.solver.name: result.solver for result in results}
+    if solver.name not in chosen:
+        notes.append(f"{solver.name} chose {' and '.join(chosen)}.")
+    own_transform = all(solver.on_images for solver in chosen.values())
+    if own_transform and recipe.names_transform:
+        notes.append(f"{' and '.join(chosen)} does not use the wavelet, levels or grouping given.")
+    stack_axes = [name for name in IMAGE_AXES if name != "z" or len(data.grid) == 3]
+    reconstruction = Reconstruction(
+        image=arrange(stack, stack_axes, data.axes),
+        axes=data.axes,
+        geometry=data.geometry,
+        picture=isinstance(data, Measurements) and data.picture,
+        cfl_shape=data.cfl_shape if isinstance(data, Scan) else None,
+        notes=tuple(dict.fromkeys([*data.notes, *notes])),
+        results=tuple(results),
+        requested=solver.name,
+        settings={} if own_transform else recipe.settings((1, 1, *data.grid)),
+        seconds=0,
+    )
+    return replace(reconstruction, seconds=time.perf_counter() - began)
+
+
+def _loaded(data: Any, reading: dict[str, Any]) -> Scan | Measurements:
+    if isinstance(data, str | os.PathLike):
+        return io.load(data, **reading)
+    if isinstance(data, Scan | Measurements):
+        if reading:
+            raise InputError(f"the data is already loaded, so {', '.join(reading)} comes too late. Pass it to load.")
+        return data
+    if "variable" in reading:
+        raise InputError("variable names an array in a file. With an array, leave it out.")
+    return io.from_array(data, **reading)
