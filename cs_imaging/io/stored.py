@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
-from io import BufferedReader
+from io import BufferedIOBase
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -21,6 +22,8 @@ Index = tuple[slice, ...]
 
 # Interleaved parts of a file are read in blocks of this size: larger means fewer calls, smaller stays in the cache.
 _BLOCK_BYTES = 2**19
+# Real and imaginary parts are joined this much at a time, so that a large volume is held once.
+_PART_BYTES = 2**24
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -85,6 +88,19 @@ class Sparse(Stored):
         return self.matrix.toarray()[index]
 
 
+def from_columns(values: Array, rows: Array, starts: Array, shape: Shape, name: str) -> Sparse:
+    """A file's compressed-column matrix. SciPy's compiled loops trust the indices, so they are checked first."""
+    from scipy.sparse import csc_array
+
+    rows, starts = rows.astype(np.int64), starts.astype(np.int64)
+    if (np.diff(starts) < 0).any():
+        raise ValueError("its columns are out of order")
+    require_memory(16 * max(shape), name)
+    matrix = csc_array((values[: starts[-1]], rows[: starts[-1]], starts), shape=shape)
+    matrix.check_format(full_check=True)
+    return Sparse(name=name, shape=shape, dtype=matrix.dtype, matrix=matrix)
+
+
 def in_memory(values: Any, name: str, axes: tuple[str, ...] | None = None) -> Stored:
     """A caller's array, nested list or SciPy sparse matrix."""
     if hasattr(values, "tocsr"):
@@ -96,6 +112,15 @@ def in_memory(values: Any, name: str, axes: tuple[str, ...] | None = None) -> St
     if array.dtype.kind not in "biufc":
         raise InputError(f"{name} must be numbers, not {array.dtype}. Pass a numeric array.")
     return InMemory(name=name, shape=array.shape, dtype=array.dtype, axes=axes, array=array)
+
+
+class Bytes(Protocol):
+    """A file, or a part of one. An open stream is its caller's alone, and ends at `size`."""
+
+    @property
+    def size(self) -> int: ...
+
+    def open(self) -> AbstractContextManager[BufferedIOBase]: ...
 
 
 @dataclass(frozen=True)
@@ -115,12 +140,18 @@ class FileState:
         if not self.path.exists() or FileState.of(self.path) != self:
             raise InputError(f"{self.path} changed while it was being read. Run again when it is complete.")
 
+    @contextmanager
+    def open(self) -> Iterator[BufferedIOBase]:
+        self.require_unchanged()
+        with self.path.open("rb") as file:
+            yield file
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class OnDisk(Stored):
     """Uncompressed values at an offset in a file. A memory map would keep every page that it has read resident."""
 
-    file: FileState
+    file: Bytes
     offset: int = 0
     column_major: bool = False
 
@@ -128,16 +159,15 @@ class OnDisk(Stored):
         require_stored(self.nbytes, self.file.size - self.offset, self.name)
 
     def _read(self, index: Index) -> Array:
-        self.file.require_unchanged()
         step = -1 if self.column_major else 1
         values = self._allocate(index[::step])
-        with parsing(self.file.path, "an array"), self.file.path.open("rb") as file:
+        with parsing(self.name, "an array"), self.file.open() as file:
             if values.size:
                 _gather(file, self.offset, self.shape[::step], index[::step], values)
         return values.T if self.column_major else values
 
 
-def _gather(file: BufferedReader, offset: int, shape: Shape, index: Index, out: Array) -> None:
+def _gather(file: BufferedIOBase, offset: int, shape: Shape, index: Index, out: Array) -> None:
     """Fill `out` with the part `index` of the row-major array of this shape that starts at `offset`."""
     if out.shape[1:] == shape[1:]:
         file.seek(offset + (index[0].start * out[0].nbytes if shape else 0), os.SEEK_SET)
@@ -158,6 +188,18 @@ def _gather(file: BufferedReader, offset: int, shape: Shape, index: Index, out: 
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class Converted(Stored):
+    """Values that are stored in another type than their own."""
+
+    original: Stored
+
+    def _read(self, index: Index) -> Array:
+        values = self._allocate(index[::-1]).T
+        values[...] = self.original._read(index)
+        return values
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class SplitComplex(Stored):
     """Real and imaginary parts in two arrays."""
 
@@ -166,8 +208,12 @@ class SplitComplex(Stored):
 
     def _read(self, index: Index) -> Array:
         values = self._allocate(index[::-1]).T  # Column-major, as MATLAB's parts are.
-        values.real = self.real._read(index)
-        values.imag = self.imaginary._read(index)
+        last = index[-1]
+        step = max(1, _PART_BYTES // max(1, values[..., :1].nbytes))
+        for start in range(0, values.shape[-1], step):
+            part = (*index[:-1], slice(last.start + start, min(last.start + start + step, last.stop)))
+            values.real[..., start : start + step] = self.real._read(part)
+            values.imag[..., start : start + step] = self.imaginary._read(part)
         return values
 
 

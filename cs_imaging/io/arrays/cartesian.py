@@ -1,0 +1,181 @@
+"""An array of Cartesian k-space: which axis is which, where its centre is, and what was sampled."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cs_imaging._arrays import Array, Shape
+from cs_imaging.data import Scan, Slab
+from cs_imaging.errors import InputError
+from cs_imaging.io.arrays import signs
+from cs_imaging.io.arrays.companions import match_maps, match_mask, read_maps, read_mask
+from cs_imaging.io.arrays.named import (
+    Named,
+    assumed,
+    axes_text,
+    long_axes,
+    name_axes,
+    require_plane,
+    spread,
+    visible_shape,
+)
+from cs_imaging.io.arrays.slabs import LazySlabs, native_complex, require_finite_samples
+from cs_imaging.io.stored import Stored
+
+# No receive array has more channels, so a longer axis is not taken for the coils.
+_MOST_COILS = 128
+# A suggestion calls an axis up to this length contrasts, and a longer one slices.
+_FEW_CONTRASTS = 4
+
+
+def likely_axes(stored: Stored, axes: tuple[str, ...] | None) -> Named:
+    """The user's names, the file's own, or else a guess from the shape, which `read` then checks against the values."""
+    if axes:
+        return require_plane(name_axes(stored, axes))
+    if stored.axes:
+        return require_plane(Named(stored, stored.axes))
+    sizes = [size for size in stored.shape if size > 1]
+    if not 2 <= len(sizes) <= 6:
+        raise InputError(
+            f"{stored.name} is {visible_shape(stored)}, and k-space has two to six axes longer than one. "
+            "For a list of measurements, give their --trajectory or their --sensing matrix."
+        )
+    # The plane is the two longest axes. The others count outwards from it: NumPy users put them first, MATLAB's last.
+    by_length = sorted(range(len(sizes)), key=lambda axis: sizes[axis])
+    plane = sorted(by_length[-2:])
+    others = sorted(by_length[:-2], key=lambda axis: abs(axis - plane[0]))
+    outer = {2: ["coil", "slice"], 4: ["z", "coil", "contrast", "slice"]}.get(
+        len(others), ["coil", "contrast", "slice"]
+    )
+    if len(others) == 2 and sizes[others[1]] <= _FEW_CONTRASTS:
+        outer[1] = "contrast"
+    names = dict(zip([*plane, *others], ["y", "x", *outer], strict=False))
+    return Named(stored, spread([names[axis] for axis in range(len(sizes))], stored.shape))
+
+
+def holds_image(array: Named) -> bool:
+    values, _ = array.glance(("contrast", "coil", *array.space))
+    channels = (values[index] for index in np.ndindex(values.shape[:2]))
+    return signs.looks_like_image(next((channel for channel in channels if channel.any()), values[0, 0]))
+
+
+def read(array: Named, *, inferred: bool, mask: Stored | None, maps: Stored | None) -> Scan:
+    """`inferred` says that the names are not the user's, so that they are checked against the values."""
+    stored, space = array.stored, array.space
+    grid = tuple(array.size(name) for name in space)
+    values, positions = array.glance(("contrast", "coil", *space))
+    power = signs.power(values)
+    energy, seen = power.sum((0, 1)), (power > 0).any(1)
+    notes = []
+    if inferred:
+        _require_certain(array, energy)
+        if not stored.axes and array.size("coil") > 1:
+            notes.append(assumed(array))
+
+    corner = signs.corner_axes(energy)
+    if corner:
+        along = " and ".join(space[axis] for axis in corner)
+        notes.append(f"The centre of k-space was in the corner, along {along}, and was moved to the middle.")
+        energy = np.fft.fftshift(energy, corner)
+    offset = signs.peak_offset(energy)
+    if max(map(abs, offset)) > signs.ORDINARY_OFFSET:
+        shifts = ", ".join(f"{shift:+d} along {name}" for name, shift in zip(space, offset, strict=True) if shift)
+        notes.append(f"The peak of k-space is off centre, by {shifts}.")
+
+    named_mask = None
+    if mask:
+        named_mask, mask_notes = match_mask(mask, array.axes, array.sizes, seen, positions)
+        notes += mask_notes
+    slabs = _CartesianSlabs(array, named_mask, maps and match_maps(maps, array.sizes), corner)
+    return Scan(
+        slabs=slabs.settled(stored.nbytes),
+        contrasts=array.size("contrast"),
+        coils=array.size("coil"),
+        grid=grid,
+        axes=tuple(name for name in array.sizes if name != "coil"),
+        cfl_shape=_cfl_shape(array),
+        notes=tuple(notes),
+    )
+
+
+def _cfl_shape(array: Named) -> Shape | None:
+    """The input's header less the coils, unless the user's names show that it is not in BART's order."""
+    header = array.stored.cfl_shape
+    if header is None or header[3] != array.size("coil"):
+        return None
+    return (*header[:3], 1, *header[4:])
+
+
+def _require_certain(array: Named, energy: Array) -> None:
+    stored = array.stored
+
+    def doubt(reason: str, likely: dict[str, str]) -> InputError:
+        names = axes_text(tuple(likely.get(name or "", name) for name in array.axes))
+        return InputError(
+            f"{stored.name} is {visible_shape(stored)}, and {reason}. Name the axes with --axes: probably {names}."
+        )
+
+    if signs.looks_like_spokes(energy):
+        raise InputError(
+            f"{stored.name} ({visible_shape(stored)}) looks like spokes or interleaves, not a Cartesian grid. "
+            f"Give their --trajectory, or insist with --axes {axes_text(array.axes)}."
+        )
+    if stored.axes:
+        if array.size("coil") == 1 and energy.ndim == 3:
+            peaked = [signs.is_peaked(energy, axis) for axis in range(3)]
+            shortest = int(np.argmin(energy.shape))
+            if sum(peaked) == 2 and not peaked[shortest] and _is_level(energy, shortest):
+                plane = [name for name in array.sizes if name in array.space and name != array.space[shortest]]
+                likely = {array.space[shortest]: "coil", plane[0]: "y", plane[1]: "x"}
+                raise doubt("its shortest axis does not look like k-space, though BART keeps coils in axis 3", likely)
+        return
+    if len(long_axes(stored.shape)) > 3:
+        raise doubt("so many axes cannot be told apart", {})
+    if (coils := array.size("coil")) == 1:
+        return
+    power = signs.power(array.read(("coil", "y", "x")))
+    in_order = [name for name in array.axes if name]
+    if signs.is_peaked(power, 0) or coils > _MOST_COILS or coils == min(energy.shape):
+        if coils != min(energy.shape) or signs.is_peaked(power, 0) == signs.is_peaked(power, 1):
+            raise doubt("it may be one volume or several coils", dict(zip(in_order, "zyx", strict=True)))
+        raise doubt("no axis is shorter than the rest, as that of the coils would be", {})
+    if not signs.same_mask_along(power > 0, 0):
+        reason = "its mask changes along the short axis, which therefore does not hold coils"
+        raise doubt(reason, {"coil": "contrast" if coils <= _FEW_CONTRASTS else "slice"})
+
+
+def _is_level(energy: Array, axis: int) -> bool:
+    along = signs.profile(energy, axis)
+    return len(along) >= 4 and bool(np.median(along) > along.max() / 3)
+
+
+@dataclass(frozen=True, eq=False)
+class _CartesianSlabs(LazySlabs):
+    array: Named
+    mask: Named | None
+    maps: Named | None
+    corner: tuple[int, ...]
+
+    def __len__(self) -> int:
+        return self.array.size("slice")
+
+    def read(self, index: int) -> Slab:
+        name = self.array.stored.name + (f", slice {index}" if len(self) > 1 else "")
+        samples = self.array.read(("contrast", "coil", *self.array.space), slice=index)
+        samples = native_complex(samples, name, to_change=bool(self.mask or self.corner))
+        mask = None
+        if self.mask:
+            mask = read_mask(self.mask, (len(samples), *samples.shape[2:]), slice=index)
+            np.copyto(samples, 0, where=~mask[:, None])
+            mask = np.fft.fftshift(mask, [axis + 1 for axis in self.corner]) if self.corner else mask.copy()
+        require_finite_samples(samples, name)
+        if self.corner:
+            for channel in np.ndindex(samples.shape[:2]):  # One at a time, so that a large volume is held once.
+                samples[channel] = np.fft.fftshift(samples[channel], self.corner)
+        return Slab(
+            samples,
+            signs.sampled_positions(samples) if mask is None else mask,
+            maps=read_maps(self.maps, samples.dtype, index) if self.maps else None,
+        )

@@ -1,0 +1,131 @@
+"""What the values themselves say: where the centre of k-space is, what was sampled, and whether it is k-space."""
+
+import numpy as np
+
+from cs_imaging._arrays import Array, Shape
+
+# The central part of an axis, or the part around its ends, reaches this fraction of its length to either side.
+_CORE = 1 / 8
+# A peak this near to the centre, in samples, is ordinary: echoes are rarely timed better.
+ORDINARY_OFFSET = 2
+# Lines that lack less than this fraction of their samples are whole: a scanner's rounding gives a few exact zeros.
+_CHANCE_ZEROS = 0.002
+# An image has at least this share of its energy at low frequencies. Photographs and scans have over 0.9.
+_SMOOTH_SHARE = 0.7
+# The coils' masks are the same if each covers this much of their union. Less than 1 allows for rounded samples.
+_SAME_MASK = 0.9
+
+
+def power(values: Array) -> Array:
+    """The squared modulus, scaled to a peak of 1, and zero where it is not finite."""
+    modulus = np.abs(values if values.dtype.kind in "fc" else values.astype(np.float32))
+    modulus = modulus.astype(np.promote_types(modulus.dtype, np.float32), copy=False)
+    modulus[~np.isfinite(modulus)] = 0
+    modulus /= modulus.max() or 1
+    return np.square(modulus, out=modulus)
+
+
+def profile(energy: Array, axis: int) -> Array:
+    return energy.sum(tuple(other for other in range(energy.ndim) if other != axis), dtype=float)
+
+
+def _core(size: int, centre: int) -> Array:
+    reach = max(1, int(size * _CORE))
+    return np.unique((centre + np.arange(-reach, reach + 1)) % size)
+
+
+def _concentration(energy: Array) -> float:
+    """The share of the energy that lies in the middle, or at the ends, of every axis."""
+    total = energy.sum(dtype=float)
+    for axis, size in enumerate(energy.shape):
+        energy = max((energy.take(_core(size, centre), axis) for centre in (size // 2, 0)), key=np.sum)
+    return float(energy.sum(dtype=float) / (total or 1))
+
+
+def corner_axes(energy: Array) -> tuple[int, ...]:
+    """The axes along which frequency zero is at index 0, as an FFT without a shift leaves it."""
+    found = []
+    for axis, size in enumerate(energy.shape):
+        along = profile(energy, axis)
+        middle = along[_core(size, size // 2)].sum()
+        # The far end must share in the peak. Otherwise this is a partial echo that was stored without its zeros.
+        wraps = min(along[0], along[-1]) >= along[size // 4 : size - size // 4].max() or along.argmax() == 0
+        if size >= 4 and wraps and along[_core(size, 0)].sum() > 2 * middle:
+            found.append(axis)
+    return tuple(found)
+
+
+def peak_offset(energy: Array) -> Shape:
+    """How far the peak is from the centre, along each axis. Zeros, if no peak stands out."""
+    if energy.max() <= 20 * energy.sum(dtype=float) / max(1, np.count_nonzero(energy)):
+        return (0,) * energy.ndim
+    peak = np.unravel_index(energy.argmax(), energy.shape)
+    return tuple(int(position) - size // 2 for position, size in zip(peak, energy.shape, strict=True))
+
+
+def _peaks_at_origin(energy: Array) -> bool:
+    peak = np.unravel_index(energy.argmax(), energy.shape)
+    near = all(
+        min(abs(position - size // 2), position, size - position) <= ORDINARY_OFFSET
+        for position, size in zip(peak, energy.shape, strict=True)
+    )
+    return near and np.count_nonzero(energy > 0.99 * energy.max()) <= max(4, energy.size // 100)
+
+
+def looks_like_image(values: Array) -> bool:
+    """Whether one channel is an image, not k-space. In doubt, real values are an image and complex ones are not."""
+    energy = power(values)
+    if not np.iscomplexobj(values):
+        return not (values.min() < 0 and _peaks_at_origin(energy) and _concentration(energy) > 0.5)
+    if not energy.any() or not np.isfinite(values).all():
+        return False
+    own = _concentration(energy)
+    if own > 0.25 and _peaks_at_origin(energy):
+        return False
+    spectrum = power(np.fft.fftn(values / np.abs(values).max()))
+    # The k-space of a point or a tiny block is smooth too. It is told by its flatness, or by an exactly sparse image.
+    flat = energy.std() < 0.3 * energy.mean()
+    sparse = np.count_nonzero(spectrum > 1e-10) < 0.05 * spectrum.size
+    return _concentration(spectrum) > max(_SMOOTH_SHARE, own) and not flat and not sparse
+
+
+def is_peaked(energy: Array, axis: int) -> bool:
+    """Whether the energy falls away from the middle of this axis, as it does along a direction of k-space."""
+    along = profile(energy, axis)
+    size = len(along)
+    return (
+        size >= 6 and abs(along.argmax() - size // 2) <= max(1, size // 8) and along[[0, -1]].max() < along.max() / 20
+    )
+
+
+def looks_like_spokes(energy: Array) -> bool:
+    """Whether every row, or every column, passes through the same peak: samples on a radial or spiral trajectory."""
+    if energy.ndim != 2:
+        return False
+    profiles = [profile(energy, 0), profile(energy, 1)]
+    return any(
+        across.min() > 0.3 * across.max() and along.max() > 100 * np.median(along) > 0
+        for across, along in (profiles, profiles[::-1])
+    )
+
+
+def same_mask_along(sampled: Array, axis: int) -> bool:
+    """Whether the same positions are sampled all along an axis. Blank positions, such as dead coils, do not count."""
+    counts = profile(sampled, axis)
+    return not counts.any() or counts[counts > 0].mean() >= _SAME_MASK * np.count_nonzero(sampled.any(axis))
+
+
+def sampled_positions(samples: Array) -> Array:
+    """The mask that zeros imply, from (contrast, coil, *grid) to (contrast, *grid)."""
+    masks = np.zeros((len(samples), *samples.shape[2:]), bool)
+    for mask, coils in zip(masks, samples, strict=True):
+        for coil in coils:
+            mask |= coil != 0
+        count = np.count_nonzero(mask)
+        if not count:  # A blank slice is known to be zero: there is nothing to recover.
+            mask[...] = True
+        for axis, size in enumerate(mask.shape):
+            lines = mask.any(axis, keepdims=True)
+            if count >= (1 - _CHANCE_ZEROS) * size * np.count_nonzero(lines):
+                mask |= lines
+    return masks

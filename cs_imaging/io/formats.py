@@ -1,0 +1,122 @@
+"""The tables of formats. A new format is a module and a line here. A module is imported only when a file needs it."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from cs_imaging.data import Image, Measurements, Scan
+from cs_imaging.errors import InputError, unknown_name
+from cs_imaging.io import cfl
+from cs_imaging.io.limits import parsing
+from cs_imaging.io.stored import Stored
+
+# What a reader gives: something that is understood, or bare arrays by name.
+Content = Scan | Measurements | Image | dict[str, Stored]
+
+_HEAD_BYTES = 4096
+
+
+@dataclass(frozen=True)
+class Reader:
+    """A module with `read(path, **options) -> Content | None`. None passes the file on to the next reader.
+
+    Attributes:
+        signature: A regular expression for the start of the file. A folder starts with nothing.
+        options: The keywords of `load` that `read` takes, if they are given.
+    """
+
+    name: str
+    module: str
+    signature: bytes
+    options: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Writer:
+    """A module with `write(path, image)`. The path is a draft, which `save` puts in place.
+
+    Attributes:
+        folder: The output may be a folder. The module's `require_replaceable(path)` says if one may be replaced.
+        for_viewing: The format holds only shades from black to white.
+    """
+
+    module: str
+    folder: bool = False
+    for_viewing: bool = False
+
+
+_HDF5 = rb"(.{512}|.{1024}|.{2048})?\x89HDF\r\n"
+_BART = Reader("BART", "cfl", b"", ("axes",))  # Its values have no signature: it is known by its pair of names.
+READERS = (
+    Reader("NumPy .npy", "npy", rb"\x93NUMPY"),
+    Reader("simulated measurements", "simulated", rb"PK\x03\x04"),
+    Reader("NumPy .npz", "npz", rb"PK(\x03\x04|\x05\x06)"),
+    Reader("MATLAB v7.3", "matlab_hdf5", rb"MATLAB 7\.3"),
+    Reader("MATLAB v5", "matlab", rb".{124}(\x00\x01IM|\x01\x00MI)"),
+    Reader("HDF5", "hdf5", _HDF5),
+    Reader("PNG", "pictures", rb"\x89PNG"),
+    Reader("JPEG", "pictures", rb"\xff\xd8\xff"),
+    Reader("DICOM", "dicom", rb".{128}DICM|\Z"),
+    Reader("TIFF", "tiff", rb"II[*+]\x00|MM\x00[*+]"),
+    Reader("NIfTI", "nifti", rb".{344}n\+1\x00|.{4}n\+2\x00|\x1f\x8b"),
+)
+
+WRITERS = {
+    ".npy": Writer("npy"),
+    ".npz": Writer("npz"),
+    ".cfl": Writer("cfl"),
+    ".mat": Writer("matlab"),
+    ".h5": Writer("hdf5"),
+    ".png": Writer("pictures", for_viewing=True),
+    ".jpg": Writer("pictures", for_viewing=True),
+    ".jpeg": Writer("pictures", for_viewing=True),
+    ".tif": Writer("tiff"),
+    ".tiff": Writer("tiff"),
+    ".nii": Writer("nifti"),
+    ".nii.gz": Writer("nifti"),
+    ".dcm": Writer("dicom", folder=True),
+}
+
+
+def module_of(entry: Reader | Writer) -> ModuleType:
+    return import_module(f"cs_imaging.io.{entry.module}")
+
+
+def read(path: Path, options: Mapping[str, Any]) -> tuple[Reader, Content]:
+    """What the file holds, and the reader that understood it."""
+    for reader in _readers_for(path):
+        content = module_of(reader).read(path, **{key: options[key] for key in reader.options if key in options})
+        if content is not None:
+            return reader, content
+    known = ", ".join(reader.name for reader in (_BART, *READERS))
+    raise InputError(f"{path} is damaged, or in no known format. Save it as one of: {known}.")
+
+
+def _readers_for(path: Path) -> list[Reader]:
+    with parsing(path, "a file"):
+        if cfl.is_named(path):
+            return [_BART]
+        if not path.exists():
+            raise InputError(f"{path} does not exist. Check the name and the folder.")
+        head = b""
+        if not path.is_dir():
+            if not path.is_file():
+                raise InputError(f"{path} is a device or a pipe, not a file. Save the data to a file first.")
+            with path.open("rb") as file:
+                head = file.read(_HEAD_BYTES)
+            if not head:
+                raise InputError(f"{path} is empty. Copy or export it again.")
+    if head.startswith(b"version https://git-lfs"):
+        raise InputError(f"{path} is a Git LFS pointer, not the data. Fetch it with 'git lfs pull'.")
+    return [reader for reader in READERS if re.match(reader.signature, head, re.DOTALL)]
+
+
+def writer_for(path: Path) -> Writer:
+    for suffix, writer in WRITERS.items():
+        if path.name.lower().endswith(suffix):
+            return writer
+    raise unknown_name("output suffix", path.suffix, WRITERS)

@@ -1,0 +1,170 @@
+"""From a file or an array, and the user's options, to a scan, measurements or an image."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+from numpy.typing import ArrayLike
+
+from cs_imaging.data import Image, Measurements, Scan
+from cs_imaging.errors import InputError
+from cs_imaging.io import formats
+from cs_imaging.io.arrays import meaning
+from cs_imaging.io.arrays.companions import amend
+from cs_imaging.io.atomic import PathLike
+from cs_imaging.io.options import Options, checked, require_only
+from cs_imaging.io.references import COMPANIONS, choose, split_reference
+from cs_imaging.io.stored import Stored, in_memory
+
+Axes = str | Sequence[str] | None
+Size = str | int | Sequence[int] | None
+Companion = PathLike | ArrayLike | None
+Loaded = TypeVar("Loaded", bound=Scan | Measurements | Image)
+
+
+def load(
+    path: PathLike,
+    *,
+    axes: Axes = None,
+    variable: str | None = None,
+    mask: Companion = None,
+    maps: Companion = None,
+    trajectory: Companion = None,
+    units: str | None = None,
+    matrix: Size = None,
+    sensing: Companion = None,
+) -> Scan | Measurements:
+    """Open k-space or other measurements. Large files are read a slice at a time, later.
+
+    `mask`, `maps`, `trajectory` and `sensing` are each an array, a file, `FILE:NAME` for one of a file's arrays, or
+    the name of another array in the input. What was assumed is in the result's `notes`.
+
+    Args:
+        path: A file in any known format, whatever its suffix.
+        axes: The array's axes, such as "coil,y,x", from `slice`, `contrast`, `coil`, `z`, `y` and `x`.
+        variable: The array to read, in a file that holds several.
+        mask: What was sampled. Default: whatever is not zero.
+        maps: Coil maps. Default: they are estimated from the data.
+        trajectory: Where non-Cartesian samples lie.
+        units: The trajectory's: `cycles` (±0.5), `radians` (±π) or `pixels` (±N/2). Default: from its reach.
+        matrix: The size of the image, such as "256x256", if the file does not say.
+        sensing: The user's own matrix, dense or sparse, with a row for each measurement.
+    """
+    companions = {"mask": mask, "maps": maps, "trajectory": trajectory, "sensing": sensing}
+    options = checked(axes=axes, variable=variable, units=units, matrix=matrix, **companions)
+    loaded = _open(path, options, "measurements" if sensing is not None else "kspace")
+    if isinstance(loaded, Image):
+        raise meaning.not_kspace(os.fspath(path))
+    return loaded
+
+
+def load_source(path: PathLike, **options: Any) -> Image | Scan:
+    """Open an image or k-space, as a source for simulation or as a truth. The options are those of `load`."""
+    loaded = _open(path, checked(**options), "source")
+    if isinstance(loaded, Measurements):
+        raise InputError(f"{path} holds measurements, not an image or k-space. Use 'reconstruct' on it.")
+    return loaded
+
+
+def from_array(
+    array: ArrayLike,
+    *,
+    axes: Axes = None,
+    mask: Companion = None,
+    maps: Companion = None,
+    trajectory: Companion = None,
+    units: str | None = None,
+    matrix: Size = None,
+    sensing: Companion = None,
+) -> Scan | Measurements:
+    """`load` for an array in memory, which is never changed."""
+    options = checked(
+        axes=axes, mask=mask, maps=maps, trajectory=trajectory, units=units, matrix=matrix, sensing=sensing
+    )
+    return meaning.as_measured(in_memory(array, "the array"), _Arrays().resolve(options))
+
+
+def _open(reference: PathLike, options: Options, role: str) -> Scan | Measurements | Image:
+    path, name = split_reference(reference)
+    if name is not None:
+        options = {"variable": name} | options
+    reader, content = formats.read(path, options)
+    if not isinstance(content, dict):
+        unused = {key: value for key, value in options.items() if key not in reader.options}
+        return _amended(content, unused, f"{path} ({reader.name})")
+
+    arrays = _Arrays(path, content)
+    stored, options = arrays.with_main(options, role)
+    loaded = meaning.as_source(stored, options) if role == "source" else meaning.as_measured(stored, options)
+    if arrays.left_over:
+        loaded = _noted(loaded, f"{stored.name} was read, and not {', '.join(arrays.left_over[:8])}.")
+    return replace(loaded, format=reader.name) if isinstance(loaded, Scan) else loaded
+
+
+def _amended(content: Scan | Measurements | Image, options: Options, what: str) -> Scan | Measurements | Image:
+    """A file that says what it holds takes few options."""
+    if not isinstance(content, Scan):
+        require_only(options, (), what)
+        return content
+    if options.get("matrix") == content.image_grid:
+        del options["matrix"]
+    require_only(options, ("mask", "maps"), what)
+    options = _Arrays().resolve(options)
+    return amend(content, options.get("mask"), options.get("maps"))
+
+
+def _noted(loaded: Loaded, note: str) -> Loaded:
+    return replace(loaded, notes=(note, *loaded.notes))  # type: ignore[return-value]
+
+
+class _Arrays:
+    """Gives each role an array. Several may come from the input's own file, and none gets two roles."""
+
+    def __init__(self, path: Path | None = None, arrays: dict[str, Stored] | None = None) -> None:
+        self._path, self._own = path, arrays or {}
+        self._taken: list[Stored] = []
+
+    @property
+    def left_over(self) -> list[str]:
+        return [key for key, array in self._own.items() if array.size > 1 and array not in self._taken]
+
+    def with_main(self, options: Options, role: str) -> tuple[Stored, Options]:
+        """The input's array, and the other options. Those that are surest choose first."""
+        assert self._path is not None
+        options = dict(options)
+        name = options.pop("variable", None)
+        if name is None:
+            options = self.resolve(options, [key for key in COMPANIONS if self._is_sure(key, options.get(key))])
+        self._taken.append(main := choose(self._own, self._path, name, role, self._taken))
+        return main, self.resolve(options)
+
+    def resolve(self, options: Options, roles: Sequence[str] = COMPANIONS) -> Options:
+        """The options with an array in place of each file's name."""
+        return options | {role: self._companion(options[role], role) for role in roles if role in options}
+
+    def _is_sure(self, role: str, value: Any) -> bool:
+        return isinstance(value, str | os.PathLike) and (role == "sensing" or self._locate(value)[1] is not None)
+
+    def _locate(self, reference: PathLike) -> tuple[Path, str | None]:
+        path, name = split_reference(reference)
+        bare = os.fspath(reference).removeprefix(":")
+        if self._path and bare and bare.lstrip("/") in self._own and not os.path.isfile(path):  # noqa: PTH113
+            return self._path, bare
+        return path, name
+
+    def _companion(self, value: Any, role: str) -> Stored:
+        if isinstance(value, Stored):
+            return value
+        if not isinstance(value, str | os.PathLike):
+            return in_memory(value, "that was passed")
+        path, name = self._locate(value)
+        own = self._path and os.path.realpath(path) == os.path.realpath(self._path)
+        content = self._own if own else formats.read(path, {})[1]
+        if isinstance(content, Image):
+            return in_memory(content.image, str(path), content.axes)
+        if not isinstance(content, dict):
+            raise InputError(f"{path} holds measurements, and --{role} takes a plain array. Give another file.")
+        self._taken.append(array := choose(content, path, name, role, self._taken))
+        return array

@@ -1,0 +1,59 @@
+"""NumPy's .npy. Nothing in it is ever unpickled."""
+
+import io
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from cs_imaging._arrays import Array
+from cs_imaging.data import Image
+from cs_imaging.errors import InputError
+from cs_imaging.io.limits import parsing
+from cs_imaging.io.stored import Bytes, FileState, OnDisk, Stored
+
+HEADER_BYTES = 2**14  # NumPy itself refuses a longer header.
+
+
+def read(path: Path) -> dict[str, Stored]:
+    with parsing(path, "a NumPy array"):
+        file = FileState.of(path)
+        with file.open() as stream:
+            array = parse(stream.read(HEADER_BYTES), file, 0, str(path))
+    if array is None:
+        raise InputError(
+            f"{path} holds text, records or pickled objects, which are never loaded. Save a plain array of numbers."
+        )
+    return {"": array}
+
+
+def parse(head: bytes, file: Bytes, start: int, name: str) -> OnDisk | None:
+    """The array that begins with `head`, at `start` in the file. None if it does not hold numbers."""
+    stream = io.BytesIO(head)
+    major, _ = np.lib.format.read_magic(stream)
+    read_header = np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
+    with warnings.catch_warnings(action="ignore"):  # About files from Python 2, which are read well.
+        shape, column_major, dtype = read_header(stream)
+    if min(shape, default=0) < 0:
+        raise ValueError("a size is negative")
+    if dtype.names == ("real", "imag") and dtype[0].kind == "f" and dtype[0].itemsize in (4, 8):
+        if dtype == np.dtype([("real", dtype[0]), ("imag", dtype[0])]):  # As h5py gives MATLAB's complex numbers.
+            dtype = np.dtype(f"{dtype[0].byteorder}c{dtype.itemsize}")
+    if dtype.kind not in "biufc":
+        return None
+    offset = start + stream.tell()
+    return OnDisk(
+        name=name, shape=tuple(map(int, shape)), dtype=dtype, file=file, offset=offset, column_major=column_major
+    )
+
+
+def write(path: Path, image: Image) -> None:
+    with path.open("wb") as file:
+        write_array(file, image.image)
+
+
+def write_array(file: io.BufferedIOBase, values: Array) -> None:
+    """Through Python's `write`, since NumPy's own reports a full disk without saying so."""
+    values = np.asarray(values, order="C")
+    np.lib.format.write_array_header_1_0(file, np.lib.format.header_data_from_array_1_0(values))
+    file.write(values.reshape(-1).view(np.uint8).data)

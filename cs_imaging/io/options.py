@@ -1,0 +1,50 @@
+"""The input options, checked, and in one form however they were spelt."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from cs_imaging._arrays import Shape
+from cs_imaging.data import AXES
+from cs_imaging.errors import InputError, unknown_name
+
+Options = dict[str, Any]
+
+UNITS = {"cycles": "cycles per pixel (±0.5)", "radians": "radians per pixel (±π)", "pixels": "units of 1/FOV (±N/2)"}
+
+
+def checked(**options: Any) -> Options:
+    """The options that were given."""
+    given = {key: value for key, value in options.items() if value is not None}
+    if "axes" in given:
+        given["axes"] = _axes(given["axes"])
+    if "matrix" in given:
+        given["matrix"] = _size(given["matrix"])
+    if "units" in given and str(given["units"]) not in UNITS:
+        raise unknown_name("units", given["units"], UNITS)
+    return given
+
+
+def require_only(options: Mapping[str, Any], allowed: Iterable[str], what: str) -> None:
+    """An option that would be ignored is refused."""
+    if unused := [key for key in options if key not in set(allowed)]:
+        raise InputError(f"--{unused[0]} does not apply to {what}. Leave it out.")
+
+
+def _axes(axes: str | Sequence[str]) -> tuple[str, ...]:
+    words = axes if isinstance(axes, list | tuple) else re.split(r"[,\s]+", str(axes).strip(", "))
+    names = tuple(str(word).lower() for word in words)
+    for name in names or ("",):
+        if name not in AXES:
+            raise unknown_name("axis in --axes:", name, AXES)
+        if names.count(name) > 1:
+            raise InputError(f"--axes {','.join(names)} names {name} twice. Give each axis its own name.")
+    return names
+
+
+def _size(matrix: str | int | Sequence[int]) -> Shape:
+    text = "x".join(map(str, matrix)) if isinstance(matrix, Iterable) and not isinstance(matrix, str) else str(matrix)
+    words = re.split(r"\s*[x×,]\s*", text.strip().lower())
+    if len(words) > 3 or not all(re.fullmatch(r"[1-9][0-9]{0,8}", word) for word in words):
+        raise InputError(f"--matrix {text} is not a size. Write it as 256x256, or as 64x256x256 for a volume.")
+    return tuple(map(int, words))

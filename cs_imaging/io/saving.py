@@ -1,0 +1,92 @@
+"""Writing a result, and finding out before the work whether it can be written."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cs_imaging.data import Image, Measurements, Scan, arrange
+from cs_imaging.errors import InputError
+from cs_imaging.io import cfl, formats
+from cs_imaging.io.arrays import image as image_arrays
+from cs_imaging.io.atomic import PathLike, replacing, replacing_together, require_writable
+from cs_imaging.io.references import as_path, split_reference
+
+
+def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
+    """Raise an `InputError` unless `path` names a known format, can be written, and would replace none of `inputs`."""
+    path = as_path(path)
+    writer = formats.writer_for(path)
+    read = [file for source in inputs for file in _files_read(split_reference(source)[0])]
+    for file in _files_written(path):
+        for source in read:
+            if _would_replace(file, source):
+                raise InputError(f"writing {path} would replace {source}, which this run needs. Choose another name.")
+        require_writable(file)
+        if writer.folder:
+            formats.module_of(writer).require_replaceable(file)
+        elif file.is_dir():
+            raise InputError(f"{file} is a folder. Name a file to write.")
+
+
+def save(path: PathLike, data: Image | Measurements | Scan | ArrayLike, *, phase: PathLike | None = None) -> None:
+    """Write an image in the format that the suffix names, whole or not at all.
+
+    Args:
+        path: `.npy`, `.npz`, `.cfl` and `.mat` keep complex values. The other formats hold their magnitude.
+        data: A reconstruction, an image or an array; or measurements or a scan, which go to `.npz`.
+        phase: Another file, for the phase in radians. In a PNG or JPEG, black is −π and white is π.
+    """
+    path = as_path(path)
+    check_output(path)
+    if isinstance(data, Measurements | Scan):
+        _save_measurements(path, data, phase)
+        return
+    image = data if isinstance(data, Image) else image_arrays.for_saving(data, path)
+    outputs = [(path, image)]
+    if phase is not None:
+        check_output(phase := as_path(phase), [path])
+        outputs.append((phase, _phase_of(image, formats.writer_for(phase))))
+    with replacing_together([file for name, _ in outputs for file in _files_written(name)]) as drafts:
+        remaining = iter(drafts)
+        for name, content in outputs:
+            own = [next(remaining) for _ in _files_written(name)]
+            formats.module_of(formats.writer_for(name)).write(*own, content)
+
+
+def _save_measurements(path: Path, data: Measurements | Scan, phase: PathLike | None) -> None:
+    from cs_imaging.io import simulated
+
+    if path.suffix.lower() != ".npz" or phase is not None:
+        raise InputError(f"measurements are written to one .npz file, which {path} is not. Change its suffix to .npz.")
+    with replacing(path) as draft:
+        simulated.write(draft, data)
+
+
+def _phase_of(image: Image, writer: formats.Writer) -> Image:
+    angle = np.angle(image.image)
+    if not writer.for_viewing:
+        return Image(image=angle, axes=image.axes, geometry=image.geometry, cfl_shape=image.cfl_shape)
+    planes = arrange(angle / (2 * np.pi) + 0.5, image.axes, ("contrast", "slice", "z", "y", "x"))
+    return Image(image=planes.reshape(-1, *planes.shape[-2:]), axes=("slice", "y", "x"), picture=True)
+
+
+def _files_written(path: Path) -> tuple[Path, ...]:
+    return cfl.pair(path) if path.suffix.lower() == ".cfl" else (path,)
+
+
+def _files_read(path: Path) -> tuple[Path, ...]:
+    return cfl.pair(path) if cfl.is_named(path) else (path,)
+
+
+def _would_replace(output: Path, source: Path) -> bool:
+    """The same file under any name, a folder that holds the source, or a file of a source that is a folder."""
+    output, source = Path(os.path.realpath(output)), Path(os.path.realpath(source))
+    if source.is_relative_to(output):
+        return True
+    try:
+        return output.samefile(source) or (output.parent.samefile(source) and output.suffix.lower() == ".dcm")
+    except OSError:
+        return False

@@ -1,0 +1,199 @@
+"""Our own .npz of simulated measurements. docs/formats.md specifies it, and every version stays readable."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cs_imaging._arrays import Array, Shape, as_floating, complex_type, require_finite
+from cs_imaging.data import Geometry, Measurements, Scan, Slab
+from cs_imaging.data.axes import IMAGE_AXES
+from cs_imaging.errors import InputError
+from cs_imaging.io import npz
+from cs_imaging.io.arrays.named import SPACE
+from cs_imaging.io.arrays.slabs import LazySlabs
+from cs_imaging.io.limits import parsing, require_memory
+from cs_imaging.io.stored import Stored
+
+VERSION = 1
+_VERSION_KEY = "cs_imaging_format_version"
+_NAME = "simulated measurements"
+_MASKED_KINDS = ("fourier", "hadamard", "pixels")
+
+Arrays = dict[str, Stored]
+Header = dict[str, Any]
+
+
+def write(path: Path, data: Measurements | Scan) -> None:
+    header, arrays = _pack_scan(data) if isinstance(data, Scan) else _pack_measurements(data)
+    header |= {"grid": data.grid, "axes": data.axes}
+    if geometry := data.geometry:
+        header["geometry"] = {"affine": geometry.affine, "located": geometry.located, "thickness": geometry.thickness}
+    text = json.dumps(header, default=lambda value: value.tolist())
+
+    def members() -> Iterator[tuple[str, Array]]:
+        yield _VERSION_KEY, np.array(VERSION, np.int64)
+        yield "header", np.frombuffer(text.encode(), np.uint8)
+        yield from ((name, values) for name, values in arrays if values is not None)
+
+    npz.write_arrays(path, members())
+
+
+def _pack_measurements(data: Measurements) -> tuple[Header, Iterator[tuple[str, Any]]]:
+    if data.kind == "matrix":
+        raise InputError("measurements by your own matrix have no file format of ours. Keep the arrays themselves.")
+    header = {key: getattr(data, key) for key in ("kind", "seed", "noise", "real", "picture")}
+    if data.mask is not None:
+        header["mask_shape"] = data.mask.shape
+    return header, iter([("values", data.values), ("mask", None if data.mask is None else np.packbits(data.mask))])
+
+
+def _pack_scan(scan: Scan) -> tuple[Header, Iterator[tuple[str, Any]]]:
+    def arrays() -> Iterator[tuple[str, Any]]:
+        yield "noise_covariance", scan.noise_covariance
+        for index, slab in enumerate(scan.slabs):
+            if slab.mask is None:
+                yield f"{index}/values", slab.samples
+            else:
+                yield f"{index}/values", slab.samples.swapaxes(0, 1)[:, slab.mask]
+                yield f"{index}/mask", np.packbits(slab.mask)
+            yield from ((f"{index}/{name}", getattr(slab, name)) for name in ("trajectory", "calibration", "maps"))
+
+    keys = ("contrasts", "coils", "cartesian", "interpolated", "matrix", "cfl_shape")
+    return {"kind": "kspace", "slices": len(scan.slabs)} | {key: getattr(scan, key) for key in keys}, arrays()
+
+
+def read(path: Path) -> Measurements | Scan | None:
+    arrays = npz.read(path)
+    if _VERSION_KEY not in arrays:
+        return None
+    with parsing(path, _NAME):
+        version = arrays[_VERSION_KEY].read().item()
+        if version > VERSION:
+            raise InputError(
+                f"{path} has format version {version}, and this cs-imaging reads up to {VERSION}. Upgrade cs-imaging."
+            )
+        _require(version == VERSION, "version")
+        header = json.loads(arrays["header"].read().tobytes())
+        return _scan(header, arrays, path) if header["kind"] == "kspace" else _measurements(header, arrays)
+
+
+def _require(condition: object, field: str) -> None:
+    if not condition:
+        raise ValueError(f"its {field} is wrong")
+
+
+def _sizes(sizes: Any, field: str) -> Shape:
+    _require(isinstance(sizes, list) and all(type(size) is int and size > 0 for size in sizes), field)
+    return tuple(sizes)
+
+
+def _layout(header: Header, **counts: int) -> dict[str, Any]:
+    """The fields that measurements and scans share. `counts` are the lengths of the axes other than space."""
+    grid, axes = _sizes(header["grid"], "grid"), tuple(header["axes"])
+    _require(len(grid) in (2, 3), "grid")
+    needed = {name for name, size in (*counts.items(), *zip(SPACE[::-1], grid[::-1], strict=False)) if size > 1}
+    _require(needed <= set(axes) <= set(IMAGE_AXES) and len(set(axes)) == len(axes), "list of axes")
+    geometry = None
+    if fields := header.get("geometry"):
+        affine, thickness = np.array(fields["affine"], float), fields["thickness"]
+        _require(affine.shape == (4, 4) and np.isfinite(affine).all(), "geometry")
+        geometry = Geometry(affine, bool(fields["located"]), None if thickness is None else float(thickness))
+    return {"grid": grid, "axes": axes, "geometry": geometry}
+
+
+def _numbers(array: Stored, shape: tuple[int | None, ...]) -> Array:
+    """The finite values of an array of this shape, in which None stands for any length."""
+    fits = len(shape) == len(array.shape) and all(n in (m, None) for n, m in zip(shape, array.shape, strict=True))
+    _require(fits, f"shape of {array.name}")
+    values = as_floating(array.read())
+    require_finite(values, array.name)
+    return values
+
+
+def _mask(bits: Stored, shape: Shape) -> Array:
+    size = math.prod(shape)
+    _require(bits.shape == ((size + 7) // 8,) and bits.dtype == np.uint8, "mask")
+    require_memory(size, bits.name)
+    return np.unpackbits(bits.read(), count=size).view(bool).reshape(shape)
+
+
+def _measurements(header: Header, arrays: Arrays) -> Measurements:
+    kind, seed, noise = header["kind"], header["seed"], header["noise"]
+    values = _numbers(arrays["values"], (None, None))
+    layout = _layout(header, contrast=len(values))
+    _require(values.size, "number of values")
+    require_memory(8 * len(values) * math.prod(layout["grid"]), f"the image of {arrays['values'].name}")
+    _require(noise is None or 0 <= noise < math.inf, "noise")
+    mask = None
+    if kind in _MASKED_KINDS:
+        shape = _sizes(header["mask_shape"], "mask")
+        _require(shape[0] == len(values) and (shape[1:] == layout["grid"] or kind == "hadamard"), "mask")
+        mask = _mask(arrays["mask"], shape)
+        _require(all(np.count_nonzero(channel) == values.shape[1] for channel in mask), "number of values")
+    else:
+        _require(kind == "gaussian", "kind")
+        _require(type(seed) is int and 0 <= seed < 2**32, "seed")
+    flags = {"real": bool(header["real"]), "picture": bool(header["picture"])}
+    return Measurements(values=values, kind=kind, mask=mask, seed=seed, noise=noise, **flags, **layout)
+
+
+def _scan(header: Header, arrays: Arrays, path: Path) -> Scan:
+    slices, contrasts, coils = _sizes([header[key] for key in ("slices", "contrasts", "coils")], "size")
+    layout = _layout(header, slice=slices, contrast=contrasts)
+    _require(slices <= len(arrays) and all(f"{index}/values" in arrays for index in range(slices)), "number of slices")
+    sizes = {key: header[key] and _sizes(header[key], key) for key in ("interpolated", "matrix", "cfl_shape")}
+    grid = layout["grid"]
+    for size in (grid, sizes["interpolated"] or grid, sizes["matrix"] or grid):
+        _require(len(size) == len(grid), "size")
+        require_memory(8 * contrasts * math.prod(size), f"the image of {path}")
+    slabs = _Slabs(path, arrays, slices, (contrasts, coils, *grid), bool(header["cartesian"]))
+    covariance = arrays.get("noise_covariance")
+    return Scan(
+        slabs=slabs.settled(8 * slices * math.prod(slabs.shape)),
+        contrasts=contrasts,
+        coils=coils,
+        cartesian=slabs.cartesian,
+        noise_covariance=_numbers(covariance, (coils, coils)) if covariance else None,
+        format=_NAME,
+        **{key: size or None for key, size in sizes.items()},
+        **layout,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Slabs(LazySlabs):
+    path: Path
+    arrays: Arrays
+    slices: int
+    shape: Shape
+    cartesian: bool
+
+    def __len__(self) -> int:
+        return self.slices
+
+    def read(self, index: int) -> Slab:
+        contrasts, coils, *grid = self.shape
+        with parsing(self.path, _NAME):
+            values = self.arrays[f"{index}/values"]
+            dtype = complex_type(values.dtype)
+            parts = {
+                name: _numbers(self.arrays[key], shape).astype(dtype, copy=False)
+                for name, shape in (("calibration", (coils, *grid)), ("maps", (None, coils, *grid)))
+                if (key := f"{index}/{name}") in self.arrays
+            }
+            if not self.cartesian:
+                samples = _numbers(values, (contrasts, coils, None)).astype(dtype, copy=False)
+                points = _numbers(self.arrays[f"{index}/trajectory"], (contrasts, samples.shape[2], len(grid)))
+                return Slab(samples, trajectory=points, **parts)
+            mask = _mask(self.arrays[f"{index}/mask"], (contrasts, *grid))
+            require_memory(math.prod(self.shape) * dtype.itemsize, f"one slice of {self.path}")
+            samples = np.zeros(self.shape, dtype)
+            samples.swapaxes(0, 1)[:, mask] = _numbers(values, (coils, int(np.count_nonzero(mask))))
+            return Slab(samples, mask, **parts)
