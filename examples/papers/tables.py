@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+from scipy import linalg
 from scipy.sparse.linalg import LinearOperator, cg
 
 import cs_imaging as cs
@@ -18,6 +19,7 @@ def main(description, experiments):
     parser.add_argument("--tables", nargs="+", choices=list(experiments), help="what to run (default: all)")
     parser.add_argument("--trials", type=int, help="random problems for each cell (default: the paper's number)")
     parser.add_argument("--quick", action="store_true", help="small sizes and one trial: a few seconds in all")
+    parser.add_argument("--full", action="store_true", help="include the largest cases, which take many minutes")
     parser.add_argument("-o", "--output", type=Path, metavar="FOLDER", help="draw the figures into this folder")
     arguments = parser.parse_args()
     if arguments.trials is not None and arguments.trials < 1:
@@ -78,6 +80,41 @@ def timed_solve(problem, method, **options):
     return result, time.process_time() - began
 
 
+def tuned_solve(problem, method, truth):
+    """A baseline at its best: its weight, if it has one, is moved in steps of 3 for as long as the true error falls.
+
+    Returns the best result, and the processor time of the run with the default weight.
+    """
+    best, seconds = timed_solve(problem.replace(), method)  # a fresh problem, so that no estimate comes free
+    for factor in (1 / 3, 3) if best.solver.tunable == "weight" else ():
+        first = best
+        while True:
+            rival = cs.solve(problem, method, weight=factor * best.solver.weight)
+            if np.linalg.norm(rival.x - truth) >= 0.99 * np.linalg.norm(best.x - truth):
+                break
+            best = rival
+        if best is not first:
+            break
+    return best, seconds
+
+
+class OrthonormalRows(operators.Operator):
+    """A Gaussian matrix with its rows made orthonormal, as L⁻¹G with LLᵀ = GGᵀ: a third of the work of a QR."""
+
+    is_coisometry = True
+
+    def __init__(self, rng, rows, columns):
+        self.in_shape, self.out_shape = (columns,), (rows,)
+        self.gaussian = rng.standard_normal((rows, columns))
+        self.factor = linalg.cholesky((self.gaussian @ self.gaussian.T).T, lower=True, overwrite_a=True)
+
+    def forward(self, x):
+        return linalg.solve_triangular(self.factor, self.gaussian @ x, lower=True, check_finite=False)
+
+    def adjoint(self, y):
+        return linalg.solve_triangular(self.factor, y, "T", lower=True, check_finite=False) @ self.gaussian
+
+
 def oracle(problem, truth):
     """Least squares on the non-zero entries of `truth`: what a method would get if it were told the support."""
     support = np.asarray(truth).reshape(problem.shape) != 0
@@ -118,15 +155,19 @@ def bright_picture(side=96, active=1363):
     return cs.Groups.channels(picture.shape).keep_largest(picture, active)
 
 
-def fourier_wavelet_case(rng, side=64, active=724, samples=3771):
+def fourier_wavelet_case(rng, side=64, active=724, samples=3771, variable_density=False):
     """A stand-in for the papers' MRI image: the operator, the true coefficients, and the wavelet that makes them.
 
     The photograph keeps its `active` largest Haar coefficients, each a group of three colours. The operator takes
-    coefficients to `samples` complex Fourier samples, drawn uniformly, but with each colour's mean among them.
+    coefficients to `samples` complex Fourier samples, drawn uniformly, but with each colour's mean among them, or
+    else more densely at low frequencies.
     """
     shape = (side, side, 3)
     wavelet = operators.Wavelet(shape, "haar", levels=int(np.log2(side)), axes=(0, 1))
     truth = cs.Groups.channels(shape).keep_largest(wavelet(photograph(side)), active)
+    if variable_density:
+        masks = [cs.sampling.mask("variable-density", shape[:2], truth.size / samples, seed=k) for k in range(3)]
+        return operators.PartialFourier(np.stack(masks, axis=-1), axes=(0, 1)) @ wavelet.H, truth, wavelet
     order = rng.random(shape)
     order[side // 2, side // 2] = -1
     mask = order <= np.sort(order, axis=None)[samples - 1]
