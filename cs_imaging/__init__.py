@@ -45,7 +45,7 @@ _HOMES = {
     "save": "io",
     "solve": "solvers",
 }
-_MODULES = ("imaging", "io", "losses", "metrics", "operators", "penalties", "sampling", "solvers")
+_MODULES = ("imaging", "io", "losses", "metrics", "operators", "penalties", "preprocessing", "sampling", "solvers")
 
 
 def __getattr__(name: str) -> Any:

@@ -1,5 +1,6 @@
 """Outputs that appear whole or not at all."""
 
+import filecmp
 import os
 import shutil
 import signal
@@ -35,12 +36,15 @@ def replacing_together(paths: Sequence[PathLike]) -> Iterator[list[Path]]:
             (workspace / "new").mkdir()
             drafts.append(workspace / "new" / Path(path).name)
         yield drafts
-        for draft, target in zip(drafts, targets, strict=True):
+        # Leaving an unchanged BART header alone makes the usual replacement of a pair a single rename.
+        pairs = [pair for pair in zip(drafts, targets, strict=True) if not _is_same_header(*pair)]
+        for draft, target in pairs:
             _flush(draft)
             with suppress(OSError):
-                shutil.copymode(target, draft)
+                if draft.is_dir() == target.is_dir():
+                    shutil.copymode(target, draft)
         with _uninterrupted():
-            _put_in_place(drafts, targets)
+            _put_in_place(pairs)
 
 
 def require_writable(path: PathLike) -> None:
@@ -80,12 +84,15 @@ def _flush(draft: Path) -> None:
                 os.fsync(file.fileno())
 
 
-def _put_in_place(drafts: list[Path], targets: list[Path]) -> None:
-    if len(drafts) == 1 and drafts[0].is_file() and not targets[0].is_dir():
-        drafts[0].replace(targets[0])
+def _is_same_header(draft: Path, target: Path) -> bool:
+    return draft.suffix.lower() == ".hdr" and target.is_file() and filecmp.cmp(draft, target, shallow=False)
+
+
+def _put_in_place(pairs: list[tuple[Path, Path]]) -> None:
+    if len(pairs) == 1 and pairs[0][0].is_file() and not pairs[0][1].is_dir():
+        pairs[0][0].replace(pairs[0][1])
         return
     # No single rename replaces a folder or several files. The old ones step aside first, and return on failure.
-    pairs = list(zip(drafts, targets, strict=True))
     moves = [(target, draft.parent.with_name("old")) for draft, target in reversed(pairs) if target.exists()] + pairs
     done = []
     try:

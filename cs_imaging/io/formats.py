@@ -50,6 +50,7 @@ class Writer:
 
 
 _HDF5 = rb"(.{512}|.{1024}|.{2048})?\x89HDF\r\n"
+_RAW_OPTIONS = ("matrix", "units", "trajectory")
 _BART = Reader("BART", "cfl", b"", ("axes",))  # Its values have no signature: it is known by its pair of names.
 READERS = (
     Reader("NumPy .npy", "npy", rb"\x93NUMPY"),
@@ -57,12 +58,21 @@ READERS = (
     Reader("NumPy .npz", "npz", rb"PK(\x03\x04|\x05\x06)"),
     Reader("MATLAB v7.3", "matlab_hdf5", rb"MATLAB 7\.3"),
     Reader("MATLAB v5", "matlab", rb".{124}(\x00\x01IM|\x01\x00MI)"),
+    Reader("ISMRMRD", "ismrmrd.in_hdf5", _HDF5, ("variable", *_RAW_OPTIONS)),
+    Reader("fastMRI", "fastmri", _HDF5, ("variable", "axes", "mask", "maps")),
     Reader("HDF5", "hdf5", _HDF5),
     Reader("PNG", "pictures", rb"\x89PNG"),
     Reader("JPEG", "pictures", rb"\xff\xd8\xff"),
     Reader("DICOM", "dicom", rb".{128}DICM|\Z"),
     Reader("TIFF", "tiff", rb"II[*+]\x00|MM\x00[*+]"),
     Reader("NIfTI", "nifti", rb".{344}n\+1\x00|.{4}n\+2\x00|\x1f\x8b"),
+    Reader("Siemens twix", "siemens", rb"\x00{4}[\x01-\x40]\x00{3}|.{5}\x00{3}(Config|Dicom|Meas)", _RAW_OPTIONS),
+    Reader(
+        "ISMRMRD stream",
+        "ismrmrd.stream",
+        rb"(\x01\x00.{1024}[\x02\x03]|[\x02\x03])\x00.{4}\s*[<{]|yardl",
+        _RAW_OPTIONS,
+    ),
 )
 
 WRITERS = {

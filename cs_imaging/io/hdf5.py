@@ -87,7 +87,7 @@ class Dataset(Stored):
         return values.T if self.transposed else values
 
 
-def stored(dataset: h5py.Dataset, name: str, path: Path, *, transposed: bool = False) -> Dataset | None:
+def stored(dataset: h5py.Dataset, name: str, path: Path) -> Dataset | None:
     """The dataset as an array to be read later, or None if it does not hold numbers."""
     dtype = _number_type(dataset.dtype)
     if dtype is None or dataset.shape is None:
@@ -96,12 +96,11 @@ def stored(dataset: h5py.Dataset, name: str, path: Path, *, transposed: bool = F
     axes = tuple(named.split(",")) if isinstance(named, str) else ()
     return Dataset(
         name=f"{path}:{name}",
-        shape=dataset.shape[::-1] if transposed else dataset.shape,
+        shape=dataset.shape,
         dtype=dtype,
         axes=axes if len(set(axes) & set(IMAGE_AXES)) == len(axes) == dataset.ndim > 1 else None,
         file=FileState.of(path),
         key=dataset.name,
-        transposed=transposed,
     )
 
 

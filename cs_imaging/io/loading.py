@@ -86,6 +86,11 @@ def from_array(
     return meaning.as_measured(in_memory(array, "the array"), _Arrays().resolve(options))
 
 
+def companion(value: Companion, role: str) -> Stored:
+    """The array that an option such as `mask` names, for a reader that takes that option itself."""
+    return _Arrays().resolve({role: value})[role]
+
+
 def _open(reference: PathLike, options: Options, role: str) -> Scan | Measurements | Image:
     path, name = split_reference(reference)
     if name is not None:
@@ -158,13 +163,16 @@ class _Arrays:
         if isinstance(value, Stored):
             return value
         if not isinstance(value, str | os.PathLike):
-            return in_memory(value, "that was passed")
+            return replace(in_memory(value, f"the {role} argument"), name="argument")
         path, name = self._locate(value)
         own = self._path and os.path.realpath(path) == os.path.realpath(self._path)
-        content = self._own if own else formats.read(path, {})[1]
+        content = self._own if own else formats.read(path, {"variable": name} if name else {})[1]
         if isinstance(content, Image):
             return in_memory(content.image, str(path), content.axes)
         if not isinstance(content, dict):
             raise InputError(f"{path} holds measurements, and --{role} takes a plain array. Give another file.")
         self._taken.append(array := choose(content, path, name, role, self._taken))
+        if role == "mask" and array.axes == ("y", "x", "contrast"):  # Drawing programs save black and white as RGB.
+            colours = array.read()
+            return in_memory(colours[..., 0], array.name) if (colours == colours[..., :1]).all() else array
         return array

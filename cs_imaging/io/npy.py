@@ -13,6 +13,8 @@ from cs_imaging.io.limits import parsing
 from cs_imaging.io.stored import Bytes, FileState, OnDisk, Stored
 
 HEADER_BYTES = 2**14  # NumPy itself refuses a longer header.
+# MATLAB's complex numbers, as h5py gives them.
+_PAIRS = {np.dtype([("real", f"<f{size}"), ("imag", f"<f{size}")]): np.dtype(f"<c{2 * size}") for size in (4, 8)}
 
 
 def read(path: Path) -> dict[str, Stored]:
@@ -36,9 +38,7 @@ def parse(head: bytes, file: Bytes, start: int, name: str) -> OnDisk | None:
         shape, column_major, dtype = read_header(stream)
     if min(shape, default=0) < 0:
         raise ValueError("a size is negative")
-    if dtype.names == ("real", "imag") and dtype[0].kind == "f" and dtype[0].itemsize in (4, 8):
-        if dtype == np.dtype([("real", dtype[0]), ("imag", dtype[0])]):  # As h5py gives MATLAB's complex numbers.
-            dtype = np.dtype(f"{dtype[0].byteorder}c{dtype.itemsize}")
+    dtype = _PAIRS.get(dtype, dtype)
     if dtype.kind not in "biufc":
         return None
     offset = start + stream.tell()

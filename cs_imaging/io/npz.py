@@ -10,7 +10,7 @@ from cs_imaging._arrays import Array
 from cs_imaging.data import Image
 from cs_imaging.errors import InputError
 from cs_imaging.io import npy
-from cs_imaging.io.limits import parsing, require_expansion, require_memory, require_stored
+from cs_imaging.io.limits import parsing, require_expansion, require_stored
 from cs_imaging.io.packed import Checked, Deflated, chunks, inflate
 from cs_imaging.io.stored import FileState, Stored, from_columns, in_memory
 
@@ -42,7 +42,7 @@ def _sparse(arrays: dict[str, Stored], layout: bytes, name: str) -> Stored:
     if layout == b"coo":
         from scipy.sparse import coo_array
 
-        require_memory(16 * max(height, width), name)
+        require_expansion(8 * max(height, width), values.nbytes, name)
         positions = parts["coords"] if "coords" in parts else (parts["row"], parts["col"])
         return in_memory(coo_array((values, tuple(positions)), shape=(height, width)), name)
     raise InputError(f"{name} holds a sparse matrix that is not CSR, CSC or COO. Save it again after .tocsr().")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -49,9 +50,14 @@ def _pack_measurements(data: Measurements) -> tuple[Header, Iterator[tuple[str, 
     if data.kind == "matrix":
         raise InputError("measurements by your own matrix have no file format of ours. Keep the arrays themselves.")
     header = {key: getattr(data, key) for key in ("kind", "seed", "noise", "real", "picture")}
-    if data.mask is not None:
-        header["mask_shape"] = data.mask.shape
+    if data.seed is not None:
+        header["stream_checksum"] = _stream_checksum(data.seed)
     return header, iter([("values", data.values), ("mask", None if data.mask is None else np.packbits(data.mask))])
+
+
+def _stream_checksum(seed: int) -> int:
+    """NumPy promises never to change this stream, from which Gaussian matrices are drawn. This would show if it did."""
+    return zlib.crc32(np.random.RandomState([seed, 0]).standard_normal(256).astype("<f4").tobytes())
 
 
 def _pack_scan(scan: Scan) -> tuple[Header, Iterator[tuple[str, Any]]]:
@@ -81,7 +87,7 @@ def read(path: Path) -> Measurements | Scan | None:
             )
         _require(version == VERSION, "version")
         header = json.loads(arrays["header"].read().tobytes())
-        return _scan(header, arrays, path) if header["kind"] == "kspace" else _measurements(header, arrays)
+        return _scan(header, arrays, path) if header["kind"] == "kspace" else _measurements(header, arrays, path)
 
 
 def _require(condition: object, field: str) -> None:
@@ -124,22 +130,25 @@ def _mask(bits: Stored, shape: Shape) -> Array:
     return np.unpackbits(bits.read(), count=size).view(bool).reshape(shape)
 
 
-def _measurements(header: Header, arrays: Arrays) -> Measurements:
+def _measurements(header: Header, arrays: Arrays, path: Path) -> Measurements:
     kind, seed, noise = header["kind"], header["seed"], header["noise"]
     values = _numbers(arrays["values"], (None, None))
     layout = _layout(header, contrast=len(values))
     _require(values.size, "number of values")
-    require_memory(8 * len(values) * math.prod(layout["grid"]), f"the image of {arrays['values'].name}")
+    require_memory(8 * len(values) * math.prod(layout["grid"]), f"the image of {path}")
     _require(noise is None or 0 <= noise < math.inf, "noise")
     mask = None
     if kind in _MASKED_KINDS:
-        shape = _sizes(header["mask_shape"], "mask")
-        _require(shape[0] == len(values) and (shape[1:] == layout["grid"] or kind == "hadamard"), "mask")
-        mask = _mask(arrays["mask"], shape)
+        mask = _mask(arrays["mask"], (len(values), *layout["grid"]))
         _require(all(np.count_nonzero(channel) == values.shape[1] for channel in mask), "number of values")
     else:
         _require(kind == "gaussian", "kind")
         _require(type(seed) is int and 0 <= seed < 2**32, "seed")
+        if header["stream_checksum"] != _stream_checksum(seed):
+            raise InputError(
+                f"this NumPy does not draw the Gaussian matrix that {path} was measured with. "
+                "Simulate again, or use the NumPy that wrote it."
+            )
     flags = {"real": bool(header["real"]), "picture": bool(header["picture"])}
     return Measurements(values=values, kind=kind, mask=mask, seed=seed, noise=noise, **flags, **layout)
 

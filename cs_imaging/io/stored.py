@@ -16,7 +16,7 @@ import numpy as np
 
 from cs_imaging._arrays import Array, Shape, complex_type
 from cs_imaging.errors import InputError, shape_text
-from cs_imaging.io.limits import parsing, require_memory, require_stored
+from cs_imaging.io.limits import parsing, require_expansion, require_memory, require_stored
 
 Index = tuple[slice, ...]
 
@@ -84,6 +84,7 @@ class Sparse(Stored):
     matrix: Any = field(repr=False)
 
     def _read(self, index: Index) -> Array:
+        require_expansion(self.nbytes, self.matrix.data.nbytes, f"the sparse matrix {self.name}")
         require_memory(self.nbytes, f"{self.name} as a dense array")
         return self.matrix.toarray()[index]
 
@@ -95,7 +96,7 @@ def from_columns(values: Array, rows: Array, starts: Array, shape: Shape, name: 
     rows, starts = rows.astype(np.int64), starts.astype(np.int64)
     if (np.diff(starts) < 0).any():
         raise ValueError("its columns are out of order")
-    require_memory(16 * max(shape), name)
+    require_expansion(8 * max(shape), values.nbytes + starts.nbytes, name)
     matrix = csc_array((values[: starts[-1]], rows[: starts[-1]], starts), shape=shape)
     matrix.check_format(full_check=True)
     return Sparse(name=name, shape=shape, dtype=matrix.dtype, matrix=matrix)
@@ -222,6 +223,10 @@ class PairedComplex(Stored):
     """Real and imaginary parts along a last axis of length two."""
 
     pairs: Stored
+
+    @staticmethod
+    def is_possible(pairs: Stored) -> bool:
+        return pairs.dtype.kind in "if" and pairs.shape[-1:] == (2,) and not pairs.axes
 
     @classmethod
     def of(cls, pairs: Stored) -> PairedComplex:

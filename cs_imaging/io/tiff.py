@@ -27,20 +27,18 @@ _ALPHA = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
 
 def read(path: Path) -> dict[str, Stored]:
     """Each series of pages. Several are named `series1`, `series2` and so on."""
-    with parsing(path, "TIFF"), _complaints_raised(), path.open("rb") as stream:
-        # OME and Micro-Manager descriptions may name other files, which are not followed.
-        with tifffile.TiffFile(stream, _multifile=False, is_mmstack=False, is_ndtiff=False) as file:
-            series = [each for each in file.series if not each.keyframe.is_reduced] or file.series[:1]
-            if len(series) > 1 and len({(each.shape, each.dtype, len(each)) for each in series}) == 1 == len(series[0]):
-                series = [_stacked(series)]  # Pages that were appended one by one.
-            size = sum(math.prod(each.shape) * each.dtype.itemsize for each in series)
-            require_expansion(size, file.filehandle.size, str(path))
-            require_memory(2 * size, str(path))
-            keys = [f"series{index + 1}" if len(series) > 1 else "" for index in range(len(series))]
-            arrays = {
-                key: _array(each, f"{path}:{key}" if key else str(path)) for key, each in zip(keys, series, strict=True)
-            }
-    return arrays
+    # OME and Micro-Manager descriptions may name other files, which are not followed.
+    alone: dict[str, Any] = {"_multifile": False, "is_mmstack": False, "is_ndtiff": False}
+    with parsing(path, "TIFF"), _complaints_raised(), tifffile.TiffFile(path, **alone) as file:
+        series = [each for each in file.series if not each.keyframe.is_reduced] or file.series[:1]
+        if len(series) > 1 and len({(each.shape, each.dtype, len(each)) for each in series}) == 1 == len(series[0]):
+            series = [_stacked(series)]  # Pages that were appended one by one.
+        size = sum(math.prod(each.shape) * each.dtype.itemsize for each in series)
+        require_expansion(size, file.filehandle.size, str(path))
+        require_memory(2 * size, str(path))
+        if len(series) == 1:
+            return {"": _array(series[0], str(path))}
+        return {f"series{number}": _array(each, f"{path}:series{number}") for number, each in enumerate(series, 1)}
 
 
 def _stacked(series: list[Any]) -> Any:

@@ -57,8 +57,8 @@ def likely_axes(stored: Stored, axes: tuple[str, ...] | None) -> Named:
 
 def holds_image(array: Named) -> bool:
     values, _ = array.glance(("contrast", "coil", *array.space))
-    channels = (values[index] for index in np.ndindex(values.shape[:2]))
-    return signs.looks_like_image(next((channel for channel in channels if channel.any()), values[0, 0]))
+    strengths = signs.power(values).sum(tuple(range(2, values.ndim)))
+    return signs.looks_like_image(values[np.unravel_index(strengths.argmax(), strengths.shape)])
 
 
 def read(array: Named, *, inferred: bool, mask: Stored | None, maps: Stored | None) -> Scan:
@@ -74,11 +74,15 @@ def read(array: Named, *, inferred: bool, mask: Stored | None, maps: Stored | No
         if not stored.axes and array.size("coil") > 1:
             notes.append(assumed(array))
 
-    corner = signs.corner_axes(energy)
+    corner, split = signs.corner_axes(energy), False
     if corner:
         along = " and ".join(space[axis] for axis in corner)
         notes.append(f"The centre of k-space was in the corner, along {along}, and was moved to the middle.")
         energy = np.fft.fftshift(energy, corner)
+        if split := signs.is_split_by_edges(np.fft.fftshift(values[0], [axis + 1 for axis in corner]), corner):
+            notes.append("The object lay across the edges of the image, as a plain FFT leaves it, and was moved too.")
+        else:
+            notes.append("If the image is cut in pieces, its origin was its first pixel: ifftshift it before the FFT.")
     offset = signs.peak_offset(energy)
     if max(map(abs, offset)) > signs.ORDINARY_OFFSET:
         shifts = ", ".join(f"{shift:+d} along {name}" for name, shift in zip(space, offset, strict=True) if shift)
@@ -88,7 +92,7 @@ def read(array: Named, *, inferred: bool, mask: Stored | None, maps: Stored | No
     if mask:
         named_mask, mask_notes = match_mask(mask, array.axes, array.sizes, seen, positions)
         notes += mask_notes
-    slabs = _CartesianSlabs(array, named_mask, maps and match_maps(maps, array.sizes), corner)
+    slabs = _CartesianSlabs(array, named_mask, maps and match_maps(maps, array.sizes), corner, split)
     return Scan(
         slabs=slabs.settled(stored.nbytes),
         contrasts=array.size("contrast"),
@@ -157,6 +161,7 @@ class _CartesianSlabs(LazySlabs):
     mask: Named | None
     maps: Named | None
     corner: tuple[int, ...]
+    split: bool
 
     def __len__(self) -> int:
         return self.array.size("slice")
@@ -174,6 +179,10 @@ class _CartesianSlabs(LazySlabs):
         if self.corner:
             for channel in np.ndindex(samples.shape[:2]):  # One at a time, so that a large volume is held once.
                 samples[channel] = np.fft.fftshift(samples[channel], self.corner)
+        for axis in self.corner if self.split else ():
+            size = samples.shape[axis + 2]
+            ramp = np.exp(2j * np.pi * (np.arange(size) - size // 2) * (size // 2) / size).astype(samples.dtype)
+            samples *= ramp.reshape(-1, *[1] * (samples.ndim - 3 - axis))
         return Slab(
             samples,
             signs.sampled_positions(samples) if mask is None else mask,

@@ -14,7 +14,7 @@ from cs_imaging.data import Scan, Slab
 from cs_imaging.errors import InputError, shape_text
 from cs_imaging.io.arrays.named import SPACE, Named, Names, axes_text, long_axes, spread, visible_shape
 from cs_imaging.io.arrays.slabs import LazySlabs
-from cs_imaging.io.stored import Stored
+from cs_imaging.io.stored import PairedComplex, Stored
 
 Sizes = Mapping[str, int]
 
@@ -45,7 +45,7 @@ def _mask_layouts(mask: Stored, axes: Names, sizes: Sizes, lines_along: str) -> 
         key=lambda names: (-len(set(names) & set(SPACE)), "coil" in names, lines_along not in names),
     )
     layouts = [
-        axes,
+        (*axes, *[None] * len(mask.shape))[: len(mask.shape)] if mask.cfl_shape else axes,
         mask.axes or (),
         tuple(name for name in axes if name != "coil"),
         tuple(name for name in long if name in SPACE),
@@ -104,10 +104,12 @@ def read_mask(mask: Named, shape: Sequence[int], **positions: int) -> Array:
 
 def _map_layouts(maps: Stored, sizes: Sizes) -> Iterator[Names]:
     """Space keeps the data's order. Coils, slices and sets may be anywhere, best where the data has them."""
-    if maps.axes:
-        yield maps.axes
     long = [name for name in sizes if sizes[name] > 1]
     space = [name for name in long if name in SPACE]
+    if maps.axes:
+        in_data_order = iter(space)
+        yield tuple(next(in_data_order, None) if name in SPACE else name for name in maps.axes)
+        yield maps.axes
     for left_out in ({"contrast"}, {"contrast", "slice"}):
         usual = [name for name in long if name not in left_out]
         for order in permutations(usual):
@@ -122,10 +124,10 @@ def _map_layouts(maps: Stored, sizes: Sizes) -> Iterator[Names]:
 
 def match_maps(maps: Stored, sizes: Sizes) -> Named:
     """Name the axes of coil maps. `sizes` are the data's, with the image's along the axes of space."""
-    for names in _map_layouts(maps, sizes):
-        named = Named(maps, names)
+    readings = [PairedComplex.of(maps), maps] if PairedComplex.is_possible(maps) else [maps]
+    for named in (Named(stored, names) for stored in readings for names in _map_layouts(stored, sizes)):
         if (
-            _fits(names, maps, {**sizes, "contrast": 1, "set": named.size("set")})
+            _fits(named.axes, named.stored, {**sizes, "contrast": 1, "set": named.size("set")})
             and all(named.size(name) == sizes.get(name, 1) for name in ("coil", *SPACE))
             and named.size("set") <= _MOST_MAP_SETS
         ):

@@ -5,7 +5,7 @@ from dataclasses import replace
 from cs_imaging.data import Image, Measurements, Scan
 from cs_imaging.errors import InputError, shape_text
 from cs_imaging.io.arrays import cartesian, image, sensing, trajectory
-from cs_imaging.io.arrays.named import fits, long_axes, visible_shape
+from cs_imaging.io.arrays.named import long_axes, visible_shape
 from cs_imaging.io.options import Options, require_only
 from cs_imaging.io.stored import PairedComplex, Stored
 
@@ -40,7 +40,7 @@ def as_source(stored: Stored, options: Options) -> Image | Scan | Measurements:
     samples = PairedComplex.of(stored) if _has_pairs(stored, options) else stored
     if samples.dtype.kind == "c" and not cartesian.holds_image(cartesian.likely_axes(samples, axes)):
         return as_measured(stored, options)
-    return image.read(stored if axes is None or fits(axes, stored.shape) else samples, axes)
+    return image.read(samples if axes else stored, axes)
 
 
 def _require_values(stored: Stored) -> None:
@@ -55,14 +55,10 @@ def _require_values(stored: Stored) -> None:
 
 def _has_pairs(stored: Stored, options: Options) -> bool:
     """Whether a last axis of length two holds real and imaginary parts, as PyTorch keeps them."""
-    if stored.dtype.kind not in "if" or stored.shape[-1:] != (2,) or stored.axes:
+    if not PairedComplex.is_possible(stored):
         return False
-    if axes := options.get("axes"):
-        return (
-            (fits(axes, stored.shape[:-1])
-            and len(axes) != len(long_axes(stored.shape)))
-            or (len(axes) == len(stored.shape) - 1)
-        )
+    if axes := options.get("axes"):  # The names must leave the last axis out.
+        return len(axes) + 1 in (len(stored.shape), len(long_axes(stored.shape)))
     return len(long_axes(stored.shape)) > (1 if "trajectory" in options else 2)
 
 

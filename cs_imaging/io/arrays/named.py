@@ -73,11 +73,6 @@ def spread(names: Sequence[str | None], shape: Shape) -> Names:
     return tuple(next(remaining) if size > 1 else None for size in shape)
 
 
-def fits(names: Sequence[str], shape: Shape) -> bool:
-    """Whether there is a name for each axis, or for each that is longer than one."""
-    return len(names) in (len(shape), len(long_axes(shape)))
-
-
 def name_axes(stored: Stored, names: tuple[str, ...]) -> Named:
     """The array with the names that the user gave."""
     shape = stored.shape

@@ -8,6 +8,10 @@ from cs_imaging._arrays import Array, Shape
 _CORE = 1 / 8
 # A peak this near to the centre, in samples, is ordinary: echoes are rarely timed better.
 ORDINARY_OFFSET = 2
+# A peak stands out if it has this many times the mean energy, which noise reaches once in 10⁸ samples.
+_CLEAR_PEAK = 20
+# An image of this many pixels across shows where the object lies, and a gap in it has less than this of its energy.
+_COARSE, _GAP = 24, 0.1
 # Lines that lack less than this fraction of their samples are whole: a scanner's rounding gives a few exact zeros.
 _CHANCE_ZEROS = 0.002
 # An image has at least this share of its energy at low frequencies. Photographs and scans have over 0.9.
@@ -42,22 +46,49 @@ def _concentration(energy: Array) -> float:
     return float(energy.sum(dtype=float) / (total or 1))
 
 
+def _crest(energy: Array) -> float:
+    """The peak over the mean of what was sampled."""
+    return float(energy.max() * np.count_nonzero(energy) / (energy.sum(dtype=float) or 1))
+
+
 def corner_axes(energy: Array) -> tuple[int, ...]:
     """The axes along which frequency zero is at index 0, as an FFT without a shift leaves it."""
     found = []
-    for axis, size in enumerate(energy.shape):
-        along = profile(energy, axis)
-        middle = along[_core(size, size // 2)].sum()
+    for axis, size in enumerate(energy.shape if _crest(energy) > _CLEAR_PEAK else ()):
+        along = np.moveaxis(energy, axis, 0).max(tuple(range(1, energy.ndim)))
+        peak, reach = int(along.argmax()), size // 12
+        if size < 4 or min(peak, size - peak) > reach:
+            continue
+        middle, far_end = along[size // 4 : size - size // 4].max(), along[-max(1, reach) :].max()
         # The far end must share in the peak. Otherwise this is a partial echo that was stored without its zeros.
-        wraps = min(along[0], along[-1]) >= along[size // 4 : size - size // 4].max() or along.argmax() == 0
-        if size >= 4 and wraps and along[_core(size, 0)].sum() > 2 * middle:
+        if along[peak] > 2 * middle and (peak == 0 or not 0 < far_end < middle):
             found.append(axis)
     return tuple(found)
 
 
+def is_split_by_edges(kspace: Array, axes: tuple[int, ...]) -> bool:
+    """Whether the object of centred k-space, (channel, *grid), lies across the edges of the field, around a gap.
+
+    So it does if the k-space is the plain FFT of an image, whose origin is its first pixel and not its middle.
+    """
+    centre = kspace[
+        (slice(None), *(slice(max(0, n // 2 - _COARSE // 2), n // 2 + _COARSE // 2) for n in kspace.shape[1:]))
+    ]
+    centre = np.nan_to_num(centre.astype(complex), posinf=0, neginf=0)
+    for axis, size in enumerate(centre.shape[1:], start=1):
+        centre *= np.hanning(size + 2)[1:-1].reshape(-1, *[1] * (centre.ndim - 1 - axis))
+    image = power(np.fft.ifftn(centre, axes=range(1, centre.ndim))).sum(0)
+    middles, edges = zip(
+        *((along[0], along[len(along) // 2]) for along in (profile(image, axis) for axis in axes)), strict=True
+    )
+    return all(middle < edge for middle, edge in zip(middles, edges, strict=True)) and any(
+        middle < _GAP * edge for middle, edge in zip(middles, edges, strict=True)
+    )
+
+
 def peak_offset(energy: Array) -> Shape:
     """How far the peak is from the centre, along each axis. Zeros, if no peak stands out."""
-    if energy.max() <= 20 * energy.sum(dtype=float) / max(1, np.count_nonzero(energy)):
+    if _crest(energy) <= _CLEAR_PEAK:
         return (0,) * energy.ndim
     peak = np.unravel_index(energy.argmax(), energy.shape)
     return tuple(int(position) - size // 2 for position, size in zip(peak, energy.shape, strict=True))
@@ -80,13 +111,22 @@ def looks_like_image(values: Array) -> bool:
     if not energy.any() or not np.isfinite(values).all():
         return False
     own = _concentration(energy)
-    if own > 0.25 and _peaks_at_origin(energy):
+    if (own > 0.25 and _peaks_at_origin(energy)) or _is_undersampled(energy > 0):
         return False
     spectrum = power(np.fft.fftn(values / np.abs(values).max()))
     # The k-space of a point or a tiny block is smooth too. It is told by its flatness, or by an exactly sparse image.
-    flat = energy.std() < 0.3 * energy.mean()
-    sparse = np.count_nonzero(spectrum > 1e-10) < 0.05 * spectrum.size
-    return _concentration(spectrum) > max(_SMOOTH_SHARE, own) and not flat and not sparse
+    sampled = energy[energy > 0]
+    if sampled.std() < 0.3 * sampled.mean() or np.count_nonzero(spectrum > 1e-10) < 0.05 * spectrum.size:
+        return False
+    # Noise takes most of a dim image's energy to high frequencies, but leaves its spectrum one peak at the origin.
+    one_peak = _crest(spectrum) > 10 * _crest(energy) and _concentration(spectrum * (spectrum > 0.02)) > 0.95
+    return one_peak or _concentration(spectrum) > max(_SMOOTH_SHARE, own)
+
+
+def _is_undersampled(sampled: Array) -> bool:
+    """Whether zeros and values alternate as in a mask, and not as an object and its background do."""
+    changes = max(np.count_nonzero(np.diff(sampled, axis=axis)) for axis in range(sampled.ndim))
+    return changes > 0.25 * np.count_nonzero(sampled)
 
 
 def is_peaked(energy: Array, axis: int) -> bool:

@@ -107,11 +107,11 @@ def _name_samples(samples: Stored, points: Array, given: Named | None) -> Named:
     )
 
 
-def _recognise_units(reach: float, trajectory: Stored) -> str:
+def _recognise_units(reach: float, matrix: Shape | None, trajectory: Stored) -> str:
     for units, edge in (("cycles", 0.5), ("radians", math.pi)):
         if _REACH[0] <= reach / edge <= _REACH[1]:
             return units
-    if reach > _REACH[1] * math.pi:
+    if reach > _REACH[1] * math.pi and (matrix is None or reach >= _REACH[0] * max(matrix) / 2):
         return "pixels"
     raise InputError(
         f"the trajectory {trajectory.name} reaches ±{reach:.3g}, which does not tell its units. "
@@ -161,7 +161,7 @@ def read(
 
     notes = []
     if units is None:
-        units = _recognise_units(reach.max(), trajectory)
+        units = _recognise_units(reach.max(), matrix, trajectory)
         notes.append(f"The trajectory reaches ±{reach.max():.4g}, so it was taken to be in {UNITS[units]}.")
     if matrix is None and maps and maps.cfl_shape:
         matrix = maps.cfl_shape[:3]
