@@ -60,9 +60,13 @@ def load(
     return loaded
 
 
-def load_source(path: PathLike, **options: Any) -> Image | Scan:
-    """Open an image or k-space, as a source for simulation or as a truth. The options are those of `load`."""
-    loaded = _open(path, checked(**options), "source")
+def load_source(path: PathLike | ArrayLike, **options: Any) -> Image | Scan:
+    """An image or k-space, in a file or an array, as a source or as a truth. The options are those of `load`."""
+    if isinstance(path, str | os.PathLike):
+        loaded = _open(path, checked(**options), "source")
+    else:
+        stored, path = in_memory(path, "the array"), "the array"
+        loaded = meaning.as_source(stored, _Arrays().resolve(checked(**options)))
     if isinstance(loaded, Measurements):
         raise InputError(f"{path} holds measurements, not an image or k-space. Use 'reconstruct' on it.")
     return loaded

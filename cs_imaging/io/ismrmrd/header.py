@@ -1,0 +1,86 @@
+"""ISMRMRD's XML header, which fastMRI's files carry too. Real headers often break the schema, so none is applied."""
+
+import math
+from xml.etree.ElementTree import Element, ParseError, fromstring
+
+import numpy as np
+
+from cs_imaging.errors import InputError
+from cs_imaging.io.raw.encoding import MAX_SIZE, Encoding, Extent
+
+
+def read_encoding(stored: object, name: str, index: int = 0) -> Encoding:
+    """Encoding number `index` of an ISMRMRD header, as h5py reads it."""
+    root = _parse(stored, name)
+    encodings = root.findall("{*}encoding")
+    if index >= len(encodings):
+        raise InputError(f"{name}: its XML header does not describe the encoding of its data. Convert the scan again.")
+    node = encodings[index]
+    trajectory = _text(node, "trajectory") or "cartesian"
+    if _text(node, "trajectoryDescription/identifier") == "conventionalepi":
+        trajectory = "epi"
+    bands = [_number(node, "parallelImaging/multiband/multiband_factor")]
+    for parameter in root.iterfind("{*}userParameters/{*}userParameterLong"):
+        if _text(parameter, "name").replace("_", "") == "multibandfactor":
+            bands.append(_number(parameter, "value"))
+    counters = {"slice": "slice", "repetition": "repetition", "phase": "phase", "set": "set", "echo": "contrast"}
+    planned = {counter: _limits(node, tag) for counter, tag in counters.items()}
+    return Encoding(
+        x=_extent(node, "x", name),
+        y=_extent(node, "y", name),
+        z=_extent(node, "z", name),
+        trajectory=trajectory if trajectory in {"cartesian", "epi", "radial", "goldenangle", "spiral"} else "other",
+        separate_calibration=_text(node, "parallelImaging/calibrationMode") in {"separate", "external"},
+        multiband=max(1, *map(int, bands)),
+        mirrored=_text(root, "acquisitionSystemInformation/systemVendor").startswith("siemens"),
+        planned={counter: limits[1] - limits[0] + 1 for counter, limits in planned.items() if limits},
+    )
+
+
+def _parse(stored: object, name: str) -> Element:
+    if isinstance(stored, np.ndarray):
+        stored = stored.tobytes() if stored.dtype.itemsize == 1 or not stored.size else stored.flat[0]
+    text = stored if isinstance(stored, str) else bytes(stored).decode(errors="replace")  # type: ignore[call-overload]
+    if "<!DOCTYPE" in text:  # The only place where entities can be defined.
+        raise InputError(f"{name}: its XML header has a DOCTYPE, whose entities are not expanded. Remove it.")
+    try:
+        return fromstring(text.strip("\0\ufeff \t\r\n"))
+    except ParseError as error:
+        raise InputError(f"{name}: its XML header is damaged at line {error.position[0]}. Convert it again.") from None
+
+
+def _text(node: Element, path: str) -> str:
+    return node.findtext("/".join("{*}" + tag for tag in path.split("/")), "").strip().lower()
+
+
+def _number(node: Element, path: str) -> float:
+    """The number there, or 0 for one that is missing or unusable."""
+    try:
+        value = float(_text(node, path))
+    except ValueError:
+        return 0.0
+    return value if 0 < value < math.inf else 0.0
+
+
+def _limits(node: Element, counter: str) -> tuple[int, int] | None:
+    first, last = (int(_number(node, f"encodingLimits/{counter}/{end}")) for end in ("minimum", "maximum"))
+    return (first, last) if first < last < MAX_SIZE else None
+
+
+def _extent(node: Element, axis: str, name: str) -> Extent:
+    encoded, matrix = (round(_number(node, f"{space}/matrixSize/{axis}")) for space in ("encodedSpace", "reconSpace"))
+    if axis == "z":
+        encoded = encoded or 1
+    if not 0 < encoded <= MAX_SIZE or matrix > MAX_SIZE:
+        raise InputError(f"{name}: its XML header has no usable matrix size along {axis}. Convert the scan again.")
+    counter = {"x": "kspace_encoding_step_0", "y": "kspace_encoding_step_1", "z": "kspace_encoding_step_2"}[axis]
+    encoded_view = _number(node, f"encodedSpace/fieldOfView_mm/{axis}")
+    return Extent(
+        encoded=encoded,
+        encoded_view=encoded_view,
+        matrix=matrix or encoded,
+        view=_number(node, f"reconSpace/fieldOfView_mm/{axis}") if matrix else encoded_view,
+        limits=_limits(node, counter),
+        # Writers that do not know the centre leave it at zero.
+        centre=min(int(_number(node, f"encodingLimits/{counter}/center")), MAX_SIZE) or None,
+    )

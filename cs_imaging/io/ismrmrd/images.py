@@ -1,0 +1,56 @@
+"""ISMRMRD's images, as a source or a truth."""
+
+import numpy as np
+
+from cs_imaging._arrays import Array, floating_type, require_finite
+from cs_imaging.data import Geometry, Image
+from cs_imaging.errors import InputError
+from cs_imaging.io.raw import positions
+from cs_imaging.io.raw.layout import Axis
+from cs_imaging.io.raw.lines import LINE, ranks
+
+_PHASE, _RGB = 2, 6  # Values of `image_type`.
+
+
+def to_image(heads: Array, values: Array, name: str) -> Image:
+    """One series, from a header for each of the `values`, which are (image, channel, z, y, x)."""
+    notes = []
+    if 0 < np.count_nonzero(phases := heads["image_type"] == _PHASE) < len(heads):
+        heads, values = heads[~phases], values[~phases]
+        notes.append("The phase images were left out.")
+    values = values.astype(floating_type(np.result_type(values.dtype, np.float32)), copy=False)
+    require_finite(values, name)
+    if values.shape[1] > 1 and heads["image_type"][0] != _RGB:
+        notes.append(f"The {values.shape[1]} channels were combined by their root sum of squares.")
+        values = np.hypot.reduce(np.abs(values), axis=1, keepdims=True)
+
+    # Writers often leave `slice` at zero, and tell slices apart by their position alone.
+    slices = ranks(heads["slice"], *np.round(heads["position"].astype(float), 2).T)
+    counts = np.bincount(slices)
+    if np.ptp(counts):
+        raise InputError(f"{name} has more images of some slices than of others. Export the whole series again.")
+    keys = [heads[counter] for counter in ("average", "contrast", "set", "phase", "repetition")]
+    chosen = np.lexsort([*keys, slices]).reshape(len(counts), -1)
+    firsts = np.zeros(len(chosen), LINE)
+    firsts["position"] = heads["position"][chosen[:, 0]]
+    firsts["directions"] = np.stack([heads[key][chosen[:, 0]] for key in ("read_dir", "phase_dir", "slice_dir")], 1)
+    order = positions.spatial_order(firsts, mirrored_slab=False)
+    geometry, geometry_notes = _locate(firsts[order], heads["field_of_view"][0], values.shape[2:])
+
+    values = values[chosen[order]].reshape(len(chosen), -1, *values.shape[2:])
+    sizes = dict(zip(("slice", "contrast", "z", "y", "x"), values.shape, strict=True))
+    sizes = {axis: size for axis, size in sizes.items() if size > 1 or axis in ("y", "x")}
+    return Image(
+        image=values.reshape(list(sizes.values())),
+        axes=tuple(sizes),
+        geometry=geometry,
+        notes=(*notes, *geometry_notes),
+    )
+
+
+def _locate(slices: Array, view: Array, shape: tuple[int, ...]) -> tuple[Geometry | None, list[str]]:
+    x, y, z = (
+        Axis(size, size, size, float(length) / size if 0 < length < np.inf else 0.0)
+        for size, length in zip(shape[::-1], view, strict=True)
+    )
+    return positions.locate(slices, x, y, z, mirrored=False)
