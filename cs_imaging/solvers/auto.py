@@ -7,6 +7,7 @@ from cs_imaging.problem import Problem
 from cs_imaging.solvers.base import Solver, Step
 from cs_imaging.solvers.options import option
 from cs_imaging.solvers.registry import find_solver
+from cs_imaging.solvers.sparse_or_not import SparseOrNot
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,7 +25,9 @@ class Auto(Solver):
 
     def resolve(self, problem: Problem) -> Solver:
         """The method for an unknown that is sparse itself."""
-        return find_solver("group-l0").resolve(problem)
+        default = Auto().options
+        given = {name: self.options[name] for name in ("max_iter", "tol") if self.options[name] != default[name]}
+        return SparseOrNot(**given)
 
     def steps(self, problem: Problem) -> Iterator[Step]:
         return self.resolve(problem).steps(problem)

@@ -8,7 +8,9 @@ from dataclasses import dataclass, field, fields, replace
 from enum import StrEnum
 from typing import Any, ClassVar, Self
 
+from cs_imaging import _display
 from cs_imaging._arrays import Array
+from cs_imaging._text import options_text
 from cs_imaging.errors import InputError, unknown_name
 from cs_imaging.problem import Problem
 from cs_imaging.solvers.options import checked, option
@@ -41,6 +43,7 @@ class Step:
         objective: The value being minimised, if there is one and it is at hand.
         status: Set to stop by the solver's own rule.
         details: More figures for the history, such as a duality gap.
+        solver: Set by a solver that hands over to others: the one at work. Its `tol` applies, and the result names it.
     """
 
     x: Array
@@ -48,6 +51,7 @@ class Step:
     objective: float | None = None
     status: Status | None = None
     details: dict[str, Any] = field(default_factory=dict)
+    solver: Solver | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -126,3 +130,8 @@ class Result:
     seconds: float
     history: list[dict[str, Any]] = field(repr=False)
     solver: Solver
+
+    def _repr_html_(self) -> str:
+        facts = {"method": self.solver.name, "status": self.status, "iterations": self.n_iter, "seconds": self.seconds}
+        facts["options"] = options_text(self.solver.options)
+        return _display.plane_html(_display.plane_of(self.x), picture=False) + _display.facts_html(facts)

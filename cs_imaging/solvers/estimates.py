@@ -30,8 +30,8 @@ _FLOOR_POWER = 0.75
 _FLOOR = 1e-7
 # The pilot goes on while halving its weight cuts the predicted error by this share. Less takes more stages.
 _WORTHWHILE = 0.01
-# The pilot's misfit is believed over the stated noise when it is this many times larger: beyond its own error.
-_MISFIT_MARGIN = 1.5
+# A fit's residual is believed over the stated noise when it is this many times larger: beyond its own error.
+MISFIT_MARGIN = 1.5
 
 
 def _once(estimate: Callable[[Problem], T]) -> Callable[[Problem], T]:
@@ -80,7 +80,7 @@ def misfit(problem: Problem) -> float:
     stated = noise(problem)
     if not problem.is_least_squares:
         return stated
-    return pilot(problem).noise if pilot(problem).noise > _MISFIT_MARGIN * stated else stated
+    return pilot(problem).noise if pilot(problem).noise > MISFIT_MARGIN * stated else stated
 
 
 def sparsity(problem: Problem) -> int:

@@ -67,7 +67,7 @@ def run(
             if not math.isfinite(norm(step.x)):
                 status = Status.DIVERGED
                 break
-            x = step.x
+            x, solver = step.x, step.solver or solver
             figures = {"seconds": time.perf_counter() - began, "change": step.change, "objective": step.objective}
             history.append(figures | step.details)
             advance()
