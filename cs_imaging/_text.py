@@ -26,6 +26,15 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
+def options_text(options: Mapping[str, Any]) -> str:
+    """
+    >>> options_text({"weight": 1 / 3, "debias": False})
+    'weight=0.3333, debias=False'
+    """
+    plain = _plain(options).items()
+    return ", ".join(f"{name}={value:.4g}" if isinstance(value, float) else f"{name}={value}" for name, value in plain)
+
+
 def strict_json(document: Any) -> str:
     """JSON that any parser takes. It has no word for NaN or infinity, so they become null.
 

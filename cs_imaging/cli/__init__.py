@@ -11,6 +11,9 @@ import click
 
 from cs_imaging import __version__
 from cs_imaging.cli import console
+from cs_imaging.cli.compare import compare
+from cs_imaging.cli.demo import demo
+from cs_imaging.cli.info import info
 from cs_imaging.cli.methods import methods
 from cs_imaging.cli.reconstruct import reconstruct
 from cs_imaging.cli.simulate import simulate
@@ -24,7 +27,7 @@ TRACEBACK_VARIABLE = "CS_IMAGING_TRACEBACK"
 
 @click.group(
     "cs-imaging",
-    commands=[methods, reconstruct, simulate],
+    commands=[compare, demo, info, methods, reconstruct, simulate],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(__version__, message="%(prog)s %(version)s")
@@ -39,9 +42,10 @@ def command() -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, on the process's own arguments by default, and return its exit status."""
+    arguments = sys.argv[1:] if arguments is None else list(arguments)
     try:
         with console.attached():
-            return command.main(arguments, command.name, standalone_mode=False) or 0
+            return command.main(arguments, command.name, standalone_mode=False, obj=arguments) or 0
     except click.exceptions.NoArgsIsHelpError as error:
         print(error.format_message(), file=sys.stderr)
         return WRONG_CALL

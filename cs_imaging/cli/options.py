@@ -23,6 +23,12 @@ def output_option(metavar: str, help: str, **settings: Any) -> Callable[[Command
     return click.option("-o", "--output", type=FILE, metavar=metavar, help=help, **settings)
 
 
+pattern_option = click.option(
+    "--pattern",
+    metavar="NAME",
+    help="Where the samples lie: variable-density (the default, but for pixels), uniform, poisson-disc, "
+    "random-lines, regular-lines or radial.",
+)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON document on standard output.")
 
 
@@ -43,7 +49,7 @@ def _size(context: click.Context, parameter: click.Parameter, text: str | None) 
     return tuple(map(int, lengths))
 
 
-def _settings(context: click.Context, parameter: click.Parameter, pairs: Iterable[str]) -> dict[str, str]:
+def parse_settings(context: click.Context, parameter: click.Parameter, pairs: Iterable[str]) -> dict[str, str]:
     settings = {}
     for pair in pairs:
         key, equals, value = pair.partition("=")
@@ -97,7 +103,11 @@ _METHOD = (
         help="One of those that 'cs-imaging methods' lists. Default: auto.",
     ),
     click.Option(
-        ["--set", "settings"], multiple=True, metavar="KEY=VALUE", callback=_settings, help="An option of the method."
+        ["--set", "settings"],
+        multiple=True,
+        metavar="KEY=VALUE",
+        callback=parse_settings,
+        help="An option of the method.",
     ),
 )
 _TRANSFORM = (

@@ -5,7 +5,8 @@ from typing import Any
 import click
 
 from cs_imaging.cli import console
-from cs_imaging.cli.options import FILE, SAMPLINGS, Keywords, input_files, input_options, output_option
+from cs_imaging.cli.options import FILE, SAMPLINGS, Keywords, input_files, input_options, output_option, pattern_option
+from cs_imaging.errors import InputError
 
 
 @click.command()
@@ -13,7 +14,7 @@ from cs_imaging.cli.options import FILE, SAMPLINGS, Keywords, input_files, input
 @output_option("FILE.npz", "The measurements. The file never holds the true image.", required=True)
 @click.option("--sampling", type=SAMPLINGS, required=True, help="What is measured.")
 @click.option("--ratio", type=float, metavar="R", required=True, help="Measurements over unknowns, up to 1.")
-@click.option("--pattern", metavar="NAME", help="Where the samples lie.")
+@pattern_option
 @click.option("--noise", type=float, default=0.0, metavar="SIGMA", help="One measurement's standard deviation.")
 @click.option("--seed", type=click.IntRange(min=0), default=0, metavar="N", help="For the masks, matrices and noise.")
 @input_options
@@ -22,6 +23,9 @@ def simulate(source: str, output: str, sampling: str, ratio: float, reading: Key
     from cs_imaging import io
     from cs_imaging.imaging import simulation
 
+    simulation.check_simulation(sampling, ratio, **choices)
+    if not output.lower().endswith(".npz"):
+        raise InputError(f"measurements are written to a .npz file, which {output} is not. Change its suffix.")
     io.check_output(output, input_files(source, reading))
     measurements = simulation.simulate(io.load_source(source, **reading), sampling, ratio, **choices)
     console.print_notes(measurements.notes)

@@ -17,6 +17,7 @@ class Measurements:
         grid: The size of one channel: (y, x) or (z, y, x).
         axes: The axes of the source image, in its order.
         mask: For `fourier`, `hadamard` and `pixels`, what was sampled: a mask for each channel, with equal counts.
+            For `gaussian`, (contrast, row), if only some rows of the matrices are kept.
         seed: For `gaussian`, the seed of the matrices.
         sensing: For `matrix`, the dense or sparse matrix that all channels share. It reads pixels row by row.
         noise: The standard deviation of one measurement, if it is known.

@@ -5,7 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
-from cs_imaging.data import Image
+from cs_imaging import _display
+from cs_imaging._text import options_text
+from cs_imaging.data import Image, arrange
+from cs_imaging.data.axes import IMAGE_AXES
 from cs_imaging.solvers import Result, Status
 
 
@@ -52,6 +55,11 @@ class Reconstruction(Image):
     def iterations(self) -> int:
         """The most that any slice took."""
         return max(result.n_iter for result in self.results)
+
+    def _repr_html_(self) -> str:
+        plane = _display.middle_plane(arrange(self.image, self.axes, IMAGE_AXES), self.picture)
+        facts = self.record() | {"options": options_text(self.options), "notes": " ".join(self.notes)}
+        return _display.plane_html(plane, self.picture) + _display.facts_html(facts)
 
     def record(self) -> dict[str, Any]:
         """What `--json` prints."""

@@ -20,10 +20,13 @@ def sensing_operator(measurements: Measurements) -> operators.Operator:
         return operators.PerChannel(operators.Matrix(measurements.sensing, grid), channels)
     if kind == "gaussian":
         assert measurements.seed is not None
-        pixels = math.prod(grid)
+        rows, pixels = rows if measurements.mask is None else measurements.mask.shape[1], math.prod(grid)
         block = pixels if channels * rows * pixels <= _FULL_GAUSSIAN_ENTRIES else _GAUSSIAN_BLOCK
         seeds = [(measurements.seed, channel) for channel in range(channels)]
-        return operators.PerChannel([operators.Gaussian(rows, grid, seed, block=block) for seed in seeds])
+        whole: list[operators.Operator] = [operators.Gaussian(rows, grid, seed, block=block) for seed in seeds]
+        if measurements.mask is not None:
+            whole = [operators.Mask(kept) @ matrix for kept, matrix in zip(measurements.mask, whole, strict=True)]
+        return operators.PerChannel(whole)
     if kind not in _PARTIAL:
         raise unknown_name("sampling", kind, [*_PARTIAL, "gaussian", "matrix"])
     assert measurements.mask is not None

@@ -15,12 +15,13 @@ from cs_imaging._arrays import Array, Shape, as_floating, norm, require_finite
 from cs_imaging.data import Image, Measurements, Scan, arrange
 from cs_imaging.errors import InputError, shape_text, unknown_name
 from cs_imaging.imaging.sensing import sensing_operator
+from cs_imaging.sampling import PATTERNS
 from cs_imaging.sampling import mask as draw_mask
 
 SAMPLINGS = ("fourier", "gaussian", "hadamard", "pixels")
 
-# K-space is fully sampled if it fills this much of the box around its samples. An elliptical shutter fills π/4.
-_FULL_SHARE = 0.75
+# Fully sampled k-space may have this share of gaps: samples that were rounded to zero.
+_STRAY_ZEROS = 0.02
 # Simulated coils lie this many half-widths from the centre. Nearer ones differ more, which makes recovery easier.
 _COIL_RING = 1.6
 _LINE_PATTERNS = ("random-lines", "regular-lines", "radial")
@@ -48,12 +49,16 @@ def simulate(
     check_simulation(sampling, ratio, pattern, noise, seed)
     if not isinstance(source, Image | Scan):
         source = io.load_source(source)
-    pattern = pattern or ("uniform" if sampling == "pixels" else "variable-density")
+    pattern = pattern or default_pattern(sampling)
     if isinstance(source, Image):
         return _measured(on_unit_scale(source), sampling, ratio, pattern, float(noise), int(seed))
     if sampling != "fourier":
         raise InputError(f"k-space cannot be measured by {sampling} sampling. Use --sampling fourier, or an image.")
     return _undersampled(source, ratio, pattern, float(noise), int(seed))
+
+
+def default_pattern(sampling: str) -> str:
+    return "uniform" if sampling == "pixels" else "variable-density"
 
 
 def check_simulation(sampling: str, ratio: float, pattern: str | None, noise: float, seed: int) -> None:
@@ -65,6 +70,8 @@ def check_simulation(sampling: str, ratio: float, pattern: str | None, noise: fl
         raise InputError(f"the noise is a standard deviation, so it cannot be {noise}. Give 0 or more.")
     if not (isinstance(seed, Integral) and 0 <= int(seed) < 2**32):
         raise InputError(f"the seed cannot be {seed!r}. Give a whole number from 0 to {2**32 - 1}.")
+    if pattern is not None and pattern not in PATTERNS:
+        raise unknown_name("pattern", pattern, PATTERNS)
     if sampling == "gaussian" and pattern is not None:
         raise InputError("gaussian sampling measures every pixel at once, so it has no pattern. Leave out --pattern.")
 
@@ -82,9 +89,12 @@ def on_unit_scale(source: Image) -> Image:
 
 
 def is_fully_sampled(mask: Array) -> bool:
-    """Whether a (contrast, *grid) mask has no gaps, apart from margins such as those of partial Fourier."""
-    box = tuple(slice(indices.min(), indices.max() + 1) for indices in np.nonzero(mask)) if mask.any() else None
-    return box is None or bool(mask[box].mean() >= _FULL_SHARE)
+    """Whether a (contrast, *grid) mask has no gaps between its samples. It may have margins, as partial Fourier has."""
+    between = np.zeros_like(mask)
+    for axis in range(1, mask.ndim):
+        ahead, behind = (np.logical_or.accumulate(part, axis) for part in (mask, np.flip(mask, axis)))
+        between |= ahead & np.flip(behind, axis)
+    return bool(np.count_nonzero(mask) >= (1 - _STRAY_ZEROS) * np.count_nonzero(between))
 
 
 def coil_kspace(image: Array, coils: int) -> Array:

@@ -12,8 +12,12 @@ from cs_imaging.io.stored import PairedComplex, Stored
 _PAIRED = "The last axis, of length 2, was read as real and imaginary parts."
 
 
+class HoldsImage(InputError):
+    """The input is an image, where measurements are needed."""
+
+
 def not_kspace(name: str) -> InputError:
-    return InputError(
+    return HoldsImage(
         f"{name} holds an image, not k-space or measurements. To undersample an image, use 'cs-imaging simulate'."
     )
 

@@ -1,0 +1,7 @@
+"""Many methods on the same measurements."""
+
+from cs_imaging.comparison.result import Comparison
+from cs_imaging.comparison.running import compare
+from cs_imaging.report import Row
+
+__all__ = ["Comparison", "Row", "compare"]

@@ -1,0 +1,123 @@
+"""What an input holds, and what will be done with it."""
+
+from __future__ import annotations
+
+import math
+import os
+from typing import Any
+
+import numpy as np
+
+from cs_imaging import io
+from cs_imaging._arrays import Shape
+from cs_imaging._text import counted
+from cs_imaging.data import Image, Measurements, Scan
+from cs_imaging.errors import InputError, shape_text
+from cs_imaging.imaging.simulation import is_fully_sampled
+from cs_imaging.io.arrays.meaning import HoldsImage
+
+Input = Scan | Measurements | Image
+
+
+def load_any(data: Any, **reading: Any) -> Input:
+    """A file or an array as `load` reads it, or else as an image."""
+    if isinstance(data, Input):
+        if reading:
+            raise InputError(f"the data is already loaded, so {', '.join(reading)} comes too late. Pass it to load.")
+        return data
+    try:
+        return io.load(data, **reading) if isinstance(data, str | os.PathLike) else io.from_array(data, **reading)
+    except HoldsImage:
+        return io.load_source(data, **reading)
+
+
+def output_shape(data: Scan | Measurements) -> Shape:
+    """The shape of the image that `reconstruct` will give."""
+    if isinstance(data, Scan):
+        lengths, grid = {"slice": len(data.slabs), "contrast": data.contrasts}, data.image_grid
+    else:
+        lengths, grid = {"contrast": len(data.values)}, data.grid
+    lengths |= dict(zip("xyz", reversed(grid), strict=False))
+    return tuple(lengths.get(name, 1) for name in data.axes)
+
+
+def describe(data: Input) -> dict[str, Any]:
+    """Facts, the `plan` in sentences, and the reader's `notes`. Of a scan, only the middle slice is read."""
+    if isinstance(data, Image):
+        facts, plan = _image(data)
+    else:
+        facts, plan = _scan(data) if isinstance(data, Scan) else _measurements(data)
+        facts |= {"image_shape": output_shape(data), "image_axes": data.axes}
+        plan.append(f"The image will be {shape_text(output_shape(data))} ({', '.join(data.axes)}).")
+    if data.geometry is not None:
+        facts["voxel_mm"] = data.geometry.spacing.round(4).tolist()
+        facts["patient_position_known"] = data.geometry.located
+    return facts | {"plan": plan, "notes": list(data.notes)}
+
+
+def _image(image: Image) -> tuple[dict[str, Any], list[str]]:
+    real = not np.iscomplexobj(image.image)
+    values = image.image if real else np.abs(image.image)
+    facts = {
+        "kind": "image",
+        "shape": image.image.shape,
+        "axes": image.axes,
+        "real": real,
+        "least": float(values.min()),
+        "largest": float(values.max()),
+    }
+    return facts, ["There is nothing to reconstruct. It can be a source for simulate or compare, or a --truth."]
+
+
+def _measurements(data: Measurements) -> tuple[dict[str, Any], list[str]]:
+    channels, count = data.values.shape
+    facts = {
+        "kind": "measurements",
+        "sampling": data.kind,
+        "contrasts": channels,
+        "grid": data.grid,
+        "samples": count,
+        "ratio": count / math.prod(data.grid),
+        "noise": data.noise,
+        "real": data.real,
+    }
+    return facts, [f"Recover the {channels} channels jointly." if channels > 1 else "Recover the one channel."]
+
+
+def _scan(scan: Scan) -> tuple[dict[str, Any], list[str]]:
+    slab = scan.slabs[len(scan.slabs) // 2]
+    count = slab.samples.shape[-1] if slab.mask is None else round(np.count_nonzero(slab.mask) / scan.contrasts)
+    facts = {
+        "kind": "k-space",
+        "format": scan.format,
+        "cartesian": scan.cartesian,
+        "slices": len(scan.slabs),
+        "contrasts": scan.contrasts,
+        "coils": scan.coils,
+        "grid": scan.grid,
+        "samples": count,
+        "ratio": count / math.prod(scan.grid),
+        "acceleration": math.prod(scan.grid) / count if count else None,
+        "noise_scan": scan.noise_covariance is not None,
+    }
+    plan = []
+    if scan.noise_covariance is not None and scan.coils > 1:
+        plan.append("Whiten the coils' noise, from the noise scan.")
+    if slab.maps is not None:
+        plan.append("Use the coil maps that were given, normalised.")
+    elif scan.coils > 1:
+        source = "the data" if slab.calibration is None else "the separate calibration lines"
+        plan.append(f"Estimate the maps of {scan.coils} coils from {source}.")
+    parts = counted(len(scan.slabs), "volume" if len(scan.grid) == 3 else "slice")
+    jointly = f", with the {scan.contrasts} contrasts jointly" if scan.contrasts > 1 else ""
+    if slab.mask is not None and slab.mask.all():
+        plan.append(f"Combine the coils of {parts}: every position is sampled, so nothing has to be recovered.")
+    else:
+        plan.append(f"Recover {parts}{jointly}{'' if scan.cartesian else ', through a non-uniform FFT'}.")
+    if slab.mask is not None and is_fully_sampled(slab.mask):
+        plan.append("Its samples have no gaps, so it can also be a source for simulate or compare, or a --truth.")
+    if scan.interpolated:
+        plan.append(f"Interpolate to {shape_text(scan.interpolated)}.")
+    if scan.matrix and scan.matrix != (scan.interpolated or scan.grid):
+        plan.append(f"Crop to {shape_text(scan.matrix)}.")
+    return facts, plan
