@@ -41,11 +41,19 @@ def nrmse(truth: ArrayLike, estimate: ArrayLike) -> float:
     return error / size
 
 
-def ssim(truth: ArrayLike, estimate: ArrayLike, *, peak: float | None = None, channel_axis: int | None = None) -> float:
+def ssim(
+    truth: ArrayLike,
+    estimate: ArrayLike,
+    *,
+    peak: float | None = None,
+    channel_axis: int | None = None,
+    where: ArrayLike | None = None,
+) -> float:
     """The mean structural similarity (Wang, Bovik, Sheikh and Simoncelli, 2004), in windows of 7 along each axis.
 
     Complex images are compared by their moduli. Channels are scored apart and averaged: those along `channel_axis`,
-    and along any axis shorter than the window, such as colour. Three long axes are otherwise a volume.
+    and along any axis shorter than the window, such as colour. Three long axes are otherwise a volume. `where` is a
+    Boolean mask of the pixels to average over; by default, all whose window fits in the image.
     """
     from skimage.metrics import structural_similarity
 
@@ -61,9 +69,18 @@ def ssim(truth: ArrayLike, estimate: ArrayLike, *, peak: float | None = None, ch
     if window < 3:
         raise InputError(f"an image of shape {shape_text(shape)} is too small to have structure. Use psnr or nrmse.")
     spatial = [axis for axis in spatial if shape[axis] >= window]
-    pair = np.moveaxis(pair, [axis + 1 for axis in spatial], range(-len(spatial), 0))
-    channels = zip(*pair.reshape(2, -1, *(shape[axis] for axis in spatial)), strict=True)
-    return float(np.mean([structural_similarity(a, b, win_size=window, data_range=1) for a, b in channels]))
+
+    def channels(image: Array) -> Array:
+        return np.moveaxis(image, spatial, range(-len(spatial), 0)).reshape(-1, *(shape[axis] for axis in spatial))
+
+    pairs = zip(channels(pair[0]), channels(pair[1]), strict=True)
+    scored = (structural_similarity(a, b, win_size=window, data_range=1, full=True) for a, b in pairs)
+    if where is None:
+        return float(np.mean([mean for mean, _ in scored]))
+    if np.shape(where) != shape or not np.any(where):
+        raise InputError(f"where must be a mask of {shape_text(shape)} with at least one pixel set.")
+    masks = channels(np.asarray(where, bool))
+    return float(sum(local[mask].sum() for (_, local), mask in zip(scored, masks, strict=True)) / masks.sum())
 
 
 def _pair(truth: ArrayLike, estimate: ArrayLike) -> tuple[Array, Array]:

@@ -20,7 +20,7 @@ from cs_imaging.solvers.loop import warn_if_unfinished
 IMAGE_METHODS = ("auto", "group-lasso", "group-mcp", "zero-filled")
 PROBLEM_METHODS = ("auto", "group-lasso", "group-mcp", "group-omp", "zero-filled")
 
-_TIME_NOTE = "A time is the wall time of one run, with its calibration and its choice of weight."
+_TIME_NOTE = "A time is the wall time of a whole run. Iterations leave out those that chose the weight and the start."
 
 
 def compare(

@@ -16,6 +16,8 @@ from cs_imaging.groups import Groups
 _SIGNIFICANT_SHARE = 0.05
 # Groups below this share of the largest are zero, but for rounding.
 _ROUNDING = 1e-6
+# The object is where the image, blurred by this many pixels, passes this share of its 99th percentile, with its holes.
+_OBJECT_BLUR, _OBJECT_LEVEL = 2, 0.12
 
 
 def signal_scores(truth: Array, estimate: Array, peak: float | None = None) -> dict[str, float]:
@@ -26,12 +28,16 @@ def signal_scores(truth: Array, estimate: Array, peak: float | None = None) -> d
     return scores
 
 
-def image_scores(truth: Array, estimate: Array, peak: float) -> dict[str, float]:
-    """The same for (slice, contrast, z, y, x) images, whose SSIM is the mean over slices and contrasts."""
-    scores = {"psnr": metrics.psnr(truth, estimate, peak=peak), "nrmse": metrics.nrmse(truth, estimate)}
+def image_scores(truth: Array, estimate: Array, peak: float, inside: Array | None) -> dict[str, float]:
+    """The same for (slice, contrast, z, y, x) images, over the pixels `inside`. SSIM takes slices and contrasts apart."""
+    pixels = (truth, estimate) if inside is None else (truth[inside], estimate[inside])
+    scores = {"psnr": metrics.psnr(*pixels, peak=peak), "nrmse": metrics.nrmse(*pixels)}
     with suppress(InputError):
-        pair = (image.reshape(-1, *image.shape[2:]) for image in (truth, estimate))
-        scores["ssim"] = metrics.ssim(*pair, peak=peak, channel_axis=0)
+        shape = (-1, *truth.shape[2:])
+        where = None if inside is None else inside.reshape(shape)
+        scores["ssim"] = metrics.ssim(
+            truth.reshape(shape), estimate.reshape(shape), peak=peak, channel_axis=0, where=where
+        )
     return scores
 
 
@@ -51,7 +57,17 @@ def support_recovered(truth: Array, estimate: Array, groups: Groups) -> float | 
     return np.intersect1d(support, largest[found[largest] > 0]).size / count
 
 
-def fitted_magnitude(truth: Array, estimate: Array) -> Array:
-    """|estimate| times the one factor that brings it nearest to the truth."""
+def object_mask(magnitudes: Array) -> Array:
+    """Where a (slice, contrast, z, y, x) image is not background, in which a scan holds nothing but noise."""
+    from scipy import ndimage
+
+    smooth = ndimage.gaussian_filter(magnitudes.max(1, keepdims=True), _OBJECT_BLUR, axes=(3, 4))
+    bright = smooth >= _OBJECT_LEVEL * np.percentile(smooth, 99)
+    filled = np.stack([ndimage.binary_fill_holes(plane) for plane in bright.reshape(-1, *bright.shape[3:])])
+    return np.broadcast_to(filled.reshape(bright.shape), magnitudes.shape)
+
+
+def fitted_magnitude(truth: Array, estimate: Array, inside: Array) -> Array:
+    """|estimate| times the one factor that brings it nearest to the truth, over the pixels `inside`."""
     magnitude = np.abs(estimate).astype(float)
-    return magnitude * (np.vdot(magnitude, truth) / (np.vdot(magnitude, magnitude) or 1))
+    return magnitude * (magnitude[inside] @ truth[inside] / (magnitude[inside] @ magnitude[inside] or 1))

@@ -120,18 +120,20 @@ class ImageTrial(Trial):
             self.notes = ("There are no scores, since samples on a trajectory are not held out. Give a --truth.",)
 
     def warm_up(self) -> None:
-        """Load what every method needs, so that the first is not timed for it. The rows will tell of any failure."""
-        if isinstance(self._data, Scan):
-            with suppress(Exception):
-                reconstruct(replace(self._data, slabs=[self._data.slabs[0]]), "zero-filled")
+        """Load the compiled kernels, so that no method is timed for that. The rows will tell of any failure."""
+        data = replace(self._data, slabs=[self._data.slabs[0]]) if isinstance(self._data, Scan) else self._data
+        with suppress(Exception):
+            reconstruct(data, "wavelet-groups", callback=lambda step: True)
 
     def _row(self, solver: Solver) -> Row:
         result = reconstruct(self._data, solver, **self._transform)
         image = arrange(result.image, result.axes, IMAGE_AXES)
         found: dict[str, Any] = {} if self._judge is None else {"held_out": self._judge(image)}
         if isinstance(self._data, Scan):
-            image = np.abs(image) if self._truth is None else scores.fitted_magnitude(self._truth.pixels, image)
+            image = np.abs(image)
         if self._truth is not None:
+            if self._truth.inside is not None:
+                image = scores.fitted_magnitude(self._truth.pixels, image, self._truth.inside)
             found = self._against(self._truth, image)
         return Row(
             method=solver.name,
@@ -152,7 +154,7 @@ class ImageTrial(Trial):
         if name.lower() != "none":
             basis = Wavelet(image.shape, name, self._transform.get("levels"), axes=(2, 3, 4))
         support = scores.support_recovered(basis(truth.pixels), basis(image), Groups.channels(image.shape, 1))
-        return {**scores.image_scores(truth.pixels, image, peak), "support": support}
+        return {**scores.image_scores(truth.pixels, image, peak, truth.inside), "support": support}
 
 
 def _checked_truth(truth: ArrayLike, problem: Problem) -> Array:

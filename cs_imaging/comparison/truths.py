@@ -11,6 +11,7 @@ import numpy as np
 
 from cs_imaging import io
 from cs_imaging._arrays import Array, squared_modulus
+from cs_imaging.comparison.scores import object_mask
 from cs_imaging.data import Image, Measurements, Scan, arrange
 from cs_imaging.data.axes import IMAGE_AXES
 from cs_imaging.errors import InputError, shape_text
@@ -19,7 +20,7 @@ from cs_imaging.imaging.description import output_shape
 from cs_imaging.imaging.simulation import is_fully_sampled, on_unit_scale
 
 _JPEG_SIGNATURE = b"\xff\xd8\xff"
-# A frequency is empty below this share of the median power along its axis. A scanner's own filters stay above it.
+# A frequency is empty below this share of the upper quartile of the power along its axis. Noise stays above it.
 _EMPTY_POWER = 1e-6
 # K-space counts as padded when this share of an axis is empty. A line or two at the edge flatter nobody.
 _PADDED_SHARE = 0.05
@@ -27,12 +28,13 @@ _PADDED_SHARE = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Truth:
-    """Its `pixels` are (slice, contrast, z, y, x). For k-space they are magnitudes."""
+    """Its `pixels` are (slice, contrast, z, y, x). For k-space they are magnitudes, and only those `inside` count."""
 
     pixels: Array
     picture: bool
     note: str
     warnings: tuple[str, ...]
+    inside: Array | None = None
 
 
 def load_truth(truth: Any, reading: dict[str, Any]) -> Image | Scan:
@@ -60,10 +62,10 @@ def truth_for(data: Scan | Measurements, source: Image | Scan, origin: Any) -> T
     pixels = arrange(_in_layout_of(data, source), data.axes, IMAGE_AXES)
     if isinstance(data, Scan):
         note = (
-            f"Scores compare the whole magnitude image, times one least-squares factor, with {against}. "
+            f"Scores compare the magnitude, times one least-squares factor, with {against}, inside the object. "
             "The peak is its largest value."
         )
-        return Truth(np.abs(pixels), False, note, warnings)
+        return Truth(np.abs(pixels), False, note, warnings, object_mask(np.abs(pixels)))
     note = f"Scores compare every pixel with {against}. The peak is {1 if source.picture else 'its largest modulus'}."
     return Truth(pixels, source.picture, note, warnings)
 
@@ -108,12 +110,7 @@ def _empty_share(source: Image | Scan) -> float:
     power, filled = squared_modulus(kspace / (np.abs(kspace).max() or 1)).sum((0, 1)), 1.0
     for axis in range(power.ndim):
         profile = np.moveaxis(power, axis, 0).reshape(power.shape[axis], -1).sum(1)
-        middle = profile[len(profile) // 4 : len(profile) - len(profile) // 4]
-        held = (
-            np.flatnonzero(profile >= _EMPTY_POWER * np.median(middle))
-            if np.median(middle)
-            else np.flatnonzero(profile)
-        )
+        held = np.flatnonzero(profile > _EMPTY_POWER * np.quantile(profile, 0.75))
         filled *= (np.ptp(held) + 1) / len(profile) if held.size else 1
     return 1 - filled
 
