@@ -1,8 +1,4 @@
-"""FFTs of eight columns at once, in place and without reordering.
-
-A convolution needs no natural order between its two transforms, so `forward` leaves the frequencies in
-`Plan.order` and `inverse` takes them so. Neither is normalised. A block holds one pack for each of the n points.
-"""
+"""The unnormalised FFT of eight columns at once, by Stockham's algorithm. A column holds a pack for each point."""
 
 import math
 from functools import lru_cache
@@ -21,8 +17,7 @@ _SIN_60 = math.sqrt(3) / 2
 
 class Plan(NamedTuple):
     radices: Array
-    roots: Array  # exp(−2πik/n), as pairs of floats
-    order: Array  # the frequency that each place holds after `forward`
+    roots: Array  # exp(−2πik/n)
 
 
 @lru_cache
@@ -32,95 +27,57 @@ def plan(n: int) -> Plan:
         while rest % radix == 0:
             radices.append(radix)
             rest //= radix
-    radices.sort()  # the last pass needs no twiddle factors, so the widest goes there
-    order = np.zeros(1, np.intp)
-    for radix in reversed(radices):
-        order = (np.arange(radix)[:, None] + radix * order).ravel()
-    roots = np.exp(-2j * np.pi * np.arange(n) / n).astype(np.complex64).view(np.float32)
-    return Plan(np.array(radices, np.intp), roots, order)
+    return Plan(np.array(radices, np.intp), np.exp(-2j * np.pi * np.arange(n) / n).astype(np.complex64))
 
 
 @inlined
-def _turn(value: Any, roots: Array, k: int, sign: float) -> Any:
-    return value * roots[2 * k] + times_i(value) * (sign * roots[2 * k + 1])
+def _turn(value: Any, root: complex) -> Any:
+    return value * root.real + times_i(value) * root.imag
 
 
-def _make_pass(is_inverse: bool) -> Any:
-    """One radix's pass. Forward decimates in frequency (twiddles after); inverse is its adjoint (twiddles before)."""
-    sign = np.float32(-1 if is_inverse else 1)
-
-    @inlined
-    def get(block: Array, at: int, roots: Array, k: int) -> Any:
-        return _turn(load(block, at), roots, k, sign) if is_inverse and k else load(block, at)
-
-    @inlined
-    def put(block: Array, at: int, roots: Array, k: int, value: Any) -> None:
-        store(block, at, _turn(value, roots, k, sign) if k and not is_inverse else value)
-
-    @subroutine
-    def run(block: Array, start: int, roots: Array, radix: int, span: int, spare: Array) -> None:
-        n = roots.size // 2
-        gap, repeats = span // radix * LANES, n // span
-        for j in range(span // radix):
-            k = j * repeats
-            first, last, stride = start + j * LANES, start + n * LANES, span * LANES
+@subroutine
+def transform(work: Array, source: int, target: int, plan: Plan) -> int:
+    """Transform the packs that start at `source` in `work`, by way of those at `target`. Returns where they end up."""
+    roots, n, done = plan.roots, np.uintp(plan.roots.size), np.uintp(1)
+    for radix in plan.radices:
+        gap, run = plan.roots.size // radix * LANES, np.intp(done) * LANES
+        for j in range(gap // run):
+            k, first = np.uintp(j) * done, source + j * run
+            shift = target + j * radix * run - first
             if radix == 4:
-                for i in range(first, last, stride):
-                    a, b = load(block, i), get(block, i + gap, roots, k)
-                    c, d = get(block, i + 2 * gap, roots, 2 * k), get(block, i + 3 * gap, roots, 3 * k)
-                    quarter = times_i(b - d) * sign
-                    store(block, i, (a + c) + (b + d))
-                    put(block, i + gap, roots, k, (a - c) - quarter)
-                    put(block, i + 2 * gap, roots, 2 * k, (a + c) - (b + d))
-                    put(block, i + 3 * gap, roots, 3 * k, (a - c) + quarter)
-            elif radix == 2:
-                for i in range(first, last, stride):
-                    a, b = load(block, i), get(block, i + gap, roots, k)
-                    store(block, i, a + b)
-                    put(block, i + gap, roots, k, a - b)
+                w1, w2, w3 = roots[k], roots[k + k], roots[k + k + k]
+                for i in range(first, first + run, LANES):
+                    a, b, c, d = load(work, i), load(work, i + gap), load(work, i + 2 * gap), load(work, i + 3 * gap)
+                    store(work, i + shift, (a + c) + (b + d))
+                    store(work, i + shift + run, _turn((a - c) - times_i(b - d), w1))
+                    store(work, i + shift + 2 * run, _turn((a + c) - (b + d), w2))
+                    store(work, i + shift + 3 * run, _turn((a - c) + times_i(b - d), w3))
             elif radix == 3:
-                for i in range(first, last, stride):
-                    a, b, c = load(block, i), get(block, i + gap, roots, k), get(block, i + 2 * gap, roots, 2 * k)
-                    even, odd = a - (b + c) * 0.5, times_i(b - c) * (sign * _SIN_60)
-                    store(block, i, a + (b + c))
-                    put(block, i + gap, roots, k, even - odd)
-                    put(block, i + 2 * gap, roots, 2 * k, even + odd)
+                w1, w2 = roots[k], roots[k + k]
+                for i in range(first, first + run, LANES):
+                    a, b, c = load(work, i), load(work, i + gap), load(work, i + 2 * gap)
+                    even, odd = a - (b + c) * 0.5, times_i(b - c) * _SIN_60
+                    store(work, i + shift, a + (b + c))
+                    store(work, i + shift + run, _turn(even - odd, w1))
+                    store(work, i + shift + 2 * run, _turn(even + odd, w2))
+            elif radix == 2:  # always last, where nothing needs turning
+                for i in range(first, first + run, LANES):
+                    a, b = load(work, i), load(work, i + gap)
+                    store(work, i + shift, a + b)
+                    store(work, i + shift + run, a - b)
             else:  # any odd radix, by pairing each input and output with its mirror image
-                for i in range(first, last, stride):
-                    a = total = load(block, i)
-                    for p in range(1, radix // 2 + 1):
-                        b = get(block, i + p * gap, roots, p * k)
-                        c = get(block, i + (radix - p) * gap, roots, (radix - p) * k)
-                        store(spare, 2 * p * LANES, b + c)
-                        store(spare, (2 * p + 1) * LANES, times_i(b - c) * sign)
-                        total += b + c
-                    store(block, i, total)
-                    for q in range(1, radix // 2 + 1):
-                        even, odd, angle, turn = a, spread(0.0), 0, q * (n // radix)
+                for i in range(first, first + run, LANES):
+                    for q in range(radix // 2 + 1):
+                        even, odd, angle = load(work, i), spread(0.0), np.uintp(0)
+                        turn = np.uintp(q * (gap // LANES))
                         for p in range(1, radix // 2 + 1):
-                            angle += turn if angle + turn < n else turn - n
-                            even += load(spare, 2 * p * LANES) * roots[2 * angle]
-                            odd += load(spare, (2 * p + 1) * LANES) * roots[2 * angle + 1]
-                        put(block, i + q * gap, roots, q * k, even + odd)
-                        put(block, i + (radix - q) * gap, roots, (radix - q) * k, even - odd)
-
-    return run
-
-
-_forward_pass, _inverse_pass = _make_pass(False), _make_pass(True)
-
-
-@subroutine
-def forward(block: Array, start: int, plan: Plan, spare: Array) -> None:
-    span = plan.order.size
-    for stage in range(plan.radices.size):
-        _forward_pass(block, start, plan.roots, plan.radices[stage], span, spare)
-        span //= plan.radices[stage]
-
-
-@subroutine
-def inverse(block: Array, start: int, plan: Plan, spare: Array) -> None:
-    span = np.intp(1)
-    for stage in range(plan.radices.size - 1, -1, -1):
-        span *= plan.radices[stage]
-        _inverse_pass(block, start, plan.roots, plan.radices[stage], span, spare)
+                            angle = min(angle + turn, angle + turn - n)
+                            b, c = load(work, i + p * gap), load(work, i + (radix - p) * gap)
+                            even += (b + c) * roots[angle].real
+                            odd += times_i(b - c) * roots[angle].imag
+                        store(work, i + shift + q * run, _turn(even + odd, roots[np.uintp(q) * k]))
+                        if q:
+                            mirror = radix - q
+                            store(work, i + shift + mirror * run, _turn(even - odd, roots[np.uintp(mirror) * k]))
+        source, target, done = target, source, done * np.uintp(radix)
+    return source

@@ -1,6 +1,7 @@
 """Σ over coils of Sᴴ Fᴴ W F S x for a 2-D image, fused so that each coil's image stays in cache.
 
-Images are cut into strips of eight columns, (strip, row, 8), which the butterflies transform as they lie.
+Images are cut into strips of eight columns, with a pack for each row, which the butterflies transform as they lie.
+The inverse transform is the forward one between two conjugations.
 """
 
 from typing import Any
@@ -8,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from cs_imaging._arrays import Array, Shape
-from cs_imaging._kernels.butterflies import LARGEST_FACTOR, Plan, forward, inverse, plan
-from cs_imaging._kernels.compiling import aligned_zeros, inlined, kernel, subroutine
+from cs_imaging._kernels.butterflies import LARGEST_FACTOR, Plan, plan, transform
+from cs_imaging._kernels.compiling import aligned_zeros, inlined, kernel
 from cs_imaging._kernels.simd import (
     LANES,
+    conjugate,
     imaginary_parts,
     interleave_high,
     interleave_low,
@@ -23,6 +25,7 @@ from cs_imaging._kernels.simd import (
 )
 
 _WIDTH = LANES // 2
+_TILE = _WIDTH * LANES
 
 
 def supports(grid: Shape) -> bool:
@@ -38,115 +41,106 @@ class FusedNormal:
     def __init__(self, maps: Array, weights: Array) -> None:
         # If whole lines are sampled, the transform along them cancels. They are put across the strips.
         self.transposed = bool((weights == weights[:, :1]).all())
-        if self.transposed:
-            maps, weights = maps.swapaxes(-1, -2), weights.swapaxes(-1, -2)
-        self.lines = self.transposed or bool((weights == weights[..., :1]).all())
+        self.maps = self._strips(maps, self.transposed)
+        weights = weights.swapaxes(1, 2) if self.transposed else weights
+        self.lines = bool((weights == weights[..., :1]).all())
         self.down, self.across = plan(weights.shape[1]), plan(weights.shape[2])
-        self.maps = _to_strips(maps).view(np.float32)
-        weights = weights[:, self.down.order].astype(np.float32) / weights.shape[1]
         if self.lines:
-            weights = weights[:, :, :_WIDTH].mean(-1, keepdims=True).repeat(_WIDTH, -1)
+            weights = weights[..., :1].repeat(_WIDTH, -1) / weights.shape[1]
         else:
-            weights = weights[:, :, self.across.order].swapaxes(1, 2) / weights.shape[2]
-        self.weights = _to_strips(weights * np.complex64(1 + 1j)).view(np.float32)
+            weights = weights / weights[0].size
+        self.weights = self._strips(weights[None] * (1 + 1j), not self.lines)[0]
 
     def __call__(self, x: Array) -> Array:
-        x = x.swapaxes(-1, -2) if self.transposed else x
-        strips = _to_strips(x.swapaxes(0, 1))
-        result = aligned_zeros(strips.shape, np.complex64)
-        rows, columns = (-(-side.order.size // _WIDTH) * _WIDTH for side in (self.down, self.across))
-        coil_image = aligned_zeros((1 if self.lines else strips.shape[2], rows, LANES))
-        block, spare = aligned_zeros((columns, LANES)), aligned_zeros((LARGEST_FACTOR + 1, LANES))
-        for image, weights, out in zip(strips.view(np.float32), self.weights, result.view(np.float32), strict=True):
-            _normal(image, self.maps, weights, out, self.lines, self.down, self.across, coil_image, block, spare)
-        joined = _joined(result.transpose(1, 0, 3, 2, 4))[..., : x.shape[-1]]
-        return np.ascontiguousarray(joined.swapaxes(-1, -2) if self.transposed else joined)
+        strips = self._strips(x.swapaxes(0, 1), self.transposed)
+        result = aligned_zeros(strips.shape)
+        column = _TILE * -(-max(self.down.roots.size, self.across.roots.size) // _WIDTH)
+        work = aligned_zeros((2 if self.lines else 2 + strips.shape[2], column + LANES))
+        for image, weights, out in zip(strips, self.weights, result, strict=True):
+            _normal(image, self.maps, weights, out, self.lines, self.down, self.across, work)
+        joined = np.empty((x.shape[1], x.shape[0], *x.shape[2:]), np.complex64)
+        _rearrange(joined, result, self.transposed, False)
+        return joined.swapaxes(0, 1)
+
+    @staticmethod
+    def _strips(images: Array, transposed: bool) -> Array:
+        rows, columns = images.shape[:1:-1] if transposed else images.shape[2:]
+        strips = aligned_zeros((*images.shape[:2], -(-columns // _WIDTH), rows, LANES))
+        _rearrange(np.require(images, np.complex64, "CW"), strips, transposed, True)
+        return strips
 
 
-def _joined(strips: Array) -> Array:
-    return np.ascontiguousarray(strips.view(f"V{4 * LANES}")).view(np.complex64).reshape(*strips.shape[:-2], -1)
-
-
-def _to_strips(images: Array) -> Array:
-    *leading, rows, columns = images.shape
-    whole, rest = divmod(columns, _WIDTH)
-    strips = aligned_zeros((*leading, whole + bool(rest), rows, _WIDTH), np.complex64)
-    strips[..., :whole, :, :] = images[..., : whole * _WIDTH].reshape(*leading, rows, whole, _WIDTH).swapaxes(-2, -3)
-    if rest:
-        strips[..., whole, :, :rest] = images[..., whole * _WIDTH :]
-    return strips
+@kernel
+def _rearrange(images: Array, strips: Array, transposed: bool, cutting: bool) -> None:
+    width, columns = np.uintp(_WIDTH), np.uintp(images.shape[2 if transposed else 3])
+    for a in range(strips.shape[0]):
+        for b in range(strips.shape[1]):
+            for number in range(np.uintp(strips.shape[2])):
+                image, strip, first = images[a, b], strips[a, b, number], number * width
+                for row in range(np.uintp(len(strip))):
+                    for lane in range(min(width, columns - first)):
+                        place = (first + lane, row) if transposed else (row, first + lane)
+                        if cutting:
+                            strip[row, lane], strip[row, lane + width] = image[place].real, image[place].imag
+                        else:
+                            image[place] = complex(strip[row, lane], strip[row, lane + width])
 
 
 @kernel
 def _normal(
-    image: Array,
-    maps: Array,
-    weights: Array,
-    out: Array,
-    lines: bool,
-    down: Plan,
-    across: Plan,
-    coil_image: Array,
-    block: Array,
-    spare: Array,
+    image: Array, maps: Array, weights: Array, out: Array, lines: bool, down: Plan, across: Plan, work: Array
 ) -> None:
-    coils, strips = maps.shape[1:3]
-    strip_size, origin = coil_image.shape[1] * LANES, np.intp(0)
-    if lines:
-        for strip in range(strips):
-            for coil in range(coils):
-                _modulate(image, maps, coil, strip, coil_image, origin)
-                forward(coil_image, origin, down, spare)
-                _weigh(coil_image, weights, origin)
-                inverse(coil_image, origin, down, spare)
-                _demodulate(coil_image, origin, maps, coil, strip, out)
-        return
+    """`work` has two columns for the transforms, and then one for each strip of a coil's image."""
+    sets, coils, strips, rows = maps.shape[:4]
+    column, start = work.shape[1], np.intp(0)
     for coil in range(coils):
         for strip in range(strips):
-            _modulate(image, maps, coil, strip, coil_image, strip * strip_size)
-            forward(coil_image, strip * strip_size, down, spare)
-        for band in range(weights.shape[0]):
-            tile = _WIDTH * LANES
+            for i in range(0, down.roots.size * LANES, LANES):
+                store(work, i, spread(0.0))
+            for map_set in range(sets):
+                pixels, sensitivity = image[map_set, strip], maps[map_set, coil, strip]
+                for i in range(0, rows * LANES, LANES):
+                    store(work, i, load(work, i) + _times(load(pixels, i), load(sensitivity, i)))
+            at = transform(work, start, column, down)
+            if lines:
+                _weigh(work, at, weights[0])
+                _gather(work, transform(work, at, column - at, down), maps, coil, strip, out)
+            else:
+                for i in range(0, down.roots.size * LANES, LANES):
+                    store(work, (2 + strip) * column + i, load(work, at + i))
+        if lines:
+            continue
+        for band in range(len(weights)):
             for strip in range(strips):
-                _transpose(coil_image, strip * strip_size + band * tile, block, strip * tile)
-            for i in range(strips * tile, block.size, LANES):
-                store(block, i, spread(0.0))
-            forward(block, origin, across, spare)
-            _weigh(block, weights, band)
-            inverse(block, origin, across, spare)
+                _transpose(work, (2 + strip) * column + band * _TILE, strip * _TILE)
+            for i in range(strips * _TILE, across.roots.size * LANES, LANES):
+                store(work, i, spread(0.0))
+            at = transform(work, start, column, across)
+            _weigh(work, at, weights[band])
+            at = transform(work, at, column - at, across)
             for strip in range(strips):
-                _transpose(block, strip * tile, coil_image, strip * strip_size + band * tile)
+                _transpose(work, at + strip * _TILE, (2 + strip) * column + band * _TILE)
         for strip in range(strips):
-            inverse(coil_image, strip * strip_size, down, spare)
-            _demodulate(coil_image, strip * strip_size, maps, coil, strip, out)
+            _gather(work, transform(work, (2 + strip) * column, start, down), maps, coil, strip, out)
 
 
-@subroutine
-def _modulate(image: Array, maps: Array, coil: int, strip: int, target: Array, start: int) -> None:
-    size = image.shape[2] * LANES
-    for i in range(start, start + target.shape[1] * LANES, LANES):
-        store(target, i, spread(0.0))
-    for map_set in range(maps.shape[0]):
-        pixels, sensitivity = image[map_set, strip], maps[map_set, coil, strip]
-        for i in range(0, size, LANES):
-            x, s = load(pixels, i), load(sensitivity, i)
-            store(target, start + i, load(target, start + i) + x * real_parts(s) + times_i(x) * imaginary_parts(s))
+@inlined
+def _times(a: Any, b: Any) -> Any:
+    return a * real_parts(b) + times_i(a) * imaginary_parts(b)
 
 
-@subroutine
-def _demodulate(source: Array, start: int, maps: Array, coil: int, strip: int, out: Array) -> None:
-    for map_set in range(maps.shape[0]):
+@inlined
+def _weigh(work: Array, at: int, weights: Array) -> None:
+    for i in range(0, weights.size, LANES):
+        store(work, at + i, conjugate(load(work, at + i)) * load(weights, i))
+
+
+@inlined
+def _gather(work: Array, at: int, maps: Array, coil: int, strip: int, out: Array) -> None:
+    for map_set in range(len(maps)):
         pixels, sensitivity = out[map_set, strip], maps[map_set, coil, strip]
-        for i in range(0, out.shape[2] * LANES, LANES):
-            x, s = load(source, start + i), load(sensitivity, i)
-            store(pixels, i, load(pixels, i) + x * real_parts(s) - times_i(x) * imaginary_parts(s))
-
-
-@subroutine
-def _weigh(block: Array, weights: Array, band: int) -> None:
-    size = weights.shape[1] * LANES
-    for i in range(0, size, LANES):
-        store(block, i, load(block, i) * load(weights, band * size + i))
+        for i in range(0, pixels.size, LANES):
+            store(pixels, i, load(pixels, i) + conjugate(_times(load(work, at + i), load(sensitivity, i))))
 
 
 @inlined
@@ -164,11 +158,11 @@ def _riffle(p: Any) -> Any:
 
 
 @inlined
-def _transpose(source: Array, i: int, target: Array, start: int) -> None:
+def _transpose(work: Array, i: int, target: int) -> None:
     """Transpose a tile of 8×8 complex numbers: three riffles do it."""
-    upper = (load(source, i), load(source, i + LANES), load(source, i + 2 * LANES), load(source, i + 3 * LANES))
+    upper = (load(work, i), load(work, i + LANES), load(work, i + 2 * LANES), load(work, i + 3 * LANES))
     i += 4 * LANES
-    lower = (load(source, i), load(source, i + LANES), load(source, i + 2 * LANES), load(source, i + 3 * LANES))
+    lower = (load(work, i), load(work, i + LANES), load(work, i + 2 * LANES), load(work, i + 3 * LANES))
     columns = _riffle(_riffle(_riffle(upper + lower)))
     for row in range(_WIDTH):
-        store(target, start + row * LANES, columns[row])
+        store(work, target + row * LANES, columns[row])

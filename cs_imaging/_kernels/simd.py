@@ -1,4 +1,4 @@
-"""Explicit vectors for numba: a pack is 16 floats, or 8 complex numbers with their parts interleaved.
+"""Explicit vectors for numba: a pack is 16 floats, or 8 complex numbers with their real parts first.
 
 LLVM will not vectorise a butterfly or a stencil by itself, since it cannot rule out overlapping rows. It does turn
 packs into whatever registers the processor has. Loads and stores are unchecked, and count floats from the start
@@ -12,9 +12,10 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 16
+_HALF = LANES // 2
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _INDEX = ir.IntType(32)
 _WHOLE_VECTOR = ir.VectorType(_INDEX, LANES)
@@ -75,22 +76,29 @@ def store(typing: Any, array: Any, index: Any, pack: Any) -> Any:
     return (types.void(array, types.intp, _PACK), generate) if _is_floats(array) else None
 
 
-def _lanewise(build: Callable[..., Any], arity: int) -> Any:
-    """An intrinsic on packs. A number among its arguments is spread over all lanes."""
+def _generator(build: Callable[..., Any]) -> Callable[..., Any]:
+    """Code for an operation on packs. A number among its arguments is spread over all lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pairs = zip(arguments, signature.args, strict=True)
         return build(builder, *(_as_pack(context, builder, value, kind) for value, kind in pairs))
 
+    return generate
+
+
+def _lanewise(build: Callable[..., Any], arity: int) -> Any:
+    generate = _generator(build)
     if arity == 1:
         return intrinsic(lambda typing, a: (_PACK(a), generate))
     return intrinsic(lambda typing, a, b: (_PACK(a, b), generate))
 
 
 def _define_operator(symbols: tuple[Any, Any], instruction: str) -> None:
-    function = _lanewise(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FUSABLE), 2)
+    generate = _generator(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FUSABLE))
     for symbol in symbols:
-        overload(symbol)(lambda a, b: (lambda a, b: function(a, b)) if _PACK in (a, b) else None)
+        type_callable(symbol)(lambda context: lambda a, b: _PACK if _PACK in (a, b) else None)
+        for kinds in (_PACK, _PACK), (_PACK, types.Number), (types.Number, _PACK):
+            lower_builtin(symbol, *kinds)(generate)
 
 
 _define_operator((operator.add, operator.iadd), "fadd")
@@ -128,27 +136,40 @@ def _power(builder: Any, base: Any, exponent: Any) -> Any:
     return builder.fmul(builder.bitcast(builder.shl(field, whole(23)), _VECTOR), _polynomial(builder, fraction, _EXP2))
 
 
-def _swap_parts(builder: Any, a: Any) -> Any:
-    return _shuffle(builder, a, a, [lane ^ 1 for lane in range(LANES)])
-
-
 def _times_i(builder: Any, a: Any) -> Any:
-    return builder.fmul(_swap_parts(builder, a), ir.Constant(_VECTOR, [-1.0, 1.0] * (LANES // 2)), flags=_FUSABLE)
+    return _shuffle(builder, a, builder.fneg(a), [*range(LANES + _HALF, 2 * LANES), *range(_HALF)])
+
+
+def _conjugate(builder: Any, a: Any) -> Any:
+    return _shuffle(builder, a, builder.fneg(a), [*range(_HALF), *range(LANES + _HALF, 2 * LANES)])
 
 
 def _interleave(builder: Any, a: Any, b: Any, first: int) -> Any:
-    numbers = [first + number // 2 + (number % 2) * (LANES // 2) for number in range(LANES // 2)]
-    return _shuffle(builder, a, b, [2 * number + part for number in numbers for part in (0, 1)])
+    numbers = [first + number // 2 + (number % 2) * LANES for number in range(_HALF)]
+    return _shuffle(builder, a, b, [part + number for part in (0, _HALF) for number in numbers])
+
+
+def _fold(builder: Any, a: Any, combine: Callable[..., Any]) -> Any:
+    for distance in (8, 4, 2, 1):
+        a = combine(builder, a, _shuffle(builder, a, a, [lane ^ distance for lane in range(LANES)]))
+    return a
+
+
+def _smaller(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
 
 
 spread = _lanewise(lambda builder, a: a, 1)
 sqrt = _lanewise(_square_root, 1)
 power = _lanewise(_power, 2)  # to one part in a thousand, for exponents of modulus below 1
+minimum = _lanewise(_smaller, 2)
+total = _lanewise(lambda builder, a: _fold(builder, a, lambda builder, a, b: builder.fadd(a, b)), 1)  # in every lane
 maximum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b), 2)
 
 # On complex numbers.
 times_i = _lanewise(_times_i, 1)
-real_parts = _lanewise(lambda builder, a: _shuffle(builder, a, a, [lane & ~1 for lane in range(LANES)]), 1)
-imaginary_parts = _lanewise(lambda builder, a: _shuffle(builder, a, a, [lane | 1 for lane in range(LANES)]), 1)
+conjugate = _lanewise(_conjugate, 1)
+real_parts = _lanewise(lambda builder, a: _shuffle(builder, a, a, 2 * [*range(_HALF)]), 1)
+imaginary_parts = _lanewise(lambda builder, a: _shuffle(builder, a, a, 2 * [*range(_HALF, LANES)]), 1)
 interleave_low = _lanewise(lambda builder, a, b: _interleave(builder, a, b, 0), 2)
 interleave_high = _lanewise(lambda builder, a, b: _interleave(builder, a, b, LANES // 4), 2)

@@ -46,11 +46,12 @@ class GroupL0(Solver):
             return
         scaled = Scaled(problem)
         best, sparse = yield from self._search(problem, scaled)
-        if not sparse and not problem.real and norm(best.x.imag) < _NEARLY_REAL * norm(best.x):
-            # Real unknowns are half as many, which may be few enough.
+        if not problem.real and norm(best.x.imag) < _NEARLY_REAL * norm(best.x):
+            # Real unknowns are half as many. They win unless the rest explain twice their share of noise (Akaike).
             as_real = scaled.with_real_unknowns()
-            real_best, sparse = yield from self._search(problem, as_real)
-            best = real_best if sparse else best
+            real, real_is_sparse = yield from self._search(problem, as_real)
+            if real_is_sparse and (not sparse or real.variance * as_real.slack(real.active) <= best.variance):
+                best, sparse = real, True
         yield _step(problem, scaled, best, Status.CONVERGED if sparse else Status.COMPLETED)
 
     def _search(self, problem: Problem, scaled: Scaled) -> Search:

@@ -73,6 +73,10 @@ class Scaled:
         """The squared norm of each group."""
         return self.problem.groups.sums(np.square(np.abs(x)))
 
+    def slack(self, active: Array) -> float:
+        """The share of the equations that least squares on the active groups leaves unspent."""
+        return 1 - float(self.dimensions[active].sum()) / self.equations
+
     def fit(self, active: Array, start: Array, reduction: float) -> Array:
         """Least squares on the active groups. Of a dense matrix, only their columns are touched."""
         if not (isinstance(self._matrix, np.ndarray) and active.any()):

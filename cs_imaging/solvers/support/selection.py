@@ -23,7 +23,7 @@ def select(scaled: Scaled, start: Candidate) -> Iterator[Candidate]:
     problem, x, variance = scaled.problem, start.x, start.variance
     active, tried = at_most(problem.sparsity, start.active, start.scores), set()
     for _ in range(_MOST_ROUNDS):
-        slack = 1 - float(scaled.dimensions[active].sum()) / scaled.equations
+        slack = scaled.slack(active)
         if slack < 1 - _FULLEST:
             return
         x = scaled.fit(active, x, _REDUCTION)

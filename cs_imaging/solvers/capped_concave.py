@@ -1,0 +1,171 @@
+"""The smoothing penalty method of Pan and Chen (SIAM J. Imaging Sci. 14, 2021) for constrained group sparsity."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from cs_imaging._arrays import Array, norm
+from cs_imaging.errors import InputError
+from cs_imaging.penalties.base import RadialPenalty
+from cs_imaging.penalties.capped import Capped
+from cs_imaging.penalties.concave import GroupMinimaxConcave, GroupPower
+from cs_imaging.penalties.fraction import GroupFraction
+from cs_imaging.penalties.group import GroupNorm
+from cs_imaging.problem import Problem
+from cs_imaging.solvers import estimates
+from cs_imaging.solvers.base import Solver, Status, Step
+from cs_imaging.solvers.constraints import Constraints, Point, inequalities
+from cs_imaging.solvers.nonmonotone import Subproblem, nonmonotone_descent
+from cs_imaging.solvers.options import option
+
+# The default cap over the size that noise gives a group. Larger is nearer the group lasso, which suits real images.
+_CAP_RATIO = 2.0
+# The default knee over the cap. Larger makes the MCP and the fraction more like ℓ1.
+_KNEE_RATIO = 2.0
+_FIRST = 1.0
+_SMOOTH = 1.0
+_XS = 1.0
+# The default radius is at least this many roundings of ‖y‖, so that noiseless data can be fitted.
+_ROUNDING_POWER = 0.75
+# Once the violation costs this many times more than all the groups together, no larger weight will cure it.
+_HOPELESS = 1e3
+
+
+@dataclass(frozen=True, kw_only=True)
+class CappedConcave(Solver):
+    """Minimise Σφ(‖x_g‖₂) subject to ‖Ax − y‖ ≤ radius and Bx ≤ h (Algorithm 4.1 of Pan and Chen).
+
+    φ is concave, and is 1 from the cap on. Each stage minimises Σφ + weight · (the smoothed violation) roughly, and
+    the next has more weight and less smoothing. One iteration is one step of the inner Algorithm 5.1.
+    """
+
+    name = "capped-concave"
+    tunable = "radius"
+    takes_bounds = True
+
+    max_iter: int = option(5000, "Stop after this many inner iterations in all.", minimum=1)
+    tol: float = option(1e-3, "Stop when the violation of the constraints falls to this, in their scales.", minimum=0)
+    radius: float | None = option(None, "The residual's norm. Larger is sparser. Default: from the noise.", minimum=0)
+    penalty: str = option("l1", "The function that is capped.", choices=("l1", "lp", "fraction", "mcp"))
+    cap: float | None = option(None, "The norm from which a group counts as 1. Default: from the noise.", above=0)
+    knee: float | None = option(None, "The norm at which mcp or fraction bends. Default: twice the cap.", above=0)
+    power: float = option(0.5, "The power of lp.", above=0, below=1)
+    inequality_matrix: Any | None = option(None, "B in Bx ≤ h: a matrix or an operator.")
+    inequality_limits: Array | float | None = option(None, "h in Bx ≤ h.")
+    first_weight: float | None = option(None, "The first stage's weight. Default: from the noise.", above=0)
+    first_smoothing: float | None = option(None, "The first stage's smoothing. Default: from the noise.", above=0)
+    first_accuracy: float = option(1.0, "How roughly the first stage is solved.", above=0)
+    growth: float = option(2.0, "Each stage multiplies the weight by this.", above=1)
+    decay: float | None = option(None, "And the smoothing and accuracy by this. Default: 1/growth.", above=0, below=1)
+    memory: int = option(3, "A step must improve on the worst of this many earlier values and the last.", minimum=0)
+    x_scale: float | None = option(None, "The unit of x in the stopping rules. Default: the cap.", above=0)
+    y_scale: float | None = option(None, "The unit of the residual in them. Default: the radius.", above=0)
+    refit: bool = option(True, "If all non-zero groups pass the cap, end with the best fit on them.")
+
+    def steps(self, problem: Problem) -> Iterator[Step]:
+        assert self.first_weight and self.first_smoothing and self.decay and self.x_scale
+        constraints = self._constraints(problem)
+        stage = Subproblem(self._capped(problem), constraints, self.first_weight, self.first_smoothing)
+        point, feasible = constraints.at(_start(problem)), None
+        accuracy = self.first_accuracy
+        for number in itertools.count():
+            # A feasible point costs at most 1 for each group, so it need not be found until the iterate costs more.
+            if stage.value(point) > problem.groups.count:
+                everything = np.ones(problem.shape, bool)
+                feasible = feasible or constraints.at(constraints.best_fit(0 * point.x, everything))
+                point = min(point, feasible, key=stage.value)
+            figures = {"stage": number, "weight": stage.weight, "smoothing": stage.smoothing}
+            value = stage.value(point)
+            for new, new_value in nonmonotone_descent(stage, point, self.memory, self.x_scale):
+                small_step = np.abs(new.x - point.x).max() <= math.sqrt(accuracy) * self.x_scale
+                small_gain = abs(new_value - value) <= min(accuracy**2, 1e-4) * max(1, new_value)
+                point, value = new, new_value
+                if small_step and small_gain:
+                    break
+                yield self._step(problem, point, value, figures)
+            change = max(self._violation(point), 0.01 * accuracy)
+            if change <= self.tol and self.refit:
+                point = self._refitted(constraints, point)
+            status = Status.STALLED if change > self.tol and value > _HOPELESS * problem.groups.count else None
+            yield replace(self._step(problem, point, stage.value(point), figures), change=change, status=status)
+            stage = replace(stage, weight=self.growth * stage.weight, smoothing=self.decay * stage.smoothing)
+            accuracy = max(self.decay * accuracy, self.tol)
+
+    def resolve(self, problem: Problem) -> Self:
+        solver = replace(self, decay=self.decay or 1 / self.growth)
+        if solver.radius is None:
+            solver = replace(solver, radius=_noise_radius(problem))
+        assert solver.radius is not None
+        gain = estimates.column_norm(problem) ** 2
+        cap = self.cap or _CAP_RATIO * estimates.noise_threshold(problem) / gain or 1.0
+        y_scale = self.y_scale or max(solver.radius, _least_radius(problem)) or 1.0
+        if self.penalty == "mcp" and self.knee is not None and self.knee <= cap:
+            raise InputError(f"the knee of mcp ({self.knee:g}) must lie above the cap ({cap:g}). Raise it.")
+        return replace(
+            solver,
+            cap=cap,
+            knee=self.knee or (_KNEE_RATIO * cap if self.penalty in ("mcp", "fraction") else None),
+            first_weight=self.first_weight or _FIRST / (2 * cap * (estimates.noise_threshold(problem) or 1)),
+            first_smoothing=self.first_smoothing or _SMOOTH * max(y_scale, _pilot_radius(problem)) ** 2,
+            x_scale=self.x_scale or _XS * cap,
+            y_scale=y_scale,
+        )
+
+    def _capped(self, problem: Problem) -> Capped:
+        assert self.cap is not None
+        base: RadialPenalty = GroupNorm(problem.groups)
+        if self.penalty == "lp":
+            base = GroupPower(problem.groups, power=self.power)
+        elif self.penalty != "l1":
+            assert self.knee is not None
+            base = (GroupMinimaxConcave if self.penalty == "mcp" else GroupFraction)(problem.groups, knee=self.knee)
+        return Capped(problem.groups, base=base, cap=self.cap)
+
+    def _constraints(self, problem: Problem) -> Constraints:
+        assert self.radius is not None and self.first_smoothing is not None
+        polyhedron = inequalities(problem, self.inequality_matrix, self.inequality_limits)
+        # This exchange makes the inequalities as stiff as the residual in the first stage.
+        exchange = math.sqrt(self.first_smoothing / problem.step) if polyhedron else 0.0
+        return Constraints(problem, self.radius, polyhedron, exchange)
+
+    def _violation(self, point: Point) -> float:
+        assert self.x_scale and self.y_scale
+        overshoots = (float(overshoot.max()) / self.x_scale for overshoot in point.overshoots)
+        return max(0.0, point.excess / self.y_scale**2, *overshoots)
+
+    def _refitted(self, constraints: Constraints, point: Point) -> Point:
+        """Past the cap the objective is flat, so every feasible point on the support is as good: take the central one."""
+        groups = constraints.problem.groups
+        norms = groups.norms(point.x)
+        if np.any((norms > 0) & (norms < self.cap)):
+            return point
+        fitted = constraints.at(constraints.best_fit(point.x, groups.expand(norms > 0).reshape(point.x.shape)))
+        return fitted if self._violation(fitted) <= self.tol else point
+
+    def _step(self, problem: Problem, point: Point, value: float, figures: dict[str, Any]) -> Step:
+        x = point.x if problem.bounds is None else np.clip(point.x, *problem.bounds)
+        return Step(x, objective=value, details=figures | {"violation": self._violation(point)})
+
+
+def _start(problem: Problem) -> Array:
+    return problem.start() if problem.has_start else estimates.pilot(problem).x.copy()
+
+
+def _pilot_radius(problem: Problem) -> float:
+    return norm(problem.A.forward(estimates.pilot(problem).x) - problem.y)
+
+
+def _least_radius(problem: Problem) -> float:
+    return float(np.finfo(problem.dtype).eps) ** _ROUNDING_POWER * norm(problem.y)
+
+
+def _noise_radius(problem: Problem) -> float:
+    """What the best fit on the true support leaves of the noise, and one standard deviation more."""
+    rows = estimates.measurement_count(problem)
+    fitted = estimates.sparsity(problem) * float(problem.groups.sizes.mean())
+    spare = max(rows - fitted, 1)
+    return max(estimates.noise(problem) * math.sqrt(spare + math.sqrt(2 * spare)), _least_radius(problem))

@@ -1,0 +1,100 @@
+"""A trajectory is right if a direct sum over the true image, at the points that we return, gives the samples."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from cs_imaging import io
+from cs_imaging.errors import InputError
+
+
+def spokes(count=12, length=32):
+    """(spoke, sample, xy) in cycles per pixel."""
+    points = np.exp(1j * np.pi * np.arange(count) / count)[:, None] * (np.arange(length) / length - 0.5)
+    return np.stack([points.real, points.imag], -1)
+
+
+def direct_sum(images, points):
+    """(coil, point), for points whose coordinates are in the order of the images' axes."""
+    pixels = np.indices(images.shape[1:]).reshape(images.ndim - 1, -1).T - np.array(images.shape[1:]) // 2
+    return images.reshape(len(images), -1) @ np.exp(-2j * np.pi * pixels @ points.T)
+
+
+def measured(images, paths, stored=None, **fields):
+    stored = paths if stored is None else stored
+    return [
+        {"data": direct_sum(images, path[:, ::-1]), "y": y, "trajectory": stored[y], **fields}
+        for y, path in enumerate(paths)
+    ]
+
+
+def assert_explains(images, scan, contrast=0):
+    slab = scan.slabs[0]
+    assert not scan.cartesian
+    assert_allclose(direct_sum(images, slab.trajectory[contrast].astype(float)), slab.samples[contrast], atol=0.02)
+
+
+@pytest.mark.parametrize("scale", [1, 2 * np.pi, 16, 500, 1000 * np.pi], ids=["cycles", "rad", "pixels", "1/m", "rad/m"])
+def test_the_units_are_worked_out(mri, write_ismrmrd, scale):
+    images = mri.coil_images((16, 16))
+    scan = io.load(write_ismrmrd(measured(images, spokes(), scale * spokes()), mri.header((16, 16), trajectory="radial")))
+    assert scan.grid == (16, 16)
+    assert_explains(images, scan)
+
+
+@pytest.mark.parametrize("scale", [1, 16, 32])
+def test_an_oversampled_readout_and_a_header_that_counts_spokes(mri, write_ismrmrd, scale):
+    images = mri.coil_images((16, 16))
+    xml = mri.header((32, 12), (16, 16), trajectory="radial")
+    scan = io.load(write_ismrmrd(measured(images, spokes(), scale * spokes()), xml))
+    assert scan.image_grid == (16, 16)
+    assert_explains(mri.resized(images, scan.grid), scan)
+
+
+def test_units_that_cannot_be_told(mri, write_ismrmrd):
+    images, paths = mri.coil_images((16, 16)), spokes() / 4
+    path = write_ismrmrd(measured(images, paths, 16 * paths), mri.header((16, 16), trajectory="spiral"))
+    with pytest.raises(InputError, match="--units"):
+        io.load(path)
+    assert_explains(images, io.load(path, units="pixels"))
+
+
+def test_density_weights_in_a_third_column_and_a_header_that_says_cartesian(mri, write_ismrmrd):
+    images = mri.coil_images((16, 16))
+    stored = np.dstack([spokes(), np.linalg.norm(spokes(), axis=-1)])
+    assert_explains(images, io.load(write_ismrmrd(measured(images, spokes(), stored), mri.header((16, 16)))))
+
+
+def test_frames_of_unequal_length(mri, write_stream):
+    images = mri.coil_images((16, 16))
+    lines = measured(images, spokes()) + measured(2 * images, spokes(11), repetition=1)
+    scan = io.load(write_stream(lines, mri.header((16, 16), trajectory="goldenangle")))
+    assert_explains(images, scan)
+    assert_explains(2 * images, scan, contrast=1)
+
+
+@pytest.mark.parametrize("columns", [2, 3])
+def test_a_stack_of_stars(mri, write_ismrmrd, columns):
+    images, lines = mri.coil_images((4, 16, 16)), []
+    for z in range(4):
+        paths = np.dstack([spokes(), np.full((12, 32), (z - 2) / 4)])
+        lines += measured(images, paths, paths[..., :columns], z=z)
+    assert_explains(images, io.load(write_ismrmrd(lines, mri.header((16, 16, 4), trajectory="radial"))))
+
+
+def test_spokes_in_three_dimensions(mri, write_ismrmrd, rng):
+    images, directions = mri.coil_images((8, 8, 8)), rng.standard_normal((40, 1, 3))
+    paths = directions / np.linalg.norm(directions, axis=-1, keepdims=True) * (np.arange(16) / 16 - 0.5)[:, None]
+    path = write_ismrmrd(measured(images, paths, 8 * paths), mri.header((8, 8, 8), trajectory="radial"))
+    assert_explains(images, io.load(path))
+
+
+def test_a_file_without_its_trajectory_takes_the_users(mri, write_twix):
+    images = mri.coil_images((16, 16))
+    lines = [{"data": line["data"], "y": line["y"]} for line in measured(images, spokes())]
+    path = write_twix(lines, (16, 16), {"sKSpace.ucTrajectory": 2})
+    with pytest.raises(InputError, match="radial.*--trajectory"):
+        io.load(path)
+    scan = io.load(path, trajectory=spokes()[..., ::-1], matrix=16)
+    assert scan.axes == ("y", "x")
+    assert_explains(images, scan)
