@@ -22,12 +22,21 @@ def match(planes: Array, references: Array, pixels: Array, members: Array) -> No
     """
     distances = aligned_zeros((_CANDIDATES,))
     scratch = np.empty((2, _CANDIDATES), np.int32)
-    _match(planes.reshape(-1), planes.shape[-1], references, pixels, members, distances, distances.view(np.int32), scratch)
+    _match(
+        planes.reshape(-1), planes.shape[-1], references, pixels, members, distances, distances.view(np.int32), scratch
+    )
 
 
 @kernel
 def _match(
-    image: Array, width: int, references: Array, pixels: Array, members: Array, distances: Array, bits: Array, scratch: Array
+    image: Array,
+    width: int,
+    references: Array,
+    pixels: Array,
+    members: Array,
+    distances: Array,
+    bits: Array,
+    scratch: Array,
 ) -> None:
     size = members.shape[1]
     for number, reference in enumerate(references):

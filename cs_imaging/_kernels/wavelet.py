@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from cs_imaging._arrays import Array
+from cs_imaging._arrays import Array, Shape
 from cs_imaging._kernels.compiling import aligned_zeros, inlined, kernel, subroutine
 from cs_imaging._kernels.simd import LANES, load, maximum, power, spread, store
 
@@ -31,7 +31,7 @@ def reach(levels: int) -> int:
 class WaveletKernel:
     """Shrinks padded planes of one shape in place. It holds its own work space, so each thread needs its own."""
 
-    def __init__(self, shape: tuple[int, int, int], levels: int) -> None:
+    def __init__(self, shape: Shape, levels: int) -> None:
         channels, rows, self.width = shape
         self.size = rows * self.width
         self.margin = -(-(reach(levels) * (self.width + 1)) // LANES) * LANES

@@ -1,14 +1,76 @@
-"""Coil maps from the data's own centre."""
+"""The centre of k-space, and the coil maps that follow from it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from cs_imaging._arrays import Array
-from cs_imaging.coils.espirit import centre_of, espirit
+from cs_imaging._arrays import Array, Shape, norm
+from cs_imaging.coils import subspace
+from cs_imaging.coils.espirit import espirit
+
+# The side of a k-space kernel, for a slice and for a volume. Wider follows faster changes, and needs more lines.
+_KERNEL = {2: 5, 3: 4}
+# The side of the centre of k-space that is used. Larger averages more noise, and takes longer.
+_CENTRE = {2: 24, 3: 16}
+# Calibration needs this many fully sampled places of the kernel along each axis. With fewer, the gaps are filled first.
+_FEWEST_PLACES = 7
+# Further contrasts add time, and little else.
+_MOST_CONTRASTS = 4
 
 
-def estimate_maps(samples: Array, mask: Array) -> Array:
-    """Maps (set, coil, *grid) of unit norm, for centred `samples` (contrast, coil, *grid) and their `mask`."""
-    grid = mask.shape[1:]
-    if samples.shape[1] == 1:
-        return np.ones((1, 1, *grid), np.complex64)
-    return espirit(centre_of(samples, len(grid)), centre_of(mask, len(grid)), grid)
+def centre_of(array: Array, dimensions: int) -> Array:
+    """The part of centred k-space that calibration looks at."""
+    half = _CENTRE[dimensions] // 2
+    return array[(..., *(slice(max(n // 2 - half, 0), n // 2 + half) for n in array.shape[-dimensions:]))]
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """The centre of k-space.
+
+    Attributes:
+        centre: (contrast, coil, …), with zeros where nothing was sampled.
+        mask: (contrast, …), what was sampled.
+    """
+
+    centre: Array
+    mask: Array
+
+    @cached_property
+    def is_sufficient(self) -> bool:
+        """Whether enough of it is fully sampled for maps that need no second look."""
+        whole = subspace.whole_windows(self.mask, self._kernel)
+        needed = math.prod(min(_FEWEST_PLACES, n) for n in whole.shape[1:])
+        places = [np.count_nonzero(np.moveaxis(whole, axis, 0).reshape(n, -1).any(1)) for axis, n in _space(whole)]
+        wide = all(count >= min(_FEWEST_PLACES, n) for count, (_, n) in zip(places, _space(whole), strict=True))
+        return self.centre.shape[1] == 1 or (wide and np.count_nonzero(whole) >= needed)
+
+    def maps(self, grid: Shape) -> Array:
+        """(set, coil, *grid): orthogonal sets of norm at most 1 at each pixel, in the phase of the first coil."""
+        if self.centre.shape[1] == 1 or not self.centre.any():
+            return np.full((1, self.centre.shape[1], *grid), self.centre.shape[1] ** -0.5, np.complex64)
+        if len(self.centre) > 1 and not self.is_sufficient and (merged := self._merged()).is_sufficient:
+            return merged.maps(grid)
+        strongest = np.argsort([-norm(contrast) for contrast in self.centre], kind="stable")[:_MOST_CONTRASTS]
+        centre, mask = (self.centre[strongest] / norm(self.centre)).astype(np.complex64), self.mask[strongest]
+        if not self.is_sufficient:
+            centre, mask = subspace.completed(centre, mask, self._kernel), np.ones_like(mask)
+        rows = subspace.windows(centre, self._kernel)[subspace.whole_windows(mask, self._kernel)]
+        return espirit(subspace.signal_projector(rows.reshape(len(rows), -1)), centre[0], self._kernel, grid)
+
+    @property
+    def _kernel(self) -> Shape:
+        return tuple(min(_KERNEL[self.mask.ndim - 1], (n + 1) // 2) for n in self.mask.shape[1:])
+
+    def _merged(self) -> Calibration:
+        """The mean over contrasts, which fills the centre if a time series takes its lines in turn."""
+        counts = self.mask.sum(0, keepdims=True)
+        return Calibration(self.centre.sum(0, keepdims=True) / np.maximum(counts, 1), counts > 0)
+
+
+def _space(array: Array) -> list[tuple[int, int]]:
+    return list(enumerate(array.shape))[1:]

@@ -3,70 +3,96 @@
 import math
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from cs_imaging._arrays import Array, Shape, norm, squared_modulus
+from cs_imaging._arrays import Array, Shape, squared_modulus
 
-# The side of a k-space kernel, for a slice and for a volume. Wider follows faster changes, and needs more lines.
-KERNEL = {2: 6, 3: 4}
-# The side of the centre of k-space that is searched for fully sampled kernels.
-CENTRE = {2: 24, 3: 20}
-# Singular values above this share of the largest are signal. Lower trusts more of the noise.
-_SIGNAL = 0.02
-# Maps are found on a grid this fine, and interpolated.
-_COARSE = {2: 48, 3: 24}
-_POWER_ITERATIONS = 30
-
-
-def centre_of(array: Array, dimensions: int) -> Array:
-    """The part of centred k-space that calibration looks at."""
-    side = CENTRE[dimensions]
-    cut = (slice(max(n // 2 - side // 2, 0), n // 2 + side // 2) for n in array.shape[-dimensions:])
-    return array[(..., *cut)]
+# Maps are found on a grid this fine, for a slice and for a volume, and interpolated.
+_COARSE = {2: 32, 3: 20}
+_POWER_ITERATIONS = 10
+# The width in samples of the Gaussian window of the blurred coil images that the power iteration starts from.
+_BLUR = 4
+# The second set of maps fades in between these eigenvalues. Lower lets more noise through; higher leaves more fold.
+_FOLD = (0.85, 0.95)
+# A second set is worth its cost if the upper of those is passed in this share of the pixels that hold signal.
+_FOLDED_SHARE = 0.02
 
 
-def espirit(centre: Array, mask: Array, grid: Shape) -> Array:
-    """Maps (set, coil, *grid) of unit norm, from `centre` (contrast, coil, …) and its `mask` (contrast, …)."""
-    centre = (centre / (norm(centre) or 1)).astype(np.complex64)
-    kernel = tuple(min(KERNEL[len(grid)], n) for n in mask.shape[1:])
-    rows = _calibration_matrix(centre, mask, kernel)
+def espirit(projector: Array, centre: Array, kernel: Shape, grid: Shape) -> Array:
+    """Maps (set, coil, *grid), in the phase of the first coil. There are two sets if the object folds over.
+
+    Args:
+        projector: Onto the signal in a window (coil, *kernel) of k-space.
+        centre: (coil, …), the centre of k-space.
+        kernel: The size of the window.
+        grid: The size of the image.
+    """
     coarse = tuple(min(_COARSE[len(grid)], n) for n in grid)
-    gram = _pixel_operators(_signal_projector(rows), kernel, coarse)
-    coil_rows = np.moveaxis(centre, 1, 0).reshape(centre.shape[1], -1)
-    principal = np.linalg.eigh(coil_rows @ coil_rows.conj().T)[1][:, -1]
-    vectors = _unit(np.einsum("ijp,j->ip", gram, principal))
-    for _ in range(_POWER_ITERATIONS):
-        vectors = _unit((gram * vectors).sum(1))
-    vectors *= np.exp(-1j * np.angle(principal.conj() @ vectors))
-    return _unit(_interpolate(vectors.reshape(-1, *coarse), grid))[None]
+    operators = _pixel_operators(projector, kernel, coarse)
+    blurred = _blurred_images(centre, coarse)
+    first, _ = _dominant(operators, blurred + np.float32(1e-9))
+    maps = _unit(_interpolate(_in_phase(first, first[0]).reshape(-1, *coarse), grid))[None]
+
+    rest = operators - first[:, None] * (first.conj()[:, None] * operators).sum(0)
+    second, eigenvalues = _dominant(rest, np.roll(first, 1, 0).conj() + np.float32(0.1))
+    energy = squared_modulus(blurred).sum(0)
+    signal = energy >= 0.02 * energy.max()
+    if len(centre) < 3 or np.mean(eigenvalues[signal] > _FOLD[1]) < _FOLDED_SHARE:
+        return maps
+    share = np.clip((eigenvalues - _FOLD[0]) / (_FOLD[1] - _FOLD[0]), 0, 1)
+    common = np.linalg.eigh((second * share) @ second.conj().T)[1][:, -1]
+    fine = _interpolate(_in_phase(second, common.conj() @ second).reshape(-1, *coarse), grid)
+    maps = orthonormal(np.stack([maps[0], fine]))
+    maps[1] *= np.clip(_interpolate(share.reshape(1, *coarse), grid).real, 0, 1)
+    return maps
 
 
-def _calibration_matrix(centre: Array, mask: Array, kernel: Shape) -> Array:
-    """A row (coil, *kernel) for each place at which the kernel is fully sampled."""
-    space = tuple(range(-len(kernel), 0))
-    whole = sliding_window_view(mask, kernel, space).all(space)
-    windows = np.moveaxis(sliding_window_view(centre, kernel, space), 1, -len(kernel) - 1)
-    return windows[whole].reshape(-1, centre.shape[1] * math.prod(kernel))
-
-
-def _signal_projector(rows: Array) -> Array:
-    energies, vectors = np.linalg.eigh(rows.T @ rows.conj())
-    signal = vectors[:, energies > _SIGNAL**2 * energies[-1]]
-    return signal @ signal.conj().T
+def orthonormal(maps: Array) -> Array:
+    """A copy of (set, coil, *grid) whose sets are orthonormal at each pixel. Zeros stay zeros."""
+    maps = maps / (np.abs(maps).max() or 1)
+    for index, vectors in enumerate(maps):
+        for earlier in maps[:index]:
+            vectors -= earlier * (earlier.conj() * vectors).sum(0)
+        if index:  # what is left of a repeated set is rounding
+            vectors *= squared_modulus(vectors).sum(0) > 1e-9
+        _unit(vectors)
+    return maps
 
 
 def _pixel_operators(projector: Array, kernel: Shape, coarse: Shape) -> Array:
     """For each pixel, the matrix (coil, coil, pixel) that has its sensitivities as an eigenvector of eigenvalue 1."""
     coils, dimensions = len(projector) // math.prod(kernel), len(kernel)
     blocks = np.moveaxis(projector.reshape(2 * (coils, *kernel)), dimensions + 1, 1)
-    correlation = np.zeros((coils, coils, *(2 * k - 1 for k in kernel)), np.complex64)
+    correlation: Array = np.zeros((coils, coils, *(2 * k - 1 for k in kernel)), np.complex64)
     for place in np.ndindex(kernel):
         shifted = (slice(k - 1 - p, 2 * k - 1 - p) for k, p in zip(kernel, place, strict=True))
         correlation[(..., *shifted)] += blocks[(..., *place)]
     for k, n in zip(kernel, coarse, strict=True):
-        waves = np.exp(2j * np.pi * np.outer(np.arange(1 - k, k), np.arange(n) - n // 2) / n) / k
-        correlation = np.tensordot(correlation, waves.astype(np.complex64), (2, 0))
+        correlation = np.tensordot(correlation, _waves(np.arange(1 - k, k), n) / k, (2, 0))
     return correlation.reshape(coils, coils, -1)
+
+
+def _blurred_images(centre: Array, coarse: Shape) -> Array:
+    for n in coarse:
+        frequencies = np.arange(centre.shape[1]) - centre.shape[1] // 2
+        window = np.exp(-0.5 * (frequencies / _BLUR) ** 2).astype(np.float32)
+        centre = np.tensordot(centre, _waves(frequencies, n) * window[:, None], (1, 0))
+    return centre.reshape(len(centre), -1)
+
+
+def _waves(frequencies: Array, n: int) -> Array:
+    return np.exp(2j * np.pi * np.outer(frequencies, np.arange(n) - n // 2) / n).astype(np.complex64)
+
+
+def _dominant(operators: Array, vectors: Array) -> tuple[Array, Array]:
+    """Each pixel's first eigenvector and eigenvalue. Where two eigenvalues tie, a smooth start stays smooth."""
+    for _ in range(_POWER_ITERATIONS):
+        vectors = (operators * _unit(vectors)).sum(1)
+    eigenvalues = np.sqrt(squared_modulus(vectors).sum(0))
+    return _unit(vectors), eigenvalues
+
+
+def _in_phase(vectors: Array, reference: Array) -> Array:
+    return vectors * np.exp(-1j * np.angle(reference))
 
 
 def _interpolate(maps: Array, grid: Shape) -> Array:
@@ -81,5 +107,5 @@ def _interpolate(maps: Array, grid: Shape) -> Array:
 
 
 def _unit(vectors: Array) -> Array:
-    vectors *= 1 / np.sqrt(squared_modulus(vectors).sum(0) + np.float32(1e-30))
+    vectors *= 1 / np.sqrt(squared_modulus(vectors).sum(0) + np.float32(1e-36))
     return vectors

@@ -9,9 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from cs_imaging._arrays import Array, norm
-from cs_imaging.coils import estimate_maps
+from cs_imaging.coils import VirtualCoils, mix, orthonormal
 from cs_imaging.data import Measurements, Scan, Slab
 from cs_imaging.errors import InputError
+from cs_imaging.imaging.acquisitions import cartesian_calibration
 from cs_imaging.imaging.sensing import sensing_operator
 from cs_imaging.operators import PartialFourier
 
@@ -81,11 +82,10 @@ def split_scan(scan: Scan) -> tuple[Scan, Judge]:
 def _unit_maps(slab: Slab) -> Array:
     assert slab.mask is not None
     if slab.maps is not None:
-        lengths = np.linalg.norm(slab.maps, axis=1, keepdims=True)
-        return slab.maps / np.where(lengths > 0, lengths, 1)
-    if slab.calibration is not None:
-        return estimate_maps(slab.calibration[None], slab.calibration.any(0)[None])
-    return estimate_maps(slab.samples, slab.mask)
+        return orthonormal(slab.maps)
+    virtual = VirtualCoils.of((calibration := cartesian_calibration(slab, slab.mask)).centre)
+    maps = replace(calibration, centre=mix(virtual.whitening, calibration.centre, 1)).maps(slab.mask.shape[1:])
+    return mix(virtual.whitening.conj().T, maps, 1)
 
 
 def _positions_out(mask: Array, rng: np.random.Generator) -> Array:

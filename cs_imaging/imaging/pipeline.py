@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from cs_imaging import io
+from cs_imaging import _threads, io
 from cs_imaging.data import Measurements, Scan, arrange
 from cs_imaging.data.axes import IMAGE_AXES
 from cs_imaging.errors import InputError
@@ -58,10 +58,8 @@ def reconstruct(
     if threads is not None and not (isinstance(threads, int) and threads > 0):
         raise InputError(f"threads is a count, so it cannot be {threads!r}. Give 1 or more.")
     data = _loaded(data, {name: value for name, value in reading.items() if value is not None})
-    if isinstance(data, Scan):
-        stack, results, notes = recover_scan(data, recipe, threads)
-    else:
-        stack, results, notes = recover_picture(data, recipe, threads)
+    with _threads.limited(threads):
+        stack, results, notes = recover_scan(data, recipe) if isinstance(data, Scan) else recover_picture(data, recipe)
     for result in {result.status: result for result in results}.values():
         warn_if_unfinished(result)
     chosen = {result.solver.name: result.solver for result in results}

@@ -6,6 +6,7 @@ from cs_imaging.operators.elementary import ChannelGrouping, Diagonal, Identity
 from cs_imaging.operators.gaussian import Gaussian
 from cs_imaging.operators.hadamard import PartialHadamard
 from cs_imaging.operators.matrix import Matrix
+from cs_imaging.operators.nonuniform import NonuniformFourier
 from cs_imaging.operators.partial import Mask, PartialCosine, PartialFourier
 from cs_imaging.operators.sense import Sensitivities
 from cs_imaging.operators.stacks import PerChannel, Stack
@@ -18,6 +19,7 @@ __all__ = [
     "Identity",
     "Mask",
     "Matrix",
+    "NonuniformFourier",
     "Operator",
     "PartialCosine",
     "PartialFourier",

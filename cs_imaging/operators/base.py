@@ -59,7 +59,9 @@ class Operator(ABC):
     def __call__(self, x: ArrayLike) -> Array:
         x = as_floating(x)
         if x.shape != tuple(self.in_shape):
-            raise InputError(f"{self!r} takes shape {shape_text(self.in_shape)}, not {shape_text(x.shape)}. Reshape it.")
+            raise InputError(
+                f"{self!r} takes shape {shape_text(self.in_shape)}, not {shape_text(x.shape)}. Reshape it."
+            )
         return self.forward(x)
 
     @property

@@ -77,7 +77,7 @@ class Sense(Operator):
         return self.sampling.norm()
 
     @property
-    def dtype(self) -> np.dtype[Any]:  # type: ignore[override]
+    def dtype(self) -> np.dtype[Any]:
         return np.dtype(complex)
 
     def _combine(self, coil_images: Callable[[int], Array], dtype: np.dtype[Any]) -> Array:

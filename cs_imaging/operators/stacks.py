@@ -88,3 +88,9 @@ class PerChannel(_SideBySide):
 
     def norm(self) -> float:
         return max(operator.norm() for operator in self.operators)
+
+    @property
+    def transfer_function(self) -> Array | None:
+        """Those of the channels, if each one's AᴴA is a convolution."""
+        functions: list[Any] = [getattr(operator, "transfer_function", None) for operator in self.operators]
+        return None if any(function is None for function in functions) else np.stack(functions)

@@ -2,12 +2,19 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 from cs_imaging.problem import Problem
 from cs_imaging.solvers.base import Solver, Step
 from cs_imaging.solvers.options import option
 from cs_imaging.solvers.registry import find_solver
 from cs_imaging.solvers.sparse_or_not import SparseOrNot
+
+_EFFORTS = {
+    "fast": ("wavelet-groups", {"iterations": 20}),
+    "normal": ("patch-groups", {"iterations": 20, "patch_iterations": 12, "stride": 4, "members": 16}),
+    "best": ("patch-groups", {}),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,17 +24,24 @@ class Auto(Solver):
     name = "auto"
     takes_bounds = takes_any_loss = takes_overlap = True
 
-    effort: str = option("normal", "On images: fast takes half the time, best ten times.", choices=("fast", "normal", "best"))
+    effort: str = option(
+        "normal", "On images: fast takes half the time, best five times.", choices=("fast", "normal", "best")
+    )
 
     def for_images(self) -> Solver:
         """The method for an unknown that is an image, and so not sparse itself."""
-        return find_solver("wavelet-groups")
+        method, options = _EFFORTS[self.effort]
+        return find_solver(method, **options, **self._limits)
 
     def resolve(self, problem: Problem) -> Solver:
         """The method for an unknown that is sparse itself."""
-        default = Auto().options
-        given = {name: self.options[name] for name in ("max_iter", "tol") if self.options[name] != default[name]}
-        return SparseOrNot(**given)
+        return SparseOrNot(**self._limits)
 
     def steps(self, problem: Problem) -> Iterator[Step]:
         return self.resolve(problem).steps(problem)
+
+    @property
+    def _limits(self) -> dict[str, Any]:
+        """Those that the user set. Otherwise the chosen method keeps its own."""
+        default = Auto().options
+        return {name: self.options[name] for name in ("max_iter", "tol") if self.options[name] != default[name]}

@@ -9,8 +9,8 @@ from cs_imaging.solvers.base import Solver
 # name: (kind, module, class)
 METHODS = {
     "auto": ("default", "auto", "Auto"),
-    "wavelet-groups": ("ours", "wavelet_groups", "WaveletGroups"),
-    "patch-groups": ("ours", "patch_groups", "PatchGroups"),
+    "wavelet-groups": ("ours", "images.methods", "WaveletGroups"),
+    "patch-groups": ("ours", "images.methods", "PatchGroups"),
     "group-l0": ("ours", "group_l0", "GroupL0"),
     "dc-line-search": ("paper", "difference_of_convex", "DCLineSearch"),
     "dc-extrapolation": ("paper", "difference_of_convex", "DCExtrapolation"),

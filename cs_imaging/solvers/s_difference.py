@@ -154,7 +154,9 @@ class SDifference(Solver):
             slope = float(solver._penalty(problem).slopes(np.array([large]), np.array([_RIDGE * small]))[1][0])
             solver = replace(solver, weight=threshold / (slope or 1))
         if self.tol is None:
-            wanted = min(_PRECISION * problem.step * threshold * max(count, 1) ** 0.5 / large, 1e-8 * problem.groups.size)
+            wanted = min(
+                _PRECISION * problem.step * threshold * max(count, 1) ** 0.5 / large, 1e-8 * problem.groups.size
+            )
             solver = replace(solver, tol=max(wanted, 10 * float(np.finfo(problem.dtype).eps), 1e-10))
         return replace(solver, floor=self.floor or small) if self.adaptive else solver
 

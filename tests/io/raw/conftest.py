@@ -189,7 +189,9 @@ def write_twix(tmp_path):
         parts = [_twix_measurement(before, {"sRXSPEC.alDwellTime[0]": 5000}, old)] if before else []
         parts.append(_twix_measurement(lines, protocol, old, marked))
         starts = 10240 + np.cumsum([0, *map(len, parts)])
-        entries = (struct.pack("<8xQQ128s", at, len(part), PATIENT.encode()) for at, part in zip(starts, parts, strict=False))
+        entries = (
+            struct.pack("<8xQQ128s", at, len(part), PATIENT.encode()) for at, part in zip(starts, parts, strict=False)
+        )
         directory = b"" if old else (struct.pack("<II", 0, len(parts)) + b"".join(entries)).ljust(10240, b"\0")
         (tmp_path / "meas.dat").write_bytes(directory + b"".join(parts))
         return tmp_path / "meas.dat"

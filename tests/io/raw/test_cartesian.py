@@ -117,7 +117,9 @@ def test_an_off_centre_kspace_gives_the_same_magnitude(mri, write_ismrmrd, truth
 
 
 def test_reversed_lines_are_turned_and_discarded_samples_dropped(mri, write_ismrmrd, kspace):
-    lines = mri.rows(np.pad(kspace, ((0, 0), (0, 0), (3, 1)), constant_values=99), centre=19, discard_pre=3, discard_post=1)
+    lines = mri.rows(
+        np.pad(kspace, ((0, 0), (0, 0), (3, 1)), constant_values=99), centre=19, discard_pre=3, discard_post=1
+    )
     for line in lines[1::2]:
         line |= {"data": line["data"][:, ::-1], "flags": ["IS_REVERSE"], "discard_pre": 1, "discard_post": 3}
     assert_allclose(io.load(write_ismrmrd(lines, mri.header((32, 24)))).slabs[0].samples[0], kspace, atol=1e-5)
@@ -169,7 +171,9 @@ def test_a_separate_calibration_scan_stays_out_of_the_data(mri, write_ismrmrd, k
 
 def test_a_volume_with_slice_oversampling(mri, write_ismrmrd, rng):
     volume = mri.coil_images((8, 12, 16))
-    scan = io.load(write_ismrmrd(rng.permutation(mri.rows(mri.transform(volume, 3))), mri.header((16, 12, 8), (16, 12, 6))))
+    scan = io.load(
+        write_ismrmrd(rng.permutation(mri.rows(mri.transform(volume, 3))), mri.header((16, 12, 8), (16, 12, 6)))
+    )
     assert scan.axes == ("z", "y", "x")
     assert_allclose(mri.images_of(scan)[0, 0], volume[:, 1:7], atol=1e-5)
 

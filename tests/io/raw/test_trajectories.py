@@ -34,10 +34,14 @@ def assert_explains(images, scan, contrast=0):
     assert_allclose(direct_sum(images, slab.trajectory[contrast].astype(float)), slab.samples[contrast], atol=0.02)
 
 
-@pytest.mark.parametrize("scale", [1, 2 * np.pi, 16, 500, 1000 * np.pi], ids=["cycles", "rad", "pixels", "1/m", "rad/m"])
+@pytest.mark.parametrize(
+    "scale", [1, 2 * np.pi, 16, 500, 1000 * np.pi], ids=["cycles", "rad", "pixels", "1/m", "rad/m"]
+)
 def test_the_units_are_worked_out(mri, write_ismrmrd, scale):
     images = mri.coil_images((16, 16))
-    scan = io.load(write_ismrmrd(measured(images, spokes(), scale * spokes()), mri.header((16, 16), trajectory="radial")))
+    scan = io.load(
+        write_ismrmrd(measured(images, spokes(), scale * spokes()), mri.header((16, 16), trajectory="radial"))
+    )
     assert scan.grid == (16, 16)
     assert_explains(images, scan)
 

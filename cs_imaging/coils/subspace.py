@@ -1,0 +1,60 @@
+"""The calibration matrix: small windows of all coils' k-space, which lie near a subspace if the maps are smooth."""
+
+import math
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from cs_imaging._arrays import Array, Shape
+
+# Singular values above this share of the largest are signal. Lower trusts more of the noise.
+_SIGNAL = 0.02
+# Signal also has this many times the energy of the weakest tenth of the directions, which only noise reaches.
+_ABOVE_NOISE = 8
+# Completion lowers its threshold between these shares of the largest singular value, in this many iterations.
+_COMPLETION_THRESHOLDS = (0.3, 0.02)
+_COMPLETION_ITERATIONS = 60
+_COMPLETION_MOMENTUM = 0.85
+
+
+def whole_windows(mask: Array, kernel: Shape) -> Array:
+    """For `mask` (contrast, …), a flag for each place of the kernel: whether it is fully sampled there."""
+    space = tuple(range(-len(kernel), 0))
+    return np.asarray(sliding_window_view(mask, kernel, space).all(space))  # type: ignore[call-overload]
+
+
+def windows(centre: Array, kernel: Shape) -> Array:
+    """A view of `centre` (contrast, coil, …) as (contrast, *place, coil, *kernel)."""
+    space = tuple(range(-len(kernel), 0))
+    return np.moveaxis(sliding_window_view(centre, kernel, space), 1, -len(kernel) - 1)  # type: ignore[call-overload]
+
+
+def signal_projector(rows: Array, share: float = _SIGNAL) -> Array:
+    """The matrix that keeps the signal's directions among those of the `rows`, with a soft edge."""
+    energies, vectors = np.linalg.eigh(rows.T @ rows.conj())
+    energies = np.maximum(energies / (energies[-1] or 1), 0)
+    limit = max(share**2, _ABOVE_NOISE * float(np.quantile(energies[-len(rows) :], 0.1)))
+    gains = energies**2 / (energies**2 + min(limit, 0.1) ** 2)
+    return (vectors * gains) @ vectors.conj().T
+
+
+def completed(centre: Array, mask: Array, kernel: Shape) -> Array:
+    """`centre` with its gaps filled so that the calibration matrix has a low rank (SAKE; Shin et al., 2014)."""
+    places = tuple(n - k + 1 for n, k in zip(mask.shape[1:], kernel, strict=True))
+    corners = [
+        (corner, (..., *(slice(c, c + n) for c, n in zip(corner, places, strict=True)))) for corner in np.ndindex(kernel)
+    ]
+    cover = np.zeros(mask.shape[1:], np.float32)
+    for _, region in corners:
+        cover[region] += 1
+    filled = ahead = centre
+    for share in np.geomspace(*_COMPLETION_THRESHOLDS, _COMPLETION_ITERATIONS).tolist():
+        stack = windows(ahead, kernel)
+        rows = stack.reshape(-1, centre.shape[1] * math.prod(kernel))
+        kept = (rows @ signal_projector(rows, share).T).reshape(stack.shape)
+        total = np.zeros_like(centre)
+        for corner, region in corners:
+            total[region] += np.moveaxis(kept[(..., *corner)], -1, 1)
+        previous, filled = filled, np.where(mask[:, None], centre, total / cover)
+        ahead = filled + _COMPLETION_MOMENTUM * (filled - previous)
+    return filled

@@ -1,0 +1,112 @@
+"""The Fourier transform at points off the grid, through finufft."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cs_imaging._arrays import Array, Shape, as_floating, complex_type, real_type, require_finite
+from cs_imaging.errors import InputError, shape_text
+from cs_imaging.operators._arguments import checked_shape
+from cs_imaging.operators.base import Operator
+
+# Relative accuracy, by the bytes of a complex number.
+_ACCURACY = {8: 1e-5, 16: 1e-11}
+# Density weights need not be accurate: more iterations flatten the spectrum a little more.
+_DENSITY_ITERATIONS = 8
+_DENSITY_ACCURACY = 1e-4
+# Measured gradients overshoot the edge of k-space a little. Far beyond it, the units are wrong.
+_FARTHEST = 0.6
+
+
+class NonuniformFourier(Operator):
+    """Samples of the centred Fourier transform along a trajectory, on the scale of `PartialFourier`.
+
+    Its normal operator is one convolution on a grid of twice the size (a Toeplitz embedding).
+
+    Args:
+        trajectory: (…, axis), in cycles per pixel (−0.5 to 0.5), with the axes in the image's order.
+        shape: The image's: one to three axes.
+        weights: One for each sample, which is multiplied by its square root. See `density_weights`.
+
+    >>> NonuniformFourier([[0.0], [0.25]], (4,))(np.ones(4)).real.round(6) + 0
+    array([2., 0.])
+    """
+
+    def __init__(self, trajectory: ArrayLike, shape: Shape, weights: ArrayLike | None = None) -> None:
+        points, self.in_shape = as_floating(trajectory, "the trajectory"), checked_shape(shape)
+        if points.ndim < 2 or points.shape[-1] != len(self.in_shape) or len(self.in_shape) > 3 or points.dtype.kind == "c":
+            raise InputError(
+                f"a trajectory of {shape_text(points.shape)} does not fit an image of {shape_text(self.in_shape)}. "
+                "Give one real coordinate for each axis of the image, up to three, along the last axis."
+            )
+        require_finite(points, "the trajectory")
+        if (reach := np.abs(points).max(initial=0)) > _FARTHEST:
+            raise InputError(f"the trajectory reaches ±{reach:.3g}. Give it in cycles per pixel, from -0.5 to 0.5.")
+        self.out_shape = points.shape[:-1]
+        self._angles = 2 * np.pi * points.reshape(-1, len(self.in_shape)).T.astype(float)
+        self.weights = np.ones(self.out_shape) if weights is None else np.array(weights, float)
+        if self.weights.shape != self.out_shape or not (self.weights >= 0).all():
+            raise InputError(f"the weights must be {shape_text(self.out_shape)}, and none negative. Give one a sample.")
+        self._factors = np.sqrt(self.weights / math.prod(self.in_shape))
+
+    def forward(self, x: Array) -> Array:
+        samples = self._sample(x.astype(complex_type(x.dtype))).reshape(self.out_shape)
+        return samples * self._factors.astype(real_type(x.dtype))
+
+    def adjoint(self, y: Array) -> Array:
+        y = as_floating(y)
+        return self._spread((y * self._factors).astype(complex_type(y.dtype)), self.in_shape)
+
+    def normal(self, x: Array) -> Array:
+        from scipy.fft import fftn, ifftn
+
+        spectrum = fftn(x, self.transfer_function.shape)
+        spectrum *= self.transfer_function.astype(real_type(x.dtype), copy=False)
+        return ifftn(spectrum, overwrite_x=True)[tuple(slice(n) for n in self.in_shape)].copy()
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype(complex)
+
+    @cached_property
+    def transfer_function(self) -> Array:
+        """AᴴA as a weight on each frequency of the zero-padded image, with frequency zero at index 0."""
+        from scipy.fft import fftn, next_fast_len
+
+        padded = tuple(next_fast_len(2 * n, real=True) for n in self.in_shape)
+        point_spread = self._spread(self._factors.astype(complex) ** 2, padded)
+        return fftn(np.fft.ifftshift(point_spread), overwrite_x=True).real.copy()
+
+    def density_weights(self) -> Array:
+        """Weights that bring the singular values close to 1 or 0, by the iteration of Pipe and Menon (1999).
+
+        They fall where samples crowd, and level off at about 1 where a sample stands alone.
+        """
+        doubled = tuple(2 * n for n in self.in_shape)
+        triangles = [((1 - np.abs(np.arange(-n, n)) / n) / n).astype(np.float32) for n in self.in_shape]
+        window = reduce(np.multiply.outer, triangles)
+        weights: Array = np.ones(self._angles.shape[1], np.float32)
+        for _ in range(_DENSITY_ITERATIONS):
+            image = self._spread(weights.astype(np.complex64), doubled, _DENSITY_ACCURACY) * window
+            weights = weights / np.maximum(self._sample(image, _DENSITY_ACCURACY).real, weights)
+        return weights.reshape(self.out_shape)
+
+    def _sample(self, image: Array, accuracy: float | None = None) -> Array:
+        return self._plan(2, image.shape, image.dtype, accuracy).execute(np.ascontiguousarray(image))
+
+    def _spread(self, samples: Array, shape: Shape, accuracy: float | None = None) -> Array:
+        return self._plan(1, shape, samples.dtype, accuracy).execute(samples.ravel())
+
+    def _plan(self, kind: int, shape: Shape, dtype: np.dtype[Any], accuracy: float | None) -> Any:
+        """A plan for each call, since one can be neither pickled nor shared between threads."""
+        import finufft
+
+        eps, sign = accuracy or _ACCURACY[dtype.itemsize], 1 if kind == 1 else -1
+        plan = finufft.Plan(kind, shape, eps=eps, isign=sign, dtype=dtype.name, nthreads=1, upsampfac=2.0)
+        plan.setpts(*np.ascontiguousarray(self._angles, real_type(dtype)))
+        return plan
