@@ -162,7 +162,7 @@ def _throw_darts(chosen: Array, radii: Array, rng: np.random.Generator) -> Array
     padded = [length + 2 * margin for length, margin in zip(chosen.shape, margins, strict=True)]
     window = np.indices([2 * margin + 1 for margin in margins]).reshape(chosen.ndim, -1)
     distances = np.linalg.norm(window - np.array(margins)[:, None], axis=0)
-    offsets = np.ravel_multi_index(tuple(window), padded)[np.argsort(distances)]
+    offsets = np.asarray(np.ravel_multi_index(tuple(window), padded))[np.argsort(distances)]
     disc_sizes = np.searchsorted(np.sort(distances), radii.flat[darts])
     corners = np.ravel_multi_index(np.unravel_index(darts, chosen.shape), padded)
     covered, middle, kept = np.zeros(math.prod(padded), bool), int(offsets[0]), []

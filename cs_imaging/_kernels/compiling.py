@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numba
@@ -17,6 +18,7 @@ logger = logging.getLogger("cs_imaging")
 _CACHE_LINE = 64
 # Kernels allocate nothing, so they need no reference counts, which would cost more than a short loop does.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_inner: Any = partial(numba.njit, no_cpython_wrapper=True, **_OPTIONS)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -29,12 +31,12 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def subroutine(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return _inner()(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """Compile a few lines into each kernel that calls them."""
-    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    return _inner(forceinline=True)(function)
 
 
 def aligned_zeros(shape: Shape, dtype: DTypeLike = np.float32) -> Array:

@@ -97,7 +97,7 @@ def _wiener(gram: Array, level: float, identity: Array) -> None:
     size, energy = len(gram), np.float32(0)
     for k in range(size):
         energy += gram[k, k]
-    scale = 1 / max(level, _SMALLEST_LEVEL * energy, 1e-30)
+    scale = 1 / max(level, _SMALLEST_LEVEL * float(energy), 1e-30)
     for i in range(0, gram.size, LANES):
         store(gram, i, load(gram, i) * scale + load(identity, i))
     for k in range(size):

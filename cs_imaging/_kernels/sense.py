@@ -45,10 +45,8 @@ class FusedNormal:
         weights = weights.swapaxes(1, 2) if self.transposed else weights
         self.lines = bool((weights == weights[..., :1]).all())
         self.down, self.across = plan(weights.shape[1]), plan(weights.shape[2])
-        if self.lines:
-            weights = weights[..., :1].repeat(_WIDTH, -1) / weights.shape[1]
-        else:
-            weights = weights / weights[0].size
+        length = weights.shape[1] if self.lines else weights[0].size
+        weights = (weights[..., :1].repeat(_WIDTH, -1) if self.lines else weights) / length
         self.weights = self._strips(weights[None] * (1 + 1j), not self.lines)[0]
 
     def __call__(self, x: Array) -> Array:
@@ -66,7 +64,7 @@ class FusedNormal:
     def _strips(images: Array, transposed: bool) -> Array:
         rows, columns = images.shape[:1:-1] if transposed else images.shape[2:]
         strips = aligned_zeros((*images.shape[:2], -(-columns // _WIDTH), rows, LANES))
-        _rearrange(np.require(images, np.complex64, "CW"), strips, transposed, True)
+        _rearrange(np.require(images, np.complex64, ("C", "W")), strips, transposed, True)
         return strips
 
 

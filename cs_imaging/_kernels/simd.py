@@ -10,9 +10,9 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 LANES = 16
 _HALF = LANES // 2
@@ -23,6 +23,11 @@ _FUSABLE = ("contract",)
 # Cubics for log₂ on [1, 2] and 2ˣ on [0, 1]. They are exact at both ends, so that `power` has no jumps.
 _LOG2 = (-2.154501, 3.044524, -1.046409, 0.156386)
 _EXP2 = (1.0, 0.695502, 0.226270, 0.078228)
+
+
+def intrinsic(typer: Callable[..., Any]) -> Any:
+    """Untyped, since callers leave out the first argument."""
+    return extending.intrinsic(typer)
 
 
 class _PackType(types.Type):

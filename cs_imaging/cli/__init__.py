@@ -11,6 +11,7 @@ import click
 
 from cs_imaging import __version__
 from cs_imaging.cli import console
+from cs_imaging.cli.batch import batch
 from cs_imaging.cli.compare import compare
 from cs_imaging.cli.demo import demo
 from cs_imaging.cli.info import info
@@ -27,7 +28,7 @@ TRACEBACK_VARIABLE = "CS_IMAGING_TRACEBACK"
 
 @click.group(
     "cs-imaging",
-    commands=[compare, demo, info, methods, reconstruct, simulate],
+    commands=[batch, compare, demo, info, methods, reconstruct, simulate],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(__version__, message="%(prog)s %(version)s")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -25,7 +24,8 @@ _MOST_CONTRASTS = 4
 def centre_of(array: Array, dimensions: int) -> Array:
     """The part of centred k-space that calibration looks at."""
     half = _CENTRE[dimensions] // 2
-    return array[(..., *(slice(max(n // 2 - half, 0), n // 2 + half) for n in array.shape[-dimensions:]))]
+    middles = [slice(max(n // 2 - half, 0), n // 2 + half) for n in array.shape[-dimensions:]]
+    return array[(*[slice(None)] * (array.ndim - dimensions), *middles)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +44,9 @@ class Calibration:
     def is_sufficient(self) -> bool:
         """Whether enough of it is fully sampled for maps that need no second look."""
         whole = subspace.whole_windows(self.mask, self._kernel)
-        needed = math.prod(min(_FEWEST_PLACES, n) for n in whole.shape[1:])
-        places = [np.count_nonzero(np.moveaxis(whole, axis, 0).reshape(n, -1).any(1)) for axis, n in _space(whole)]
-        wide = all(count >= min(_FEWEST_PLACES, n) for count, (_, n) in zip(places, _space(whole), strict=True))
-        return self.centre.shape[1] == 1 or (wide and np.count_nonzero(whole) >= needed)
+        needed = np.minimum(whole.shape[1:], _FEWEST_PLACES)
+        places = [len(np.unique(positions)) for positions in np.nonzero(whole)[1:]]
+        return self.centre.shape[1] == 1 or bool(all(places >= needed) and whole.sum() >= needed.prod())
 
     def maps(self, grid: Shape) -> Array:
         """(set, coil, *grid): orthogonal sets of norm at most 1 at each pixel, in the phase of the first coil."""
@@ -70,7 +69,3 @@ class Calibration:
         """The mean over contrasts, which fills the centre if a time series takes its lines in turn."""
         counts = self.mask.sum(0, keepdims=True)
         return Calibration(self.centre.sum(0, keepdims=True) / np.maximum(counts, 1), counts > 0)
-
-
-def _space(array: Array) -> list[tuple[int, int]]:
-    return list(enumerate(array.shape))[1:]

@@ -65,7 +65,7 @@ def _pixel_operators(projector: Array, kernel: Shape, coarse: Shape) -> Array:
     correlation: Array = np.zeros((coils, coils, *(2 * k - 1 for k in kernel)), np.complex64)
     for place in np.ndindex(kernel):
         shifted = (slice(k - 1 - p, 2 * k - 1 - p) for k, p in zip(kernel, place, strict=True))
-        correlation[(..., *shifted)] += blocks[(..., *place)]
+        correlation[:, :, *shifted] += blocks[(..., *place)]
     for k, n in zip(kernel, coarse, strict=True):
         correlation = np.tensordot(correlation, _waves(np.arange(1 - k, k), n) / k, (2, 0))
     return correlation.reshape(coils, coils, -1)

@@ -20,13 +20,13 @@ _COMPLETION_MOMENTUM = 0.85
 def whole_windows(mask: Array, kernel: Shape) -> Array:
     """For `mask` (contrast, …), a flag for each place of the kernel: whether it is fully sampled there."""
     space = tuple(range(-len(kernel), 0))
-    return np.asarray(sliding_window_view(mask, kernel, space).all(space))  # type: ignore[call-overload]
+    return np.asarray(sliding_window_view(mask, kernel, space).all(space))
 
 
 def windows(centre: Array, kernel: Shape) -> Array:
     """A view of `centre` (contrast, coil, …) as (contrast, *place, coil, *kernel)."""
     space = tuple(range(-len(kernel), 0))
-    return np.moveaxis(sliding_window_view(centre, kernel, space), 1, -len(kernel) - 1)  # type: ignore[call-overload]
+    return np.moveaxis(sliding_window_view(centre, kernel, space), 1, -len(kernel) - 1)
 
 
 def signal_projector(rows: Array, share: float = _SIGNAL) -> Array:
@@ -42,7 +42,7 @@ def completed(centre: Array, mask: Array, kernel: Shape) -> Array:
     """`centre` with its gaps filled so that the calibration matrix has a low rank (SAKE; Shin et al., 2014)."""
     places = tuple(n - k + 1 for n, k in zip(mask.shape[1:], kernel, strict=True))
     corners = [
-        (corner, (..., *(slice(c, c + n) for c, n in zip(corner, places, strict=True)))) for corner in np.ndindex(kernel)
+        (corner, tuple(slice(c, c + n) for c, n in zip(corner, places, strict=True))) for corner in np.ndindex(kernel)
     ]
     cover = np.zeros(mask.shape[1:], np.float32)
     for _, region in corners:
@@ -54,7 +54,7 @@ def completed(centre: Array, mask: Array, kernel: Shape) -> Array:
         kept = (rows @ signal_projector(rows, share).T).reshape(stack.shape)
         total = np.zeros_like(centre)
         for corner, region in corners:
-            total[region] += np.moveaxis(kept[(..., *corner)], -1, 1)
+            total[:, :, *region] += np.moveaxis(kept[(..., *corner)], -1, 1)
         previous, filled = filled, np.where(mask[:, None], centre, total / cover)
         ahead = filled + _COMPLETION_MOMENTUM * (filled - previous)
     return filled

@@ -29,7 +29,7 @@ def signal_scores(truth: Array, estimate: Array, peak: float | None = None) -> d
 
 
 def image_scores(truth: Array, estimate: Array, peak: float, inside: Array | None) -> dict[str, float]:
-    """The same for (slice, contrast, z, y, x) images, over the pixels `inside`. SSIM takes slices and contrasts apart."""
+    """The same for (slice, contrast, z, y, x) images, over the pixels `inside`. SSIM takes each plane apart."""
     pixels = (truth, estimate) if inside is None else (truth[inside], estimate[inside])
     scores = {"psnr": metrics.psnr(*pixels, peak=peak), "nrmse": metrics.nrmse(*pixels)}
     with suppress(InputError):

@@ -8,6 +8,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from cs_imaging import _threads, io
 from cs_imaging.data import Measurements, Scan, arrange
 from cs_imaging.data.axes import IMAGE_AXES
@@ -20,7 +22,7 @@ from cs_imaging.solvers import Solver, Step
 from cs_imaging.solvers.loop import warn_if_unfinished
 from cs_imaging.solvers.registry import find_solver
 
-_INPUT_OPTIONS = ("axes", "variable", "mask", "maps", "trajectory", "units", "matrix", "sensing")
+INPUT_OPTIONS = ("axes", "variable", "mask", "maps", "trajectory", "units", "matrix", "sensing")
 
 
 def reconstruct(
@@ -50,7 +52,7 @@ def reconstruct(
             normalised, so their scale does not matter.
     """
     began = time.perf_counter()
-    reading = {name: options.pop(name) for name in _INPUT_OPTIONS if name in options}
+    reading = {name: options.pop(name) for name in INPUT_OPTIONS if name in options}
     solver = find_solver(method, **options)
     recipe = Recipe(
         solver=solver, wavelet=wavelet, levels=levels, grouping=grouping, callback=callback, progress=progress
@@ -58,7 +60,8 @@ def reconstruct(
     if threads is not None and not (isinstance(threads, int) and threads > 0):
         raise InputError(f"threads is a count, so it cannot be {threads!r}. Give 1 or more.")
     data = _loaded(data, {name: value for name, value in reading.items() if value is not None})
-    with _threads.limited(threads):
+    # BLAS's own threads would fight ours, and make the rounding depend on their number.
+    with _threads.limited(threads), threadpool_limits(1):
         stack, results, notes = recover_scan(data, recipe) if isinstance(data, Scan) else recover_picture(data, recipe)
     for result in {result.status: result for result in results}.values():
         warn_if_unfinished(result)

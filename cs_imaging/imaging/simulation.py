@@ -118,7 +118,7 @@ def _measured(source: Image, kind: str, ratio: float, pattern: str, noise: float
     if kind != "gaussian":
         seeds = [(seed, 0, channel) for channel in range(len(channels))]
         mask = np.stack([_image_mask(kind, pattern, grid, ratio, own, real) for own in seeds])
-        count = np.count_nonzero(mask[0])
+        count = int(np.count_nonzero(mask[0]))
     layout = Measurements(
         values=np.empty((len(channels), count)),
         kind=kind,

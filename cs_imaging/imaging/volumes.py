@@ -7,7 +7,6 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from cs_imaging import _threads
 from cs_imaging._arrays import Array, Shape
@@ -35,9 +34,7 @@ def recover_scan(scan: Scan, recipe: Recipe) -> Recovered:
     require_memory(8 * count * scan.contrasts * math.prod(scan.image_grid), f"{count} × {shape_text(scan.image_grid)}")
     each = replace(recipe, progress=recipe.progress and count == 1)
     recovered = _threads.in_parallel(lambda index: recover_slab(scan.slabs[index], scan, each), range(count), count)
-    # BLAS's own threads would fight ours, and make the rounding depend on their number.
-    with threadpool_limits(1):
-        return stacked(recovered, count, recipe.progress and count > 1)
+    return stacked(recovered, count, recipe.progress and count > 1)
 
 
 def stacked(parts: Iterable[Recovered], count: int, progress: bool = False) -> Recovered:

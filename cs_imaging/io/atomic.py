@@ -6,6 +6,7 @@ import shutil
 import signal
 import tempfile
 import threading
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -13,6 +14,9 @@ from pathlib import Path
 from cs_imaging.errors import InputError
 
 PathLike = str | os.PathLike[str]
+
+# No output takes this long to write, so an older draft has no writer.
+_ABANDONED_SECONDS = 3600
 
 
 @contextmanager
@@ -59,6 +63,14 @@ def require_writable(path: PathLike) -> None:
         raise InputError(f"{path} is a device or a pipe, not a file. Choose another name.")
     if target.exists() and not os.access(target, os.W_OK):
         raise InputError(f"{path} is write-protected. Choose another name, or change its permissions.")
+
+
+def remove_abandoned_drafts(folder: Path) -> None:
+    """Remove what killed processes left. One that had set an earlier output aside is kept, for the user to judge."""
+    for workspace in folder.glob(".cs-imaging-*.partial"):
+        with suppress(OSError):
+            if time.time() - workspace.stat().st_mtime > _ABANDONED_SECONDS and not (workspace / "old").exists():
+                shutil.rmtree(workspace)
 
 
 @contextmanager
@@ -110,7 +122,7 @@ def _uninterrupted() -> Iterator[None]:
     """Hold back Ctrl-C and a scheduler's termination signal until the block ends."""
     held: list[int] = []
     with ExitStack() as stack:
-        stack.callback(lambda: held and signal.raise_signal(held[0]))
+        stack.callback(lambda: signal.raise_signal(held[0]) if held else None)
         if threading.current_thread() is threading.main_thread():
             for number in (signal.SIGINT, signal.SIGTERM):
                 if signal.getsignal(number) is not None:  # None is a handler that Python could not put back.

@@ -79,8 +79,8 @@ def read(
         None if value is None else companion(value, role) for value, role in ((mask, "mask"), (maps, "maps"))
     )
     scan = cartesian.read(array, inferred=False, mask=given_mask, maps=given_maps)
-    seen = array.glance(("coil", "y", "x"))[0].any(0)
-    padding = _padding(encoding, seen.any(0))
+    seen = np.asarray(array.glance(("coil", "y", "x"))[0].any(0))
+    padding = _padding(encoding, np.asarray(seen.any(0)))
     matrix = _matrix(encoding, target, size)
     notes = [] if matrix == size else [f"The image is cropped from {shape_text(size)} to {shape_text(matrix)}."]
     if padding.any():

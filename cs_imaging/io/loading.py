@@ -125,7 +125,7 @@ def _amended(content: Scan | Measurements | Image, options: Options, what: str) 
 
 
 def _noted(loaded: Loaded, note: str) -> Loaded:
-    return replace(loaded, notes=(note, *loaded.notes))  # type: ignore[return-value]
+    return replace(loaded, notes=(note, *loaded.notes))
 
 
 class _Arrays:

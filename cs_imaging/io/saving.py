@@ -19,8 +19,8 @@ def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     """Raise an `InputError` unless `path` names a known format, can be written, and would replace none of `inputs`."""
     path = as_path(path)
     writer = formats.writer_for(path)
-    read = [file for source in inputs for file in _files_read(split_reference(source)[0])]
-    for file in _files_written(path):
+    read = [file for source in inputs for file in files_read(split_reference(source)[0])]
+    for file in files_written(path):
         for source in read:
             if _would_replace(file, source):
                 raise InputError(f"writing {path} would replace {source}, which this run needs. Choose another name.")
@@ -49,10 +49,10 @@ def save(path: PathLike, data: Image | Measurements | Scan | ArrayLike, *, phase
     if phase is not None:
         check_output(phase := as_path(phase), [path])
         outputs.append((phase, _phase_of(image, formats.writer_for(phase))))
-    with replacing_together([file for name, _ in outputs for file in _files_written(name)]) as drafts:
+    with replacing_together([file for name, _ in outputs for file in files_written(name)]) as drafts:
         remaining = iter(drafts)
         for name, content in outputs:
-            own = [next(remaining) for _ in _files_written(name)]
+            own = [next(remaining) for _ in files_written(name)]
             formats.module_of(formats.writer_for(name)).write(*own, content)
 
 
@@ -73,11 +73,11 @@ def _phase_of(image: Image, writer: formats.Writer) -> Image:
     return Image(image=planes.reshape(-1, *planes.shape[-2:]), axes=("slice", "y", "x"), picture=True)
 
 
-def _files_written(path: Path) -> tuple[Path, ...]:
+def files_written(path: Path) -> tuple[Path, ...]:
     return cfl.pair(path) if path.suffix.lower() == ".cfl" else (path,)
 
 
-def _files_read(path: Path) -> tuple[Path, ...]:
+def files_read(path: Path) -> tuple[Path, ...]:
     return cfl.pair(path) if cfl.is_named(path) else (path,)
 
 

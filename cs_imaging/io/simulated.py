@@ -149,7 +149,7 @@ def _measurements(header: Header, arrays: Arrays, path: Path) -> Measurements:
                 f"this NumPy does not draw the Gaussian matrix that {path} was measured with. "
                 "Simulate again, or use the NumPy that wrote it."
             )
-    flags = {"real": bool(header["real"]), "picture": bool(header["picture"])}
+    flags: dict[str, Any] = {"real": bool(header["real"]), "picture": bool(header["picture"])}
     return Measurements(values=values, kind=kind, mask=mask, seed=seed, noise=noise, **flags, **layout)
 
 
@@ -171,7 +171,9 @@ def _scan(header: Header, arrays: Arrays, path: Path) -> Scan:
         cartesian=slabs.cartesian,
         noise_covariance=_numbers(covariance, (coils, coils)) if covariance else None,
         format=_NAME,
-        **{key: size or None for key, size in sizes.items()},
+        interpolated=sizes["interpolated"] or None,
+        matrix=sizes["matrix"] or None,
+        cfl_shape=sizes["cfl_shape"] or None,
         **layout,
     )
 

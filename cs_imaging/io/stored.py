@@ -74,7 +74,7 @@ class InMemory(Stored):
     array: Array = field(repr=False)
 
     def _read(self, index: Index) -> Array:
-        view = self.array[(*index, ...)]
+        view = np.asarray(self.array[index]).view()
         view.flags.writeable = False
         return view
 

@@ -1,7 +1,6 @@
 """Checks of the shapes, axes and masks that operators are built from."""
 
 from collections.abc import Sequence
-from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,7 +21,7 @@ def checked_axes(axes: Sequence[int] | int | None, shape: Shape) -> tuple[int, .
     if axes is None:
         return tuple(range(len(shape)))
     given = np.atleast_1d(axes).tolist()
-    valid = {axis % len(shape) for axis in given if isinstance(axis, Integral) and -len(shape) <= axis < len(shape)}
+    valid = {axis % len(shape) for axis in given if isinstance(axis, int) and -len(shape) <= axis < len(shape)}
     if not given or len(valid) != len(given):
         raise InputError(f"{axes!r} are not distinct axes of shape {shape_text(shape)}. Give each axis's number once.")
     return tuple(sorted(valid))

@@ -84,7 +84,7 @@ class Gaussian(Operator):
 
 
 def _frozen_stream(seed: int | Sequence[int]) -> np.random.RandomState:
-    """NumPy promises that `RandomState` never changes its numbers (NEP 19). It makes no such promise for `Generator`."""
+    """NumPy promises that `RandomState` never changes its numbers (NEP 19). `Generator` has no such promise."""
     words = np.asarray(seed)
     if words.dtype.kind not in "iu" or words.size == 0 or words.min() < 0 or words.max() >= 2**32:
         raise InputError(f"the seed cannot be {seed!r}. Give a whole number from 0 to {2**32 - 1}.")

@@ -17,10 +17,10 @@ class Matrix(Operator):
 
     def __init__(self, matrix: Any, in_shape: Shape | None = None) -> None:
         sparse = hasattr(matrix, "tocsr")
-        self.matrix = matrix.tocsr() if sparse else as_floating(matrix, "the matrix")
+        self.matrix: Any = matrix.tocsr() if sparse else as_floating(matrix, "the matrix")
         if self.matrix.ndim != 2 or 0 in self.matrix.shape:
             raise InputError(f"a matrix has rows and columns, but this one is {shape_text(self.matrix.shape)}.")
-        require_finite(self.matrix.data if sparse else self.matrix, "the matrix")
+        require_finite(np.asarray(self.matrix.data) if sparse else self.matrix, "the matrix")
         rows, columns = self.matrix.shape
         self.in_shape, self.out_shape = (columns,) if in_shape is None else tuple(in_shape), (rows,)
         if math.prod(self.in_shape) != columns:

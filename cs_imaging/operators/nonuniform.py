@@ -39,7 +39,12 @@ class NonuniformFourier(Operator):
 
     def __init__(self, trajectory: ArrayLike, shape: Shape, weights: ArrayLike | None = None) -> None:
         points, self.in_shape = as_floating(trajectory, "the trajectory"), checked_shape(shape)
-        if points.ndim < 2 or points.shape[-1] != len(self.in_shape) or len(self.in_shape) > 3 or points.dtype.kind == "c":
+        if (
+            points.ndim < 2
+            or points.shape[-1] != len(self.in_shape)
+            or len(self.in_shape) > 3
+            or points.dtype.kind == "c"
+        ):
             raise InputError(
                 f"a trajectory of {shape_text(points.shape)} does not fit an image of {shape_text(self.in_shape)}. "
                 "Give one real coordinate for each axis of the image, up to three, along the last axis."

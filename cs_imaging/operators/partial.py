@@ -103,7 +103,7 @@ class PartialFourier(PartialTransform):
 
     Args:
         mask: True where k-space is sampled, in the image's shape.
-        axes: The axes to transform; default: all. With `axes=(1, 2)`, a (channel, y, x) mask gives each channel its own.
+        axes: The axes to transform; default: all. With (1, 2), a (channel, y, x) mask gives each channel its own.
 
     >>> PartialFourier([False, False, True, False])(np.ones(4)).real
     array([2.])

@@ -77,7 +77,7 @@ class UndecimatedWavelet(Operator):
     """From an image to its shift-invariant wavelet bands, shaped (band, *shape). A tight frame: `.H` undoes it.
 
     Band 0 is the approximation. The details follow from the coarsest level to the finest, 2ᵈ − 1 to a level for d axes,
-    in the order of PyWavelets' `swtn` (ad, da, dd). The arguments are those of `Wavelet`; the default is 3 levels at most.
+    in the order of PyWavelets' `swtn` (ad, da, dd). The arguments are those of `Wavelet`, with up to 3 levels.
     """
 
     is_isometry = True

@@ -8,6 +8,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -65,7 +66,8 @@ class Difference(Penalty):
         return self.weight * self.excess(sizes[in_head], sizes[~in_head])
 
     def prox(self, x: Array, step: float = 1.0) -> Array:
-        return self.resized(x, lambda sizes: self._by_part(sizes, lambda *p: self.shrink(*p, step * self.weight)))
+        shrink = partial(self.shrink, strength=step * self.weight)
+        return self.resized(x, lambda sizes: self._by_part(sizes, shrink))
 
     def linearised(self, x: Array) -> Shrinker:
         """weight · (P₁(z) − ⟨w, z⟩), where w is a subgradient at `x` of P₂ = P₁ − `excess`: equation 34."""

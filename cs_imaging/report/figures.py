@@ -67,8 +67,8 @@ def convergence(rows: Sequence[Row], methods: Sequence[str]) -> list[str]:
             steps = [(count, step) for count, step in enumerate(row.history, 1) if step.get("change")]
             places = [count if label == "Iteration" else step["seconds"] for count, step in steps]
             if steps:
-                style = _style(row.method, methods) | {"marker": "." if len(steps) < 20 else None}
-                axes.plot(places, [step["change"] for _, step in steps], **style)
+                style = _style(row.method, methods)
+                axes.plot(places, [step["change"] for _, step in steps], marker="." * (len(steps) < 20), **style)
         if axes.lines:
             plots.append(_svg(axes))
     return plots

@@ -138,7 +138,7 @@ class CappedConcave(Solver):
         return max(0.0, point.excess / self.y_scale**2, *overshoots)
 
     def _refitted(self, constraints: Constraints, point: Point) -> Point:
-        """Past the cap the objective is flat, so every feasible point on the support is as good: take the central one."""
+        """Past the cap the objective is flat, so all feasible points on the support tie: take the central one."""
         groups = constraints.problem.groups
         norms = groups.norms(point.x)
         if np.any((norms > 0) & (norms < self.cap)):

@@ -141,7 +141,8 @@ def column_norms(problem: Problem) -> Array:
     else:
         probes = iter(np.eye(rows)) if rows <= _PROBES else _signs(rows, _PROBES)
         images = (A.adjoint(probe.reshape(A.out_shape).astype(problem.y.dtype)) for probe in probes)
-        squares = sum(np.square(np.abs(image), dtype=float) for image in images) / (1 if rows <= _PROBES else _PROBES)
+        squares = np.asarray(sum(np.square(np.abs(image), dtype=float) for image in images))
+        squares /= 1 if rows <= _PROBES else _PROBES
     return np.sqrt(squares).reshape(problem.shape).astype(real_type(problem.dtype))
 
 

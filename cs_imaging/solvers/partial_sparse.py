@@ -88,7 +88,7 @@ class PartialSparse(Solver):
         point = Point.at(problem, problem.start() if problem.has_start else estimates.pilot(problem).x)
         lowest, idle = math.inf, 0
         while True:
-            previous, charge, assured, details = point.x, 0.0, 0.0, {}
+            previous, charge, assured, details = point.x, 0.0, 0.0, dict[str, object]()
             for index, part in enumerate(parts):
                 old = point.x.take(part.entries)
                 target = old - part.step * point.gradient.take(part.entries)

@@ -147,9 +147,9 @@ class SDifference(Solver):
         if hasattr(base, "knee"):
             solver = replace(solver, knee=self.knee or _KNEE_RATIO * (large if kind is NormDifference else small))
         if hasattr(base, "onset") and solver.knee is not None:
-            solver = replace(solver, onset=self.onset or solver.knee / _KNEE_RATIO)
             if self.onset is not None and self.onset >= solver.knee:
                 raise InputError(f"the onset ({self.onset:g}) must lie below the knee ({solver.knee:g}). Lower it.")
+            solver = replace(solver, onset=self.onset or solver.knee / _KNEE_RATIO)
         if self.weight is None:
             slope = float(solver._penalty(problem).slopes(np.array([large]), np.array([_RIDGE * small]))[1][0])
             solver = replace(solver, weight=threshold / (slope or 1))

@@ -67,7 +67,7 @@ def read(array: Named, *, inferred: bool, mask: Stored | None, maps: Stored | No
     grid = tuple(array.size(name) for name in space)
     values, positions = array.glance(("contrast", "coil", *space))
     power = signs.power(values)
-    energy, seen = power.sum((0, 1)), (power > 0).any(1)
+    energy, seen = power.sum((0, 1)), np.asarray((power > 0).any(1))
     notes = []
     if inferred:
         _require_certain(array, energy)
@@ -92,7 +92,7 @@ def read(array: Named, *, inferred: bool, mask: Stored | None, maps: Stored | No
     if mask:
         named_mask, mask_notes = match_mask(mask, array.axes, array.sizes, seen, positions)
         notes += mask_notes
-    slabs = _CartesianSlabs(array, named_mask, maps and match_maps(maps, array.sizes), corner, split)
+    slabs = _CartesianSlabs(array, named_mask, match_maps(maps, array.sizes) if maps else None, corner, split)
     return Scan(
         slabs=slabs.settled(stored.nbytes),
         contrasts=array.size("contrast"),

@@ -70,7 +70,7 @@ def match_mask(
 
     def stray(candidate: Named) -> float:
         marked = read_mask(candidate, seen.shape, **positions)
-        return np.count_nonzero(marked & ~seen) / max(1, np.count_nonzero(marked))
+        return float(np.count_nonzero(marked & ~seen) / (np.count_nonzero(marked) or 1))
 
     first = candidates[0]
     if first.size("slice") == first.size("contrast") == 1 and not read_mask(first, seen.shape).any():
@@ -174,5 +174,5 @@ def amend(scan: Scan, mask: Stored | None, maps: Stored | None, lines_along: str
             raise InputError("--mask is for Cartesian k-space, and this scan follows a trajectory. Leave it out.")
         everywhere = np.broadcast_to(True, (scan.contrasts, *scan.grid))
         named_mask, notes = match_mask(mask, tuple(sizes), sizes, everywhere, {"slice": 0}, lines_along)
-    slabs = _Amended(scan.slabs, named_mask, maps and match_maps(maps, sizes))
+    slabs = _Amended(scan.slabs, named_mask, match_maps(maps, sizes) if maps else None)
     return replace(scan, slabs=slabs, notes=(*scan.notes, *notes))

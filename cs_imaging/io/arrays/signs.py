@@ -100,7 +100,7 @@ def _peaks_at_origin(energy: Array) -> bool:
         min(abs(position - size // 2), position, size - position) <= ORDINARY_OFFSET
         for position, size in zip(peak, energy.shape, strict=True)
     )
-    return near and np.count_nonzero(energy > 0.99 * energy.max()) <= max(4, energy.size // 100)
+    return near and int(np.count_nonzero(energy > 0.99 * energy.max())) <= max(4, energy.size // 100)
 
 
 def looks_like_image(values: Array) -> bool:
@@ -126,14 +126,14 @@ def looks_like_image(values: Array) -> bool:
 def _is_undersampled(sampled: Array) -> bool:
     """Whether zeros and values alternate as in a mask, and not as an object and its background do."""
     changes = max(np.count_nonzero(np.diff(sampled, axis=axis)) for axis in range(sampled.ndim))
-    return changes > 0.25 * np.count_nonzero(sampled)
+    return bool(changes > 0.25 * np.count_nonzero(sampled))
 
 
 def is_peaked(energy: Array, axis: int) -> bool:
     """Whether the energy falls away from the middle of this axis, as it does along a direction of k-space."""
     along = profile(energy, axis)
     size = len(along)
-    return (
+    return bool(
         size >= 6 and abs(along.argmax() - size // 2) <= max(1, size // 8) and along[[0, -1]].max() < along.max() / 20
     )
 

@@ -186,8 +186,9 @@ def read(
     if samples.cfl_shape and not axes:
         dimensions = dict(zip(used, size, strict=True))
         cfl_shape = (*(dimensions.get(axis, 1) for axis in range(4)), *samples.cfl_shape[4:])
+    slabs = _TrajectorySlabs(array, positions, match_maps(maps, sizes) if maps else None)
     return Scan(
-        slabs=_TrajectorySlabs(array, positions, maps and match_maps(maps, sizes)).settled(samples.nbytes),
+        slabs=slabs.settled(samples.nbytes),
         contrasts=array.size("contrast"),
         coils=array.size("coil"),
         grid=tuple(size[axis] for axis in in_grid_order),

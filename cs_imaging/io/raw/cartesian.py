@@ -63,7 +63,7 @@ class Gridder:
 
     def _readouts(self, line: Array, values: Array) -> tuple[Array, Array]:
         """A block of lines like `line`, centred and at the result's width, and the columns that they sample."""
-        frequencies = np.arange(*readout_range(line))
+        frequencies = np.arange(*map(int, readout_range(line)))
         columns, inside = self.x.index(frequencies)
         readouts = np.zeros((*values.shape[:2], self.x.grid), np.complex64)
         readouts[..., columns[inside]] = (values[..., ::-1] if line["reversed"] else values)[..., inside]

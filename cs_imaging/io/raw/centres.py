@@ -21,7 +21,7 @@ def find_peak(source: Source, lines: Array) -> dict[str, int] | None:
     for block, values in source.blocks(lines):
         energy = np.square(np.abs(values.astype(np.complex128))).sum(1)
         energy = energy[:, ::-1] if lines["reversed"][block[0]] else energy
-        total, count = total + energy.sum(), count + np.count_nonzero(energy)
+        total, count = total + energy.sum(), count + int(np.count_nonzero(energy))
         if energy.max() > strongest:
             strongest = energy.max()
             row, column = np.unravel_index(energy.argmax(), energy.shape)

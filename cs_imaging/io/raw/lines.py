@@ -83,7 +83,7 @@ class Source(ABC):
             for start in range(0, len(alike), count):
                 block = alike[start : start + count]
                 values = self.samples(lines[block])[..., kept_samples(first)]
-                unusable += values.size - np.count_nonzero(np.isfinite(values))
+                unusable += values.size - int(np.count_nonzero(np.isfinite(values)))
                 if not unusable:
                     yield block, values
         if unusable:

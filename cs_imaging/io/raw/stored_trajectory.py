@@ -134,7 +134,7 @@ def _find_edge(
     """The edge of k-space in the trajectory's own units, which the format leaves to the writer."""
     ones = np.ones(len(extents))
     half = resolution * np.array([extent.matrix for extent in extents]) / 2
-    candidates = [
+    candidates: list[tuple[str | None, str, Array]] = [
         ("cycles", "cycles per pixel", 0.5 * ones),
         ("radians", "radians per pixel", math.pi * ones),
         ("pixels", "units of 1/FOV", half),

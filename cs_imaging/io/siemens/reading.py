@@ -47,9 +47,8 @@ def read(path: Path, matrix: Shape | None = None, **options: Any) -> Scan:
         if protocol.is_pulseq:
             encoding = _pulseq(table, imaging, protocol, matrix, "trajectory" in options, name)
         else:
-            encoding = protocol.encoding(
-                *(int(heads[key][imaging][0]) for key in ("centre_line", "centre_partition")), name
-            )
+            line, partition = (int(heads[key][imaging][0]) for key in ("centre_line", "centre_partition"))
+            encoding = protocol.encoding(line, partition, name)
             is_noise = table["role"] == Role.NOISE
             table["dwell"][is_noise] = _NOISE_DURATION / table["samples"][is_noise]
         encoding = replace(

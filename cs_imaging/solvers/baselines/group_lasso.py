@@ -66,7 +66,7 @@ class GroupLasso(Penalised):
 
     def steps(self, problem: Problem) -> Iterator[Step]:
         for iteration, step in enumerate(super().steps(problem), start=1):
-            at_rest = step.change is not None and step.change <= self.tol and self.max_gap is None
+            at_rest = step.change is not None and step.change <= (self.tol or 0) and self.max_gap is None
             if not (at_rest or iteration % _GAP_INTERVAL == 0 or iteration == self.max_iter):
                 yield step if self.max_gap is None else replace(step, change=None)
                 continue

@@ -31,7 +31,7 @@ class SSNAL(Penalised):
     convex = entrywise = takes_overlap = True
 
     def iterate(self, problem: Problem, thresholds: Iterator[float]) -> Iterator[Step]:
-        x, length = problem.start(), _FIRST_STEP
+        x, length = problem.start(), float(_FIRST_STEP)
         dual = problem.A.forward(x) - problem.y
         for weight in thresholds:
             previous, (x, dual) = x, _proximal_point(problem, x, dual, length * problem.step, weight)

@@ -61,7 +61,7 @@ class Iteration:
         self._gain = self.mean_eigenvalue if self.mean_eigenvalue < _ILL_CONDITIONED else 1.0
         self.noise = (problem.noise or 0) * math.sqrt(problem.step / self._gain) / self.scale
         self.image = self.ahead = (self.layout.image(problem.start()) / self.scale).astype(self.dtype, order="C")
-        self.correction = np.zeros_like(self.image)
+        self.correction: Array = np.zeros_like(self.image)
         self.count, self.misfit, self.movement = 0, 0.0, 0.0
 
     def propose(self, pace: Pace) -> Array:

@@ -10,7 +10,6 @@ import numpy as np
 
 from cs_imaging.operators.sense import Sense
 from cs_imaging.problem import Problem
-from cs_imaging.solvers import holdout
 from cs_imaging.solvers.base import Solver, Status, Step
 from cs_imaging.solvers.images.iteration import Iteration, Pace
 from cs_imaging.solvers.options import option

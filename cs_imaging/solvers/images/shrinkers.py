@@ -122,7 +122,7 @@ class PatchShrinker:
     def _pixels(self, shape: Shape) -> Array:
         """The flat offsets of a patch's pixels, in all channels."""
         corner = np.indices((shape[0], self.shape.side, self.shape.side)).reshape(3, -1)
-        return np.ravel_multi_index(tuple(corner), shape).astype(np.int32)
+        return np.asarray(np.ravel_multi_index(tuple(corner), shape), np.int32)
 
 
 def _planes(parts: Array, turn: int) -> Array:

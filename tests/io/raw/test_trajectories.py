@@ -97,7 +97,7 @@ def test_a_file_without_its_trajectory_takes_the_users(mri, write_twix):
     images = mri.coil_images((16, 16))
     lines = [{"data": line["data"], "y": line["y"]} for line in measured(images, spokes())]
     path = write_twix(lines, (16, 16), {"sKSpace.ucTrajectory": 2})
-    with pytest.raises(InputError, match="radial.*--trajectory"):
+    with pytest.raises(InputError, match=r"radial.*--trajectory"):
         io.load(path)
     scan = io.load(path, trajectory=spokes()[..., ::-1], matrix=16)
     assert scan.axes == ("y", "x")

@@ -1,0 +1,88 @@
+"""Which files a batch reads, and what their outputs are called."""
+
+import hashlib
+import os
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from cs_imaging.errors import InputError
+from cs_imaging.io import cfl
+from cs_imaging.io.atomic import PathLike
+from cs_imaging.io.references import as_path
+
+# What a folder is searched for. A file that is named itself may have any suffix.
+_SUFFIXES = (".cfl", ".dat", ".h5", ".hdf5", ".mat", ".mrd", ".npy", ".npz")
+
+
+def find_inputs(inputs: PathLike | Iterable[PathLike], output_folder: Path) -> list[Path]:
+    """Absolute paths, each once. Folders are searched, less hidden files and the output folder."""
+    found = []
+    for given in [inputs] if isinstance(inputs, str | os.PathLike) else inputs:
+        path = absolute(given)
+        if not path.is_dir():
+            found.append(cfl.pair(path)[0] if cfl.is_named(path) else path)
+            continue
+        for folder, subfolders, names in os.walk(path):
+            subfolders[:] = sorted(n for n in subfolders if n[0] != "." and Path(folder, n) != output_folder)
+            found += [Path(folder, n) for n in sorted(names) if n[0] != "." and n.lower().endswith(_SUFFIXES)]
+    if not found:
+        raise InputError(f"there is no input. Name files, or a folder that holds {', '.join(_SUFFIXES)} files.")
+    return list(dict.fromkeys(found))
+
+
+def absolute(path: PathLike) -> Path:
+    """Links among its folders are followed. A linked file keeps its own name, since its output is named after it."""
+    path = as_path(path)
+    return path.resolve() if path.is_dir() else path.parent.resolve() / path.name
+
+
+def output_names(inputs: list[Path], suffix: str, earlier: Mapping[str, str]) -> list[str]:
+    """A name for each input. One that has an `earlier` name keeps it, so that adding inputs renames nothing.
+
+    >>> output_names([Path("/a/scan.h5"), Path("/b/scan.h5"), Path("/b/t1.dat")], ".nii", {})
+    ['a_scan.nii', 'b_scan.nii', 't1.nii']
+    """
+    stems = {source: _stem(name) for source, name in earlier.items()}
+    taken = {_key(stem) for stem in stems.values()}
+    for candidate in (_plain, _with_folder, _with_suffix, _with_digest):
+        wanted = {str(path): candidate(path) for path in inputs if str(path) not in stems}
+        counts = Counter(map(_key, wanted.values()))
+        for source, stem in wanted.items():
+            if counts[_key(stem)] == 1 and _key(stem) not in taken:
+                stems[source] = stem
+                taken.add(_key(stem))
+    return [stems[str(path)] + suffix for path in inputs]
+
+
+def phase_name(name: str) -> str:
+    """
+    >>> phase_name("scan.nii.gz")
+    'scan_phase.nii.gz'
+    """
+    return f"{_stem(name)}_phase{name.removeprefix(_stem(name))}"
+
+
+def _stem(name: str) -> str:
+    return Path(name[:-3] if name.lower().endswith(".gz") else name).stem
+
+
+def _key(stem: str) -> str:
+    """Names collide if a file system could take them for the same, or one for the other's phase."""
+    return stem.casefold().removesuffix("_phase")
+
+
+def _plain(path: Path) -> str:
+    return _stem(path.name)
+
+
+def _with_folder(path: Path) -> str:
+    return f"{path.parent.name.lstrip('.')}_{_plain(path)}"
+
+
+def _with_suffix(path: Path) -> str:
+    return path.name.replace(".", "_")
+
+
+def _with_digest(path: Path) -> str:
+    return f"{_with_folder(path)}_{hashlib.sha256(os.fsencode(path)).hexdigest()[:10]}"

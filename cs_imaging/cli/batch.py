@@ -1,0 +1,51 @@
+"""`cs-imaging batch`."""
+
+from pathlib import Path
+
+import click
+
+from cs_imaging._text import counted
+from cs_imaging.cli import console
+from cs_imaging.cli.options import FILE, Keywords, input_options, json_option, method_options, output_option
+
+
+@click.command()
+@click.argument("sources", metavar="INPUT...", type=FILE, nargs=-1, required=True)
+@output_option("FOLDER", "Where the images and the manifest go.", required=True)
+@click.option("--format", "suffix", default=".npy", metavar="SUFFIX", help="The images' format. Default: .npy.")
+@click.option("--workers", type=click.IntRange(min=1), metavar="N", help="Local workers. Default: one for each core.")
+@click.option("--scheduler", metavar="ADDRESS", help="Join this Dask cluster instead of starting one.")
+@click.option("--phase", is_flag=True, help="Write each image's phase too, as NAME_phase.")
+@method_options
+@input_options
+@json_option
+def batch(
+    sources: tuple[str, ...],
+    output: str,
+    suffix: str,
+    workers: int | None,
+    scheduler: str | None,
+    phase: bool,
+    recovery: Keywords,
+    reading: Keywords,
+    as_json: bool,
+) -> int:
+    """Reconstruct many files, on this machine or a cluster.
+
+    Each INPUT is a file, or a folder to search. Run again, it does only what is missing, changed or failed.
+    """
+    from cs_imaging import batches
+
+    cluster: Keywords = {"workers": workers, "scheduler": scheduler}
+    entries = batches.batch(
+        sources, output, format=suffix, phase=phase, progress=True, **cluster, **recovery, **reading
+    )
+    failures = [entry for entry in entries if entry.status != "done"]
+    for entry in failures:
+        console.say("error", entry.error if entry.input in str(entry.error) else f"{entry.input}: {entry.error}")
+    reused = sum(entry.reused for entry in entries)
+    made = counted(len(entries) - reused - len(failures), "image")
+    console.say("wrote", f"{made} ({reused} done before, {len(failures)} failed). See {Path(output, 'manifest.json')}.")
+    if as_json:
+        console.print_json([entry.stored() | {"reused": entry.reused} for entry in entries])
+    return 1 if failures else 0
