@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from cs_imaging._arrays import Array, Shape
-from cs_imaging._kernels.compiling import aligned_zeros, inlined, kernel, subroutine
+from cs_imaging._kernels.compiling import aligned_zeros, kernel, subroutine
 from cs_imaging._kernels.simd import LANES, load, maximum, power, spread, store
 
 _ROOT_3 = math.sqrt(3)
@@ -37,46 +37,55 @@ class WaveletKernel:
         self.margin = -(-(reach(levels) * (self.width + 1)) // LANES) * LANES
         length = self.size + 2 * self.margin + LANES
         self.smooth = aligned_zeros((channels, length))
-        self.details = aligned_zeros((levels, channels, _ORIENTATIONS, length))
-        self.work = aligned_zeros((2 + _ORIENTATIONS, length))
+        self.details = aligned_zeros((levels, _ORIENTATIONS, channels, length))
+        self.work = aligned_zeros((2, length))
 
-    def __call__(self, planes: Array, wavelet: str, thresholds: Array, mix: Array, exponent: float) -> None:
+    def __call__(self, planes: Array, wavelet: str, thresholds: Array, near: float, exponent: float) -> None:
         """
         Args:
             planes: (channel, row, column), with a width that is a multiple of `LANES`.
             wavelet: A key of `LOW_PASS`.
             thresholds: For each level, from the finest.
-            mix: A coefficient's energy is the sum of four terms, with these weights: its own square; the mean square
-                over channels; that mean over its 3×3 neighbours; and that over the orientations too.
+            near: A coefficient's energy is the mean square over channels, with this share from its 3×3 neighbours.
             exponent: The gain is max(0, 1 − (threshold²/energy)^exponent).
         """
         inside = self.smooth[:, self.margin : self.margin + self.size]
         inside[...] = planes.reshape(len(planes), -1)
         scales = (np.asarray(thresholds, float) ** (2 * exponent)).astype(np.float32)
         span = (self.margin, self.margin + self.size, self.width)
-        _shrink(self.smooth, self.details, self.work, span, LOW_PASS[wavelet], scales, mix, np.float32(exponent))
+        _shrink(
+            self.smooth,
+            self.details,
+            self.work,
+            span,
+            LOW_PASS[wavelet],
+            scales,
+            np.float32(near),
+            np.float32(exponent),
+        )
         planes[...] = inside.reshape(planes.shape)
 
 
 @kernel
 def _shrink(
-    smooth: Array, details: Array, work: Array, span: Any, low: Array, scales: Array, mix: Array, exponent: float
+    smooth: Array, details: Array, work: Array, span: Any, low: Array, scales: Array, near: float, exponent: float
 ) -> None:
     width = span[2]
     for level in range(len(details)):
         across = 1 << level
         for channel in range(len(smooth)):
-            image, bands = smooth[channel], details[level, channel]
+            image, bands = smooth[channel], details[level]
             _split(image, work[0], work[1], span, across * width, low)
-            _split(work[0], image, bands[0], span, across, low)
-            _split(work[1], bands[1], bands[2], span, across, low)
-        _attenuate(details[level], work, span, across, scales[level], mix, exponent)
+            _split(work[0], image, bands[0, channel], span, across, low)
+            _split(work[1], bands[1, channel], bands[2, channel], span, across, low)
+        for orientation in range(_ORIENTATIONS):
+            _attenuate(details[level, orientation], work[0], span, across, scales[level], near, exponent)
     for level in range(len(details) - 1, -1, -1):
         across = 1 << level
         for channel in range(len(smooth)):
-            image, bands = smooth[channel], details[level, channel]
-            _merge(image, bands[0], work[0], span, across, low)
-            _merge(bands[1], bands[2], work[1], span, across, low)
+            image, bands = smooth[channel], details[level]
+            _merge(image, bands[0, channel], work[0], span, across, low)
+            _merge(bands[1, channel], bands[2, channel], work[1], span, across, low)
             _merge(work[0], work[1], image, span, across * width, low)
 
 
@@ -108,31 +117,23 @@ def _merge(smooth: Array, detail: Array, target: Array, span: Any, gap: int, low
         store(target, i, a + b + load(smooth, i - 2 * gap) * h3 - load(detail, i - 2 * gap) * h0)
 
 
-@inlined
-def _three(values: Array, i: int, gap: int) -> Any:
-    return load(values, i - gap) + load(values, i) + load(values, i + gap)
-
-
 @subroutine
-def _attenuate(bands: Array, work: Array, span: Any, across: int, scale: float, mix: Array, exponent: float) -> None:
+def _attenuate(
+    bands: Array, columns: Array, span: Any, across: int, scale: float, near: float, exponent: float
+) -> None:
+    """`bands` is one orientation in every channel. `columns` is work space."""
     channels, down = len(bands), across * span[2]
-    own, shared, near, all_near = mix[0], mix[1] / channels, mix[2] / (9 * channels), mix[3] / (27 * channels)
-    for orientation in range(_ORIENTATIONS):
-        columns = work[2 + orientation]
-        for channel in range(channels):
-            band = bands[channel, orientation]
-            for i in range(span[0], span[1], LANES):
-                a, b, c = load(band, i - down), load(band, i), load(band, i + down)
-                store(columns, i, (load(columns, i) if channel else spread(0.0)) + a * a + b * b + c * c)
+    own_weight, near_weight = (1 - near) / channels, near / (9 * channels)
+    for channel in range(channels):
+        band = bands[channel]
+        for i in range(span[0], span[1], LANES):
+            a, b, c = load(band, i - down), load(band, i), load(band, i + down)
+            store(columns, i, (load(columns, i) if channel else spread(0.0)) + a * a + b * b + c * c)
+    length = bands.shape[1]
     for i in range(span[0], span[1], LANES):
-        boxes = _three(work[2], i, across), _three(work[3], i, across), _three(work[4], i, across)
-        common = (boxes[0] + boxes[1] + boxes[2]) * all_near + _TINY
-        for orientation in range(_ORIENTATIONS):
-            energy = common + boxes[orientation] * near
-            for channel in range(channels):
-                value = load(bands[channel, orientation], i)
-                energy += value * value * shared
-            for channel in range(channels):
-                value = load(bands[channel, orientation], i)
-                gain = 1.0 - power(energy + value * value * own, -exponent) * scale
-                store(bands[channel, orientation], i, value * maximum(gain, 0.0))
+        energy = (load(columns, i - across) + load(columns, i) + load(columns, i + across)) * near_weight + _TINY
+        for at in range(i, i + channels * length, length):
+            energy += load(bands, at) * load(bands, at) * own_weight
+        gain = maximum(1.0 - power(energy, -exponent) * scale, 0.0)
+        for at in range(i, i + channels * length, length):
+            store(bands, at, load(bands, at) * gain)

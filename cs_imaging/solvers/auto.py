@@ -12,7 +12,7 @@ from cs_imaging.solvers.sparse_or_not import SparseOrNot
 
 _EFFORTS = {
     "fast": ("wavelet-groups", {"iterations": 20}),
-    "normal": ("patch-groups", {"iterations": 20, "patch_iterations": 12, "stride": 4, "members": 16}),
+    "normal": ("patch-groups", {"iterations": 16, "patch_iterations": 9, "members": 16, "match_interval": 3}),
     "best": ("patch-groups", {}),
 }
 

@@ -25,10 +25,12 @@ class Pace:
     """How one stage steps towards the data.
 
     Attributes:
+        length: The step, as a multiple of the safe one. Memory keeps a longer step stable.
         momentum: The share of the last movement that is repeated.
         memory: The share of the last correction that is added to the next. It restores what shrinkage keeps taking.
     """
 
+    length: float
     momentum: float
     memory: float
 
@@ -66,19 +68,32 @@ class Iteration:
 
     def propose(self, pace: Pace) -> Array:
         """The parts of the image after a step towards the data."""
-        descent = self.target - self._normal(self.ahead)
-        if self.count:
-            # ‖y − Ax‖² without another transform. Its terms nearly cancel, hence the double precision.
-            left = self._energy - inner(self._exact_target, self.ahead) - inner(self.ahead, descent)
-            self.misfit = math.sqrt(max(left, 0) / self.problem.y.size / self._gain)
+        descent, misfit = self._descent(self.ahead)
+        self.misfit = misfit if self.count else 0.0
         descent = self._preconditioned(descent)
-        if pace.memory and self.count > 1:
+        if self.count > 1:
+            descent *= pace.length
             descent += pace.memory * self.correction
         self.correction = descent
         proposal = self.ahead + descent
         if self.count % _FRAME_INTERVAL == 0:
             self.frame = Frame(proposal)
         return self.frame.parts(proposal)
+
+    def consistent(self, image: Array) -> Array:
+        """`image` with the share of its residual that is not noise put back. Unstated noise is taken to be half."""
+        descent, misfit = self._descent(image)
+        noise_share = 0.5 if self.problem.noise is None else min(self.noise / (misfit or 1), 1) ** 2
+        damping = _ILL_CONDITIONED * min(self.mean_eigenvalue, 1) / 10
+        exact = conjugate_gradients(
+            lambda v: self._normal(v) + damping * v, descent, tol=0.01, max_iter=_INNER_ITERATIONS
+        )
+        return image + (1 - noise_share) * exact
+
+    def texture(self) -> float:
+        """The size of the image's finest details: the geometric mean of their root mean square and their median."""
+        details = np.abs(np.diff(np.diff(self.image[0], axis=-1), axis=-2)) / 2
+        return math.sqrt(norm(details) / math.sqrt(details.size) * float(np.median(details))) if details.size else 0.0
 
     def accept(self, parts: Array, pace: Pace) -> None:
         previous, self.image = self.image, self.frame.image(parts)
@@ -88,14 +103,20 @@ class Iteration:
         self.ahead = np.add(self.image, moved, out=moved)
         self.count += 1
 
-    @property
-    def x(self) -> Array:
-        """The image, as the problem's unknown."""
-        return self.problem.cast(self.layout.unknown(self.image)) * self.scale
+    def unknown(self, image: Array) -> Array:
+        """An image in the problem's own shape, type and units."""
+        return self.problem.cast(self.layout.unknown(image)) * self.scale
 
     @property
     def change(self) -> float:
         return self.movement * math.sqrt(self.image.size) / (norm(self.image) or 1)
+
+    def _descent(self, image: Array) -> tuple[Array, float]:
+        """Aᴴ(y − Ax), and the size of y − Ax without another transform."""
+        descent = self.target - self._normal(image)
+        # The terms nearly cancel, hence the double precision.
+        left = self._energy - inner(self._exact_target, image) - inner(image, descent)
+        return descent, math.sqrt(max(left, 0) / max(self.problem.y.size, 1) / self._gain)
 
     def _normal(self, image: Array) -> Array:
         result = self.layout.image(self.problem.A.normal(self.layout.unknown(image)))

@@ -1,4 +1,7 @@
-"""wavelet-groups and patch-groups: their stages, and the rule for their threshold."""
+"""wavelet-groups and patch-groups: their stages, and the rules for their thresholds.
+
+Thresholds are shares of a bright pixel. Every constant was tuned on many scans at once, and serves all data.
+"""
 
 from __future__ import annotations
 
@@ -8,92 +11,89 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cs_imaging._arrays import Array
 from cs_imaging.operators.sense import Sense
 from cs_imaging.problem import Problem
 from cs_imaging.solvers.base import Solver, Status, Step
 from cs_imaging.solvers.images.iteration import Iteration, Pace
 from cs_imaging.solvers.options import option
 
+_SMALLEST_THRESHOLD = 1e-4
+
 
 @dataclass(frozen=True)
-class Rule:
-    """A stage's threshold: the root sum of squares of these multiples. Larger ones smooth more, and settle sooner.
+class Descent:
+    """How the wavelet stage goes down.
 
     Attributes:
-        misfit: Of the residual, which is the noise where several coils measure the same thing.
-        movement: Of the last step, so that the threshold stays up while aliasing is still being removed.
-        noise: Of the problem's stated noise.
+        first: A term of the threshold starts here,
+        last: and falls geometrically to this.
+        level_ratio: Each level's threshold over that of the next finer one. It is lower if the aliasing is finer.
+        length: A multiple of the iterations asked for. The less the data pins down, the more the prior must do.
     """
 
-    misfit: float
-    movement: float
-    noise: float
-
-    def threshold(self, state: Iteration) -> float:
-        movement = state.movement if state.count > 2 else 0
-        terms = (self.misfit * state.misfit, self.movement * movement, self.noise * state.noise)
-        return math.hypot(*terms, _SMALLEST_THRESHOLD)
+    first: float
+    last: float
+    level_ratio: float
+    length: int
 
 
-_WAVELET_RULE, _WAVELET_PACE = Rule(0.37, 2.4, 0.2), Pace(0.84, 0.0)
-_PATCH_RULE, _PATCH_PACE = Rule(0.37, 2.3, 0.2), Pace(0.69, 0.63)
-# Thresholds are shares of a bright pixel. The wavelet stage adds one that starts here, and falls by this factor.
-_FIRST_THRESHOLD, _FALL = 0.054, 0.025
-# The patch stage starts this much higher than it ends.
-_PATCH_FALL = 1.2
-_SMALLEST_THRESHOLD = 1e-4
-_LEVELS = 3
-# Where the samples miss the low frequencies, the first image is rough. It needs a higher start and more levels.
-_ROUGH, _ROUGH_LEVELS = 0.3, 5
-_MATCH_INTERVAL = 4
-# Coils fill gaps that only the prior could otherwise, so one detector needs this many times the wavelet iterations.
-_ONE_DETECTOR = 2
-# The share of the measurements that is held out to find the noise, if the problem does not state it.
-_HELD_OUT = 0.05
+_MANY_COILS = Descent(0.026, 2e-4, 0.85, 1)
+_FEW_COILS = Descent(0.026, 2e-4, 0.85, 2)
+_PICTURE = Descent(0.026, 2e-4, 0.6, 2)
+# For pixels or random patterns, which measure the low frequencies no better than the high ones.
+_ROUGH_PICTURE = Descent(0.2, 2e-3, 0.2, 4)
+_ROUGH = 0.3
+
+_WAVELET_PACE = Pace(length=1.35, momentum=0.78, memory=0.3)
+# The wavelet threshold is the root sum of squares of the falling term and of these multiples of the residual, the last
+# step and the stated noise. The first follows the noise, and the second stays up while aliasing is being removed.
+_OF_MISFIT, _OF_MOVEMENT, _OF_NOISE = 0.3, 0.75, 0.35
+
+_PATCH_PACE = Pace(length=1.15, momentum=0.7, memory=0.65)
+# One detector can fit any data, so its residual says nothing: the patch threshold is this multiple of the texture.
+_OF_TEXTURE = 0.75
+# With several coils it is a multiple of a geometric mean of residual and texture, with this weight on the residual.
+_OF_MEAN, _MISFIT_WEIGHT = 0.63, 0.7
+# The stated noise is added to either, and it starts this much higher than it ends.
+_PATCH_FALL = 1.5
+# After this many iterations the image only wanders with the matches, and the mean of the rest is better than the last.
+_SETTLED = 16
+
+# An image, the threshold that it was shrunk with, and whether it is the last.
+Stage = Iterator[tuple[Array, float, bool]]
 
 
 @dataclass(frozen=True, kw_only=True)
 class WaveletGroups(Solver):
     """Shrink groups of neighbouring coefficients in a shift-invariant wavelet transform. Fast, for real images.
 
-    The unknown is (y, x), (channel, y, x), (y, x, channel), (z, y, x), or (set, channel, *grid).
+    It is a fixed-point iteration, with no objective. The unknown is (y, x), (channel, y, x), (y, x, channel),
+    (z, y, x), or (set, channel, *grid).
     """
 
     name = "wavelet-groups"
     on_images = takes_overlap = True
     tunable = "threshold"
 
-    threshold: float | None = option(None, "Larger smooths more. Default: from the data, as it runs.", minimum=0)
-    iterations: int = option(40, "Wavelet iterations; twice as many or more without several coils.", minimum=1)
     tol: float = option(0.0, "Stop early when the relative change falls to this.", minimum=0)
-
-    def resolve(self, problem: Problem) -> Solver:
-        return self
+    threshold: float | None = option(
+        None, "In the image's units; larger smooths more. Default: from the data.", minimum=0
+    )
+    iterations: int = option(40, "Wavelet iterations with several coils. Other data gets 2 or 4 times.", minimum=1)
 
     def steps(self, problem: Problem) -> Iterator[Step]:
         state = Iteration(problem)
-        for threshold, last in self._thresholds(state):
+        for image, threshold, last in self._images(state):
+            if last and not isinstance(problem.A, Sense):  # A scan's samples are put back coil by coil, afterwards.
+                image = state.consistent(image)
             details = {"threshold": threshold * state.scale, "residual": state.misfit * state.scale}
             used = replace(self, threshold=threshold * state.scale) if last and self.threshold is None else None
-            change = state.change if state.target.any() else None
-            yield Step(state.x, change, status=Status.COMPLETED if last else None, details=details, solver=used)
+            status = Status.COMPLETED if last else None
+            yield Step(state.unknown(image), state.change, status=status, details=details, solver=used)
 
-    def _thresholds(self, state: Iteration) -> Iterator[tuple[float, bool]]:
-        """Take each step, and yield its threshold and whether it is the last."""
-        from cs_imaging.solvers.images.shrinkers import WaveletShrinker
-
-        operator = state.problem.A
-        coils = operator.out_shape[0] if isinstance(operator, Sense) else 1
-        rough = state.roughness > _ROUGH and coils == 1
-        count = self.iterations * (1 if coils > 2 else _ONE_DETECTOR) * (2 if rough else 1)
-        shrinker = WaveletShrinker(_ROUGH_LEVELS if rough else _LEVELS, periodic=not state.problem.real)
-        first = state.roughness if rough else _FIRST_THRESHOLD
-        threshold = math.inf
-        for turn, falling in enumerate(np.geomspace(first, _FIRST_THRESHOLD * _FALL, count).tolist()):
-            parts = state.propose(_WAVELET_PACE)
-            threshold = min(threshold, math.hypot(falling, self._given(state) or _WAVELET_RULE.threshold(state)))
-            state.accept(shrinker(parts, threshold, turn), _WAVELET_PACE)
-            yield threshold, turn == count - 1
+    def _images(self, state: Iteration) -> Stage:
+        return _wavelet_stage(state, self.iterations, self._given(state))
 
     def _given(self, state: Iteration) -> float | None:
         return None if self.threshold is None else max(self.threshold / state.scale, _SMALLEST_THRESHOLD)
@@ -103,27 +103,57 @@ class WaveletGroups(Solver):
 class PatchGroups(WaveletGroups):
     """After wavelet-groups, shrink the singular values of groups of similar patches. The best quality.
 
-    A patch spans all channels, so a group is of low rank if its patches are alike or its channels are.
+    Patches are matched in all channels at once, so a weak channel is guided by the strong ones.
     """
 
     name = "patch-groups"
 
-    iterations: int = option(30, "Wavelet iterations; twice as many or more without several coils.", minimum=1)
-    patch_iterations: int = option(32, "Iterations on patches.", minimum=1)
+    iterations: int = option(20, "Wavelet iterations with several coils. Other data gets 2 or 4 times.", minimum=1)
+    patch_iterations: int = option(40, "Iterations on patches.", minimum=1)
     patch: int = option(4, "The side of a patch.", minimum=3, maximum=12)
-    stride: int = option(3, "Pixels between reference patches. Fewer is slower, and a little better.", minimum=1)
     members: int = option(32, "Patches in a group.", choices=(16, 32, 48, 64))
+    match_interval: int = option(1, "Iterations between searches for similar patches.", minimum=1)
 
-    def _thresholds(self, state: Iteration) -> Iterator[tuple[float, bool]]:
+    def _images(self, state: Iteration) -> Stage:
         from cs_imaging.solvers.images.shrinkers import PatchShape, PatchShrinker
 
-        yield from ((threshold, False) for threshold, _ in super()._thresholds(state))
-        shape = PatchShape(self.patch, min(self.stride, self.patch), self.members)
-        threshold = math.inf
-        for turn, factor in enumerate(np.geomspace(_PATCH_FALL, 1, self.patch_iterations).tolist()):
+        yield from ((image, threshold, False) for image, threshold, _ in _wavelet_stage(state, self.iterations, None))
+        shape, texture = PatchShape(self.patch, min(self.patch, 4), self.members), state.texture()
+        mean = state.image
+        for turn, factor in enumerate(np.geomspace(1, _PATCH_FALL, self.patch_iterations)[::-1].tolist()):
             parts = state.propose(_PATCH_PACE)
-            if turn % _MATCH_INTERVAL == 0:
-                shrinker = PatchShrinker(parts, shape, not state.problem.real, turn // _MATCH_INTERVAL)
-            threshold = min(threshold, factor * (self._given(state) or _PATCH_RULE.threshold(state)))
-            state.accept(shrinker(parts, threshold), _PATCH_PACE)
-            yield threshold, turn == self.patch_iterations - 1
+            if turn % self.match_interval == 0:
+                shrinker = PatchShrinker(parts, shape, not state.problem.real, turn // self.match_interval)
+            threshold = factor * (self._given(state) or _patch_threshold(state, texture))
+            state.accept(shrinker(parts, threshold, jointly=turn % 2 == 0), _PATCH_PACE)
+            mean = state.image if turn <= _SETTLED else mean + (state.image - mean) / (turn - _SETTLED + 1)
+            yield mean, threshold, turn == self.patch_iterations - 1
+
+
+def _wavelet_stage(state: Iteration, iterations: int, given: float | None) -> Stage:
+    from cs_imaging.solvers.images.shrinkers import WaveletShrinker
+
+    if isinstance(state.problem.A, Sense):
+        descent = _MANY_COILS if _coils(state) > 2 else _FEW_COILS
+    else:
+        descent = _ROUGH_PICTURE if state.roughness > _ROUGH else _PICTURE
+    shrinker = WaveletShrinker(descent.level_ratio, periodic=not state.problem.real)
+    threshold, count = math.inf, iterations * descent.length
+    for turn, falling in enumerate(np.geomspace(descent.first, descent.last, count).tolist()):
+        parts = state.propose(_WAVELET_PACE)
+        own = (_OF_MISFIT * state.misfit, _OF_MOVEMENT * state.movement * (turn > 2), _OF_NOISE * state.noise)
+        threshold = min(threshold, math.hypot(falling, *(own if given is None else [given])))
+        state.accept(shrinker(parts, threshold, turn), _WAVELET_PACE)
+        yield state.image, threshold, turn == count - 1
+
+
+def _patch_threshold(state: Iteration, texture: float) -> float:
+    if _coils(state) == 1:
+        own = _OF_TEXTURE * texture
+    else:
+        own = _OF_MEAN * state.misfit**_MISFIT_WEIGHT * texture ** (1 - _MISFIT_WEIGHT)
+    return math.hypot(own, state.noise, _SMALLEST_THRESHOLD)
+
+
+def _coils(state: Iteration) -> int:
+    return state.problem.A.out_shape[0] if isinstance(state.problem.A, Sense) else 1

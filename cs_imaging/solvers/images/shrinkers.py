@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -14,13 +15,13 @@ from cs_imaging._kernels.simd import LANES
 from cs_imaging._kernels.wavelet import WaveletKernel, reach
 
 # The imaginary part holds less detail than the real one, and gains from a lower threshold.
-_IMAGINARY = 0.85
-# The threshold of each wavelet level over that of the next finer one.
-_LEVEL_RATIO = 0.63
-# A coefficient's energy: of its own square, that over channels, its 3×3 neighbours', and all orientations' too.
-_MIX = np.array([0, 0.42, 0.36, 0.22], np.float32)
+_IMAGINARY = 0.86
+# More wavelet levels cost time, and gain nothing. Fewer lose on line sampling.
+_LEVELS = 3
+# The share of a coefficient's energy that is the mean of its 3×3 neighbours. At 0, only channels are grouped.
+_NEIGHBOURS = 0.6
 # The gain is 1 − (threshold²/energy)^exponent. ½ would be the group lasso's, and ∞ that of group ℓ0.
-_EXPONENT = 0.66
+_EXPONENT = 0.65
 _WAVELETS = ("haar", "db2")
 
 # A group's singular value s is multiplied by (s²/(s² + τ))^(2^squarings).
@@ -34,24 +35,25 @@ _THINNEST = 8
 
 
 class WaveletShrinker:
-    """Shrinks groups of neighbouring coefficients of an undecimated transform, with Haar and db2 in turn."""
+    """Shrinks groups of neighbouring coefficients of an undecimated transform, with Haar and db2 in turn.
 
-    def __init__(self, levels: int, periodic: bool) -> None:
-        self.levels, self.periodic = levels, periodic
+    Each level's threshold is `level_ratio` times that of the next finer one.
+    """
+
+    def __init__(self, level_ratio: float, periodic: bool) -> None:
+        self.ratios, self.periodic = level_ratio ** np.arange(_LEVELS), periodic
         self.kernels: dict[Shape, WaveletKernel] = {}
 
     def __call__(self, parts: Array, threshold: float, turn: int) -> Array:
-        shrunk, margin = np.empty(parts.shape, np.float32), reach(self.levels) // 2 + 2
+        shrunk, margin = np.empty(parts.shape, np.float32), reach(_LEVELS) // 2 + 2
         sources, targets = _planes(parts, turn), _planes(shrunk, turn)
         for index in np.ndindex(sources.shape[:3]):
             strength = threshold * (_IMAGINARY if index[0] else 1)
-            # The first principal component would drown the others in a common group.
-            for channels in (slice(1), slice(1, None))[: parts.shape[2]]:
+            for channels in _channel_groups(parts):
                 planes = _padded(sources[index][channels] / strength, margin, self.periodic)
                 if planes.shape not in self.kernels:
-                    self.kernels[planes.shape] = WaveletKernel(planes.shape, self.levels)
-                ratios = _LEVEL_RATIO ** np.arange(self.levels)
-                self.kernels[planes.shape](planes, _WAVELETS[turn % 2], ratios, _MIX, _EXPONENT)
+                    self.kernels[planes.shape] = WaveletKernel(planes.shape, _LEVELS)
+                self.kernels[planes.shape](planes, _WAVELETS[turn % 2], self.ratios, _NEIGHBOURS, _EXPONENT)
                 np.multiply(_inside(planes, margin, sources.shape), strength, out=targets[index][channels])
         return shrunk
 
@@ -66,22 +68,25 @@ class PatchShape:
 
 
 class PatchShrinker:
-    """Shrinks the singular values of groups of similar patches, which it matches on the real part of `parts`."""
+    """Shrinks the singular values of groups of similar patches, which it matches once, in `parts`."""
 
     def __init__(self, parts: Array, shape: PatchShape, periodic: bool, turn: int) -> None:
         self.shape, self.periodic, self.turn = shape, periodic, turn
         self.margin = matching.RADIUS + shape.side + shape.stride
-        real = _planes(parts, turn)[0]
-        self.groups = {index: self._match(real[index]) for index in np.ndindex(real.shape[:2])}
+        planes = _planes(parts, turn)
+        self.groups = {index: self._match(_joined(planes[:, *index])) for index in np.ndindex(planes.shape[1:3])}
 
-    def __call__(self, parts: Array, threshold: float) -> Array:
+    def __call__(self, parts: Array, threshold: float, jointly: bool) -> Array:
+        """Real and imaginary parts share their patches' matrix if `jointly`. Each way removes what the other leaves."""
         shrunk = np.empty(parts.shape, np.float32)
         sources, targets = _planes(parts, self.turn), _planes(shrunk, self.turn)
-        for index in np.ndindex(sources.shape[:3]):
-            strength = threshold * (_IMAGINARY if index[0] else 1)
-            bands, weights = self.groups[index[1:]]
-            sums = self._shrink(_padded(sources[index] / strength, self.margin, self.periodic), bands)
-            np.multiply(_inside(sums, self.margin, sources.shape), weights * strength, out=targets[index])
+        for index, (bands, weights) in self.groups.items():
+            together = [slice(None)] if jointly else [slice(part, part + 1) for part in range(len(parts))]
+            for chosen, channels in itertools.product(together, _channel_groups(parts)):
+                target = targets[chosen, *index, channels]
+                planes = _padded(_joined(sources[chosen, *index, channels]) / threshold, self.margin, self.periodic)
+                sums = _inside(self._shrink(planes, bands), self.margin, target.shape)
+                np.multiply(sums.reshape(target.shape), weights * threshold, out=target)
         return shrunk
 
     def _match(self, image: Array) -> tuple[list[Array], Array]:
@@ -125,12 +130,21 @@ class PatchShrinker:
         return np.asarray(np.ravel_multi_index(tuple(corner), shape), np.int32)
 
 
+def _channel_groups(parts: Array) -> list[slice]:
+    """The first principal component goes alone: it would drown the others in a common group."""
+    return [slice(1), slice(1, None)][: parts.shape[2]]
+
+
 def _planes(parts: Array, turn: int) -> Array:
     """A view as (part, set, plane, channel, row, column)."""
     if parts.ndim == 5:
         return parts[:, :, None]
     thinnest = 3 + int(np.argmin(parts.shape[3:]))
     return np.moveaxis(parts, thinnest if parts.shape[thinnest] < _THINNEST else 3 + turn % 3, 2)
+
+
+def _joined(planes: Array) -> Array:
+    return planes.reshape(-1, *planes.shape[-2:])
 
 
 def _padded(planes: Array, margin: int, periodic: bool) -> Array:
