@@ -48,6 +48,13 @@ class Calibration:
         places = [len(np.unique(positions)) for positions in np.nonzero(whole)[1:]]
         return self.centre.shape[1] == 1 or bool(all(places >= needed) and whole.sum() >= needed.prod())
 
+    @property
+    def is_ambiguous(self) -> bool:
+        """Whether no two neighbouring lines are sampled. Nothing then tells the object from its aliased copies."""
+        merged = np.asarray(self.mask.any(0))
+        lines = (np.moveaxis(merged, axis, 0) for axis in range(merged.ndim))
+        return any(len(along) > 1 and not (along[1:] & along[:-1]).any() for along in lines)
+
     def maps(self, grid: Shape) -> Array:
         """(set, coil, *grid): orthogonal sets of norm at most 1 at each pixel, in the phase of the first coil."""
         if self.centre.shape[1] == 1 or not self.centre.any():

@@ -18,10 +18,8 @@ from cs_imaging.solvers import Result
 from cs_imaging.solvers.auto import Auto
 from cs_imaging.solvers.baselines.zero_filled import ZeroFilled
 
-# With too few calibration lines, image and maps are estimated in turn this many times. More gains little.
-_MAP_ROUNDS = 2
-
-_FEW_LINES = "There are few calibration lines or none, so the coil maps were estimated along with the image."
+_FEW_LINES = "The centre of k-space has few calibration lines or none, so the coil maps were estimated along with the image."
+_AMBIGUOUS = "There are no calibration lines, and the sampling is regular, so aliasing remains. Give --maps."
 _FOLDED = "The object seems to fold over, so two sets of coil maps were used."
 _FULLY_SAMPLED = "Every position is sampled, so there was nothing to recover: the coils were only combined."
 
@@ -42,9 +40,8 @@ def recover(acquisition: Acquisition, coils: VirtualCoils, recipe: Recipe) -> tu
         calibration = replace(acquisition.calibration, centre=mix(coils.whitening, acquisition.calibration.centre, 1))
         sense = Sense(sampling, calibration.maps(acquisition.grid))
         if predicts and not calibration.is_sufficient:
-            notes.append(_FEW_LINES)
-            for _ in range(_MAP_ROUNDS):
-                sense = _recalibrated(sense, samples)
+            notes.append(_AMBIGUOUS if calibration.is_ambiguous else _FEW_LINES)
+            sense = _recalibrated(sense, samples)
         if predicts and len(sense.maps) > 1:
             notes.append(_FOLDED)
 
@@ -79,7 +76,7 @@ def _combined(sense: Sense, x: Array | None, samples: Array) -> Array:
 
 
 def _recalibrated(sense: Sense, samples: Array) -> Sense:
-    """New maps, from a centre whose gaps are filled by a quick reconstruction with the old ones."""
+    """New maps, from a centre whose gaps are filled by a quick reconstruction with the old. A second round adds nothing."""
     x = Recipe(solver=Auto(effort="fast")).solve(Problem(sense, samples)).x
     shape = sense.sampling.in_shape
     everywhere = PartialFourier(np.ones(shape, bool), range(1, len(shape)))

@@ -61,6 +61,9 @@ def recover_slab(slab: Slab, scan: Scan, recipe: Recipe) -> Recovered:
         acquisition = Acquisition.of(slab, scan.grid)
         coils = VirtualCoils.of(acquisition.calibration.centre, scan.noise_covariance)
         image, results, notes = _recover(acquisition, coils, recipe)
+        if acquisition.grid != scan.grid:
+            notes.append(f"The object reaches beyond the image: all of it takes {shape_text(acquisition.grid)}.")
+            image = image[_middle(acquisition.grid, scan.grid)]
     else:
         assert slab.mask is not None
         # All planes share their virtual coils, so that the phase runs on from one to the next.

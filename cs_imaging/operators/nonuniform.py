@@ -15,10 +15,10 @@ from cs_imaging.operators._arguments import checked_shape
 from cs_imaging.operators.base import Operator
 
 # Relative accuracy, by the bytes of a complex number.
-_ACCURACY = {8: 1e-5, 16: 1e-11}
+_ACCURACY = {8: 1e-6, 16: 1e-11}
 # Density weights need not be accurate: more iterations flatten the spectrum a little more.
 _DENSITY_ITERATIONS = 8
-_DENSITY_ACCURACY = 1e-4
+_DENSITY_ACCURACY = 1e-3
 # Measured gradients overshoot the edge of k-space a little. Far beyond it, the units are wrong.
 _FARTHEST = 0.6
 
@@ -53,19 +53,19 @@ class NonuniformFourier(Operator):
         if (reach := np.abs(points).max(initial=0)) > _FARTHEST:
             raise InputError(f"the trajectory reaches ±{reach:.3g}. Give it in cycles per pixel, from -0.5 to 0.5.")
         self.out_shape = points.shape[:-1]
-        self._angles = 2 * np.pi * points.reshape(-1, len(self.in_shape)).T.astype(float)
+        self._angles = 2 * np.pi * points.reshape(-1, len(self.in_shape)).T.astype(float, order="C")
         self.weights = np.ones(self.out_shape) if weights is None else np.array(weights, float)
         if self.weights.shape != self.out_shape or not (self.weights >= 0).all():
             raise InputError(f"the weights must be {shape_text(self.out_shape)}, and none negative. Give one a sample.")
         self._factors = np.sqrt(self.weights / math.prod(self.in_shape))
 
     def forward(self, x: Array) -> Array:
-        samples = self._sample(x.astype(complex_type(x.dtype))).reshape(self.out_shape)
-        return samples * self._factors.astype(real_type(x.dtype))
+        dtype = complex_type(x.dtype)
+        return (self._sample(x, _ACCURACY[dtype.itemsize]).reshape(self.out_shape) * self._factors).astype(dtype)
 
     def adjoint(self, y: Array) -> Array:
-        y = as_floating(y)
-        return self._spread((y * self._factors).astype(complex_type(y.dtype)), self.in_shape)
+        dtype = complex_type(as_floating(y).dtype)
+        return self._spread(y * self._factors, self.in_shape, _ACCURACY[dtype.itemsize]).astype(dtype, copy=False)
 
     def normal(self, x: Array) -> Array:
         from scipy.fft import fftn, ifftn
@@ -84,7 +84,7 @@ class NonuniformFourier(Operator):
         from scipy.fft import fftn, next_fast_len
 
         padded = tuple(next_fast_len(2 * n, real=True) for n in self.in_shape)
-        point_spread = self._spread(self._factors.astype(complex) ** 2, padded)
+        point_spread = self._spread(self._factors**2, padded, _ACCURACY[16])
         return fftn(np.fft.ifftshift(point_spread), overwrite_x=True).real.copy()
 
     def density_weights(self) -> Array:
@@ -93,25 +93,28 @@ class NonuniformFourier(Operator):
         They fall where samples crowd, and level off at about 1 where a sample stands alone.
         """
         doubled = tuple(2 * n for n in self.in_shape)
-        triangles = [((1 - np.abs(np.arange(-n, n)) / n) / n).astype(np.float32) for n in self.in_shape]
+        triangles = [(1 - np.abs(np.arange(-n, n)) / n) / n for n in self.in_shape]
         window = reduce(np.multiply.outer, triangles)
-        weights: Array = np.ones(self._angles.shape[1], np.float32)
+        weights: Array = np.ones(self._angles.shape[1])
         for _ in range(_DENSITY_ITERATIONS):
-            image = self._spread(weights.astype(np.complex64), doubled, _DENSITY_ACCURACY) * window
+            image = self._spread(weights, doubled, _DENSITY_ACCURACY) * window
             weights = weights / np.maximum(self._sample(image, _DENSITY_ACCURACY).real, weights)
         return weights.reshape(self.out_shape)
 
-    def _sample(self, image: Array, accuracy: float | None = None) -> Array:
-        return self._plan(2, image.shape, image.dtype, accuracy).execute(np.ascontiguousarray(image))
+    def _sample(self, image: Array, accuracy: float) -> Array:
+        return self._plan(2, image.shape, accuracy).execute(np.ascontiguousarray(image, complex))
 
-    def _spread(self, samples: Array, shape: Shape, accuracy: float | None = None) -> Array:
-        return self._plan(1, shape, samples.dtype, accuracy).execute(samples.ravel())
+    def _spread(self, samples: Array, shape: Shape, accuracy: float) -> Array:
+        return self._plan(1, shape, accuracy).execute(samples.astype(complex).ravel())
 
-    def _plan(self, kind: int, shape: Shape, dtype: np.dtype[Any], accuracy: float | None) -> Any:
-        """A plan for each call, since one can be neither pickled nor shared between threads."""
+    def _plan(self, kind: int, shape: Shape, accuracy: float) -> Any:
+        """A plan for each call, since one can be neither pickled nor shared between threads.
+
+        It is in double precision: in single, positions are too coarse for a large grid.
+        """
         import finufft
 
-        eps, sign = accuracy or _ACCURACY[dtype.itemsize], 1 if kind == 1 else -1
-        plan = finufft.Plan(kind, shape, eps=eps, isign=sign, dtype=dtype.name, nthreads=1, upsampfac=2.0)
-        plan.setpts(*np.ascontiguousarray(self._angles, real_type(dtype)))
+        oversampling = 2.0 if accuracy < _ACCURACY[8] else 1.25
+        plan = finufft.Plan(kind, shape, eps=accuracy, isign=1 if kind == 1 else -1, nthreads=1, upsampfac=oversampling)
+        plan.setpts(*self._angles)
         return plan

@@ -151,7 +151,8 @@ def _patch_threshold(state: Iteration, texture: float) -> float:
     if _coils(state) == 1:
         own = _OF_TEXTURE * texture
     else:
-        own = _OF_MEAN * state.misfit**_MISFIT_WEIGHT * texture ** (1 - _MISFIT_WEIGHT)
+        # On a trajectory a few large singular values shorten the step, and the residual with it.
+        own = _OF_MEAN * (state.misfit / state.problem.step) ** _MISFIT_WEIGHT * texture ** (1 - _MISFIT_WEIGHT)
     return math.hypot(own, state.noise, _SMALLEST_THRESHOLD)
 
 
