@@ -1,6 +1,6 @@
 """`python -m cs_imaging` is the `cs-imaging` command."""
 
-from cs_imaging.cli import main
+from cs_imaging.cli import run
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    run()

@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -24,9 +25,20 @@ _inner: Any = partial(numba.njit, no_cpython_wrapper=True, **_OPTIONS)
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, and keep it on disk if there is anywhere to write."""
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        compiled: Any = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # numba found no writable folder
         return numba.njit(**_OPTIONS)(function)
+    with suppress(AttributeError):  # The shortcut uses private names. Without them, numba's own way stays.
+        compiled._cache.load_overload = partial(_load_quickly, compiled._cache._load_overload)
+    return compiled
+
+
+def _load_quickly(load: Callable[..., Any], *key: Any) -> Any:
+    """Numba imports its whole library before it reads its cache, which takes 0.3 s. These kernels use none of it."""
+    try:
+        return load(*key)
+    except Exception:  # A damaged cache counts as an empty one.
+        return None
 
 
 def subroutine(function: Callable[..., Any]) -> Any:

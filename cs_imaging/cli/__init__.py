@@ -3,9 +3,11 @@
 Subcommands import the library inside their functions, so that `--help` and completion do not wait for NumPy.
 """
 
+import gc
 import os
 import sys
 from collections.abc import Sequence
+from typing import NoReturn
 
 import click
 
@@ -24,6 +26,7 @@ __all__ = ["main"]
 
 FAILURE, WRONG_CALL, INTERRUPTED = 1, 2, 130
 TRACEBACK_VARIABLE = "CS_IMAGING_TRACEBACK"
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 @click.group(
@@ -39,6 +42,14 @@ def command() -> None:
     Try it:        cs-imaging demo
     On your scan:  cs-imaging reconstruct scan.h5 -o image.nii.gz
     """
+
+
+def run() -> NoReturn:
+    """`main` as a whole process, which spares itself collecting the objects that numba and SciPy are made of."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    status = main()
+    gc.freeze()
+    sys.exit(status)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

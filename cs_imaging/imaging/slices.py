@@ -18,7 +18,9 @@ from cs_imaging.solvers import Result
 from cs_imaging.solvers.auto import Auto
 from cs_imaging.solvers.baselines.zero_filled import ZeroFilled
 
-_FEW_LINES = "The centre of k-space has few calibration lines or none, so the coil maps were estimated along with the image."
+_FEW_LINES = (
+    "The centre of k-space has few calibration lines or none, so the coil maps were estimated along with the image."
+)
 _AMBIGUOUS = "There are no calibration lines, and the sampling is regular, so aliasing remains. Give --maps."
 _FOLDED = "The object seems to fold over, so two sets of coil maps were used."
 _FULLY_SAMPLED = "Every position is sampled, so there was nothing to recover: the coils were only combined."

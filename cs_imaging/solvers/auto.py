@@ -11,8 +11,8 @@ from cs_imaging.solvers.registry import find_solver
 from cs_imaging.solvers.sparse_or_not import SparseOrNot
 
 _EFFORTS = {
-    "fast": ("wavelet-groups", {"iterations": 20}),
-    "normal": ("patch-groups", {"iterations": 16, "patch_iterations": 9, "members": 16, "match_interval": 3}),
+    "fast": ("wavelet-groups", {"iterations": 10}),
+    "normal": ("patch-groups", {"iterations": 10, "patch_iterations": 7, "members": 16, "match_interval": 3}),
     "best": ("patch-groups", {}),
 }
 
@@ -25,7 +25,7 @@ class Auto(Solver):
     takes_bounds = takes_any_loss = takes_overlap = True
 
     effort: str = option(
-        "normal", "On images: fast takes half the time, best five times.", choices=("fast", "normal", "best")
+        "normal", "On images: fast takes half the time, best eight times.", choices=("fast", "normal", "best")
     )
 
     def for_images(self) -> Solver:

@@ -1,11 +1,9 @@
 """Every method, with no options, on the multi-coil scans at fourfold random undersampling."""
 
-import argparse
-from pathlib import Path
-
 import numpy as np
 import scoring
-from signals import print_header, print_row, timed
+import measuring
+from measuring import print_header, print_row, timed
 
 import cs_imaging as cs
 
@@ -14,15 +12,14 @@ PATTERN = "points4"
 
 
 def outcome(kspace, method):
-    """The PSNR, the processor time and the status."""
+    """The PSNR, the time and the status."""
     samples = scoring.undersample(kspace, PATTERN)
     result, seconds = timed(cs.reconstruct, samples, method, axes="contrast,coil,y,x", threads=1)
     return scoring.score(result.image, kspace)[0], seconds, result.status
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder that holds mri/")
+    parser = measuring.parser(__doc__)
     parser.add_argument("--methods", nargs="+", choices=cs.solvers.METHODS, default=list(cs.solvers.METHODS))
     parser.add_argument("--scans", nargs="+", default=SCANS)
     arguments = parser.parse_args()
@@ -32,7 +29,7 @@ def main():
     ]
     outcome(scans[0], "zero-filled")  # so that no method is charged for loading the libraries
 
-    print_header("PSNR above zero filling in dB (processor seconds)", "method", *arguments.scans)
+    print_header("PSNR above zero filling in dB (seconds on one thread)", "method", *arguments.scans)
     for method in arguments.methods:
         cells = []
         for kspace, (floor, _) in zip(scans, floors, strict=True):

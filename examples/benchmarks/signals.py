@@ -1,6 +1,4 @@
-"""Sparse test problems, and the few measures that the sparse benchmarks share."""
-
-import time
+"""Sparse test problems, their oracle and their score."""
 
 import numpy as np
 
@@ -48,19 +46,3 @@ def oracle(problem, truth):
 def psnr(truth, x):
     """For a peak of 1. An orthogonal wavelet gives a picture and its coefficients the same figure."""
     return cs.metrics.psnr(truth, x, peak=1)
-
-
-def timed(function, *arguments, **options):
-    """What a function returns, and its processor time, which other work disturbs less than it does the clock."""
-    began = time.process_time()
-    return function(*arguments, **options), time.process_time() - began
-
-
-def print_row(*cells):
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-
-
-def print_header(title, *columns):
-    print(f"\n{title}\n")
-    print_row(*columns)
-    print_row(*["---"] * len(columns))

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cs_imaging._arrays import Array, inner, norm
+from cs_imaging.operators.sense import Sense
 from cs_imaging.problem import Problem
 from cs_imaging.solvers.images.frame import Frame, Layout
 from cs_imaging.solvers.least_squares import conjugate_gradients
@@ -53,7 +54,7 @@ class Iteration:
         self.dtype = np.dtype(np.float32 if problem.real else np.complex64)
         back = self.layout.image(problem.back_projection) * problem.step
         unit = norm(back) / math.sqrt(back.size) or 1.0
-        self.mean_eigenvalue = self._mean_eigenvalue()
+        self.mean_eigenvalue = 1.0 if isinstance(problem.A, Sense) else self._mean_eigenvalue()
         first = np.abs(self._preconditioned((back / unit).astype(self.dtype)))
         self.scale = unit * (float(np.percentile(first, 99)) or float(first.max()) or 1.0)
         self.roughness = norm(np.diff(first, axis=-1)) / (norm(first) or 1)
@@ -68,8 +69,8 @@ class Iteration:
 
     def propose(self, pace: Pace) -> Array:
         """The parts of the image after a step towards the data."""
-        descent, misfit = self._descent(self.ahead)
-        self.misfit = misfit if self.count else 0.0
+        started = self.count > 0 or self.problem.has_start
+        descent, self.misfit = self._descent(self.ahead) if started else (self.target.copy(), 0.0)
         descent = self._preconditioned(descent)
         if self.count > 1:
             descent *= pace.length

@@ -38,17 +38,19 @@ class Descent:
     length: int
 
 
-_MANY_COILS = Descent(0.026, 2e-4, 0.85, 1)
-_FEW_COILS = Descent(0.026, 2e-4, 0.85, 2)
-_PICTURE = Descent(0.026, 2e-4, 0.6, 2)
+_MANY_COILS = Descent(0.026, 5e-4, 0.85, 1)
+_FEW_COILS = Descent(0.026, 2e-4, 0.85, 3)
+_PICTURE = Descent(0.026, 2e-4, 0.6, 3)
 # For pixels or random patterns, which measure the low frequencies no better than the high ones.
-_ROUGH_PICTURE = Descent(0.2, 2e-3, 0.2, 4)
+_ROUGH_PICTURE = Descent(0.2, 2e-3, 0.2, 6)
 _ROUGH = 0.3
 
 _WAVELET_PACE = Pace(length=1.35, momentum=0.78, memory=0.3)
 # The wavelet threshold is the root sum of squares of the falling term and of these multiples of the residual, the last
 # step and the stated noise. The first follows the noise, and the second stays up while aliasing is being removed.
 _OF_MISFIT, _OF_MOVEMENT, _OF_NOISE = 0.3, 0.75, 0.35
+# A clean scan gains from up to twice the iterations. They go on while a step is more than this share of the residual.
+_AT_REST = 0.2
 
 _PATCH_PACE = Pace(length=1.15, momentum=0.7, memory=0.65)
 # One detector can fit any data, so its residual says nothing: the patch threshold is this multiple of the texture.
@@ -80,7 +82,7 @@ class WaveletGroups(Solver):
     threshold: float | None = option(
         None, "In the image's units; larger smooths more. Default: from the data.", minimum=0
     )
-    iterations: int = option(40, "Wavelet iterations with several coils. Other data gets 2 or 4 times.", minimum=1)
+    iterations: int = option(30, "Wavelet iterations on a noisy multi-coil scan. Other data gets more.", minimum=1)
 
     def steps(self, problem: Problem) -> Iterator[Step]:
         state = Iteration(problem)
@@ -108,7 +110,7 @@ class PatchGroups(WaveletGroups):
 
     name = "patch-groups"
 
-    iterations: int = option(20, "Wavelet iterations with several coils. Other data gets 2 or 4 times.", minimum=1)
+    iterations: int = option(16, "Wavelet iterations on a noisy multi-coil scan. Other data gets more.", minimum=1)
     patch_iterations: int = option(40, "Iterations on patches.", minimum=1)
     patch: int = option(4, "The side of a patch.", minimum=3, maximum=12)
     members: int = option(32, "Patches in a group.", choices=(16, 32, 48, 64))
@@ -139,12 +141,17 @@ def _wavelet_stage(state: Iteration, iterations: int, given: float | None) -> St
         descent = _ROUGH_PICTURE if state.roughness > _ROUGH else _PICTURE
     shrinker = WaveletShrinker(descent.level_ratio, periodic=not state.problem.real)
     threshold, count = math.inf, iterations * descent.length
-    for turn, falling in enumerate(np.geomspace(descent.first, descent.last, count).tolist()):
+    most = 2 * count if descent is _MANY_COILS else count
+    for turn in range(most):
         parts = state.propose(_WAVELET_PACE)
+        falling = descent.first * (descent.last / descent.first) ** (turn / count)
         own = (_OF_MISFIT * state.misfit, _OF_MOVEMENT * state.movement * (turn > 2), _OF_NOISE * state.noise)
         threshold = min(threshold, math.hypot(falling, *(own if given is None else [given])))
         state.accept(shrinker(parts, threshold, turn), _WAVELET_PACE)
-        yield state.image, threshold, turn == count - 1
+        last = turn + 1 == most or (turn + 1 >= count and state.movement <= _AT_REST * state.misfit)
+        yield state.image, threshold, last
+        if last:
+            return
 
 
 def _patch_threshold(state: Iteration, texture: float) -> float:
