@@ -26,9 +26,6 @@ from cs_imaging.solvers.options import option
 _CAP_RATIO = 2.0
 # The default knee over the cap. Larger makes the MCP and the fraction more like ℓ1.
 _KNEE_RATIO = 2.0
-_FIRST = 1.0
-_SMOOTH = 1.0
-_XS = 1.0
 # The default radius is at least this many roundings of ‖y‖, so that noiseless data can be fitted.
 _ROUNDING_POWER = 0.75
 # Once the violation costs this many times more than all the groups together, no larger weight will cure it.
@@ -109,9 +106,9 @@ class CappedConcave(Solver):
             solver,
             cap=cap,
             knee=self.knee or (_KNEE_RATIO * cap if self.penalty in ("mcp", "fraction") else None),
-            first_weight=self.first_weight or _FIRST / (2 * cap * (estimates.noise_threshold(problem) or 1)),
-            first_smoothing=self.first_smoothing or _SMOOTH * max(y_scale, _pilot_radius(problem)) ** 2,
-            x_scale=self.x_scale or _XS * cap,
+            first_weight=self.first_weight or 1 / (2 * cap * (estimates.noise_threshold(problem) or 1)),
+            first_smoothing=self.first_smoothing or max(y_scale, _pilot_radius(problem)) ** 2,
+            x_scale=self.x_scale or cap,
             y_scale=y_scale,
         )
 

@@ -40,8 +40,6 @@ _COUPLING = 0.3
 _REDUCTION = 0.1
 # The default tolerance stops when an iteration moves x by this share of what the penalty takes off it.
 _PRECISION = 0.02
-_KNOWN = True
-_RIDGE = 1.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -129,7 +127,6 @@ class SDifference(Solver):
 
     def resolve(self, problem: Problem) -> Self:
         problem = self._seen(problem)
-        known = self.sparsity is not None or problem.sparsity is not None
         count = estimates.sparsity(problem) if self.sparsity is None else self.sparsity
         solver = replace(self, sparsity=count)
         gain = estimates.column_norm(problem) ** 2
@@ -141,7 +138,7 @@ class SDifference(Solver):
             aliasing = np.linalg.svd(problem.gradient(0 * problem.start()).reshape(problem.shape[0], -1))[1]
             threshold = float(aliasing[min(count, aliasing.size - 1)])
         else:
-            threshold = estimates.noise_threshold(problem) if known or _KNOWN else estimates.pilot(problem).weight
+            threshold = estimates.noise_threshold(problem)
         small, large = threshold / gain or 1.0, norm(self._started(problem).start()) or 1.0
         kind, base = _BASES[self.base]
         if hasattr(base, "knee"):
@@ -151,7 +148,7 @@ class SDifference(Solver):
                 raise InputError(f"the onset ({self.onset:g}) must lie below the knee ({solver.knee:g}). Lower it.")
             solver = replace(solver, onset=self.onset or solver.knee / _KNEE_RATIO)
         if self.weight is None:
-            slope = float(solver._penalty(problem).slopes(np.array([large]), np.array([_RIDGE * small]))[1][0])
+            slope = float(solver._penalty(problem).slopes(np.array([large]), np.array([small]))[1][0])
             solver = replace(solver, weight=threshold / (slope or 1))
         if self.tol is None:
             wanted = min(
