@@ -99,7 +99,8 @@ def opened(folder: Path) -> Iterator[Manifest]:
         try:
             yield manifest
         finally:
-            manifest.write()
+            if manifest.entries:
+                manifest.write()
             with suppress(OSError):
                 (folder / _RECEIPTS).rmdir()
 

@@ -16,7 +16,7 @@ from cs_imaging.batches import cluster, manifest, names, tasks
 from cs_imaging.batches.manifest import Entry
 from cs_imaging.errors import InputError, unknown_name
 from cs_imaging.imaging.pipeline import INPUT_OPTIONS
-from cs_imaging.imaging.recipe import Recipe
+from cs_imaging.imaging.recipe import TRANSFORM_OPTIONS, Recipe
 from cs_imaging.io.atomic import PathLike, remove_abandoned_drafts, require_writable
 from cs_imaging.io.formats import WRITERS
 from cs_imaging.io.options import checked
@@ -25,8 +25,6 @@ from cs_imaging.io.saving import files_read, files_written
 from cs_imaging.progress import progress_bar
 from cs_imaging.solvers import Solver
 from cs_imaging.solvers.registry import find_solver
-
-_TRANSFORM_OPTIONS = ("wavelet", "levels", "grouping")
 
 
 def batch(
@@ -64,7 +62,7 @@ def batch(
     if workers is not None and not (isinstance(workers, int) and workers > 0 and scheduler is None):
         raise InputError("workers sizes a local cluster. Give 1 or more, or leave it out to use a scheduler.")
     reading = checked(**{name: options.pop(name) for name in INPUT_OPTIONS if name in options})
-    transform = {name: value for name in _TRANSFORM_OPTIONS if (value := options.pop(name, None)) is not None}
+    transform = {name: value for name in TRANSFORM_OPTIONS if (value := options.pop(name, None)) is not None}
     solver = Recipe(solver=find_solver(method, **options), **transform).solver
     companions = _companion_files(reading)
     described = {name: _described(value) for name, value in (solver.options | transform | reading).items()}

@@ -10,29 +10,27 @@ from cs_imaging.comparison.truths import load_truth, truth_for
 from cs_imaging.data import Image, Measurements, Scan
 from cs_imaging.errors import InputError, unknown_name
 from cs_imaging.imaging.description import load_any
-from cs_imaging.imaging.recipe import Recipe
+from cs_imaging.imaging.pipeline import INPUT_OPTIONS
+from cs_imaging.imaging.recipe import TRANSFORM_OPTIONS, Recipe
 from cs_imaging.imaging.simulation import is_fully_sampled
 from cs_imaging.problem import Problem
 from cs_imaging.solvers.registry import find_solver
-
-_TRANSFORM_OPTIONS = ("wavelet", "levels", "grouping")
-_INPUT_OPTIONS = ("axes", "variable", "mask", "maps", "trajectory", "units", "matrix", "sensing")
 
 
 class Plan:
     """The trials that an input calls for: one for each of `settings`."""
 
     def __init__(self, data: Any, truth: Any, sweep: dict[str, Any], options: dict[str, Any]) -> None:
-        for name in options.keys() - {*_TRANSFORM_OPTIONS, *_INPUT_OPTIONS}:
-            raise unknown_name("option of compare", name, (*_TRANSFORM_OPTIONS, *_INPUT_OPTIONS))
+        for name in options.keys() - {*TRANSFORM_OPTIONS, *INPUT_OPTIONS}:
+            raise unknown_name("option of compare", name, (*TRANSFORM_OPTIONS, *INPUT_OPTIONS))
         self._sweep: Sweep | None = Sweep(**sweep) if sweep else None
-        self._transform = {name: options[name] for name in _TRANSFORM_OPTIONS if name in options}
+        self._transform = {name: options[name] for name in TRANSFORM_OPTIONS if name in options}
         self.notes: tuple[str, ...] = ()
         self.warnings: tuple[str, ...] = ()
         self._data, self._truth = data, truth
         if not isinstance(data, Problem):
             Recipe(solver=find_solver("zero-filled"), **self._transform)  # refuses a bad wavelet before any work
-            self._load({name: options[name] for name in _INPUT_OPTIONS if name in options})
+            self._load({name: options[name] for name in INPUT_OPTIONS if name in options})
         elif sweep or options:
             raise InputError(f"a Problem has its own operator and groups. Leave out {', '.join(sweep | options)}.")
         self.has_truth = self._truth is not None

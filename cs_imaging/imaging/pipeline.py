@@ -62,7 +62,11 @@ def reconstruct(
     data = _loaded(data, {name: value for name, value in reading.items() if value is not None})
     # BLAS's own threads would fight ours, and make the rounding depend on their number.
     with _threads.limited(threads), threadpool_limits(1):
-        stack, results, notes = recover_scan(data, recipe) if isinstance(data, Scan) else recover_picture(data, recipe)
+        if isinstance(data, Scan):
+            stack, results, notes = recover_scan(data, recipe)
+        else:
+            stack, result, recipe = recover_picture(data, recipe)
+            results, notes = [result], []
     for result in {result.status: result for result in results}.values():
         warn_if_unfinished(result)
     chosen = {result.solver.name: result.solver for result in results}

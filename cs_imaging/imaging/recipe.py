@@ -6,7 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from cs_imaging._arrays import Shape
+import numpy as np
+
+from cs_imaging._arrays import Array, Shape
 from cs_imaging.errors import InputError, unknown_name
 from cs_imaging.groups import Groups
 from cs_imaging.operators import Identity, Operator, Wavelet
@@ -15,6 +17,7 @@ from cs_imaging.solvers import Result, Solver, Step
 from cs_imaging.solvers.auto import Auto
 from cs_imaging.solvers.loop import run
 
+TRANSFORM_OPTIONS = ("wavelet", "levels", "grouping")
 GROUPINGS = ("channels", "blocks", "orientations", "tree")
 _CONTRAST_AXIS = 1
 
@@ -66,6 +69,11 @@ class Recipe:
 
         result = run(sparse, self.solver, on_image, self.progress)
         return replace(result, x=transform.adjoint(result.x))
+
+    def spread(self, image: Array) -> float:
+        """The sum of the roots of the groups' norms, which is least in the transform where the image is sparsest."""
+        transform = self._transform(image.shape)
+        return float(np.sqrt(self._groups(transform).norms(transform.forward(image))).sum())
 
     @property
     def _pixels_are_sparse(self) -> bool:

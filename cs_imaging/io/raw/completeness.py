@@ -47,13 +47,13 @@ def require_every_image(lines: Array, encoding: Encoding, name: str) -> list[str
 
 def require_whole_sweep(lines: Array, axis: str, extent: Extent, finished: bool | None, name: str) -> None:
     """Refuse lines that run towards one of the header's limits and stop short of it, unless by partial Fourier."""
-    first, last = extent.limits or (0, extent.encoded - 1)
+    start = int(lines[axis].min()) if lines[axis].max() >= extent.encoded else 0
+    first, last = extent.limits or (start, start + extent.encoded - 1)
     counters = lines[axis] - first
     if counters[-1] < counters[0]:
         counters = last - lines[axis]
     distinct, planned = np.unique(counters), last - first + 1
-    reached = int(distinct[-1]) + 1
-    widest = np.diff(distinct, prepend=-1).max()
+    reached, widest = (int(distinct[-1]) + 1, np.diff(distinct, prepend=-1).max()) if len(distinct) > 1 else (1, 1)
     if finished or planned - reached <= max(_LEAST_GAP, _GAP_RATIO * widest):
         return
     if finished is None and any(abs(reached - part * planned) <= widest for part in _PARTIAL_FOURIER):

@@ -88,8 +88,8 @@ class Penalised(Baseline):
         assert self.weight is not None
         problem = self.seen(problem)
         first = last = self.threshold(problem, self.weight)
-        if not problem.has_start:
-            fit = estimates.pilot(problem)
-            first = fit.weight if self.convex else estimates.noise_threshold(problem)
-            problem = problem.starting_from(fit.x)
+        if self.convex and not problem.has_start:
+            first = estimates.largest_weight(problem) / 2
+        elif not problem.has_start:
+            first, problem = estimates.noise_threshold(problem), problem.starting_from(estimates.pilot(problem).x)
         yield from continuation(problem, lambda thresholds: self.iterate(problem, thresholds), first, last)

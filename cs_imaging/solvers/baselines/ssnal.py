@@ -9,6 +9,7 @@ import numpy as np
 from cs_imaging._arrays import Array, inner, norm
 from cs_imaging.penalties.group import soft_threshold
 from cs_imaging.problem import Problem
+from cs_imaging.solvers import estimates
 from cs_imaging.solvers.base import Step
 from cs_imaging.solvers.baselines.penalised import Penalised
 from cs_imaging.solvers.least_squares import conjugate_gradients
@@ -29,6 +30,11 @@ class SSNAL(Penalised):
 
     name = "ssnal"
     convex = entrywise = takes_overlap = True
+
+    def steps(self, problem: Problem) -> Iterator[Step]:
+        """Newton steps pay near the solution. From zero, they take many times longer than the pilot's fit."""
+        seen = self.seen(problem)
+        return super().steps(seen if seen.has_start else seen.starting_from(estimates.pilot(seen).x))
 
     def iterate(self, problem: Problem, thresholds: Iterator[float]) -> Iterator[Step]:
         x, length = problem.start(), float(_FIRST_STEP)

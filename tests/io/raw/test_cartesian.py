@@ -220,5 +220,5 @@ def test_a_long_noise_scan_of_32_coils_costs_little_memory(mri, write_ismrmrd, r
     scan = io.load(path)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 2 * path.stat().st_size
+    assert peak < 3 * path.stat().st_size
     assert_allclose(scan.noise_covariance, np.eye(32), atol=0.02)

@@ -1,0 +1,176 @@
+"""Real clusters: a scheduler and worker processes of our own, on loopback."""
+
+import contextlib
+import json
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import cs_imaging as cs
+
+distributed = pytest.importorskip("distributed")
+psutil = pytest.importorskip("psutil")
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    folder, processes = tmp_path_factory.mktemp("cluster"), []
+
+    def start(*arguments):
+        common = (
+            "--host",
+            "127.0.0.1",
+            "--no-dashboard",
+            "--dashboard-address",
+            "127.0.0.1:0",
+            "--scheduler-file",
+            "address",
+        )
+        command = [sys.executable, "-m", "dask", *arguments, *common]
+        processes.append(subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL))
+        return processes[-1]
+
+    def add_worker():
+        return start("worker", "--nthreads", "1", "--no-nanny")
+
+    start("scheduler", "--port", "0")
+    add_worker()
+    with distributed.Client(scheduler_file=folder / "address", set_as_default=False) as client:
+        client.wait_for_workers(1)
+        yield SimpleNamespace(address=client.scheduler.address, client=client, add_worker=add_worker)
+    for process in processes:
+        process.kill()
+        process.wait()
+
+
+@pytest.fixture
+def study(phantom, tmp_path):
+    """Writes small scans that all differ."""
+
+    def write(*names):
+        for number, name in enumerate(names, 1):
+            (tmp_path / "in" / name).parent.mkdir(parents=True, exist_ok=True)
+            np.save(tmp_path / "in" / name, number * phantom.kspace[:, 32:64, 24:56])
+        return [tmp_path / "in" / name for name in names]
+
+    return write
+
+
+def stamps(folder):
+    return {path.name: path.stat().st_mtime_ns for path in Path(folder).glob("*.npy")}
+
+
+def test_it_does_only_what_is_missing_changed_or_failed(cluster, study, command):
+    files = study("a/scan.npy", "b/scan.npy", "same.npy", "changed.npy", "deleted.npy", "bad.npy")
+    good = files[5].read_bytes()
+    files[5].write_bytes(good[:500])
+    call = "batch", "in", "-o", "out", "--scheduler", cluster.address
+    assert "cut off" in command(*call, status=1).err
+    assert_array_equal(np.load("out/b_scan.npy"), cs.reconstruct(files[1]).image)
+    entries = {entry["output"]: entry for entry in json.loads(Path("out/manifest.json").read_text())["entries"]}
+    assert [name for name, entry in entries.items() if entry["status"] != "done"] == ["bad.npy"]
+
+    before = stamps("out")
+    files[3].write_bytes(good)
+    files[5].write_bytes(good)
+    files[2].touch()
+    Path("out/deleted.npy").unlink()
+    command(*call)
+    assert {name for name, _ in stamps("out").items() - before.items()} == {"changed.npy", "deleted.npy", "bad.npy"}
+    assert not any(entry["reused"] for entry in command(*call, "--set", "effort=fast", "--json").json)
+    assert sorted(os.listdir("out")) == sorted([*entries, "manifest.json"])
+
+
+def test_a_large_file_is_spread_by_slices(cluster, phantom, tmp_path):
+    np.save(path := tmp_path / "k.npy", np.stack([n * phantom.kspace[:, 32:64, 24:56] for n in range(19)], -1))
+    with distributed.get_task_stream(cluster.client) as stream:
+        (entry,) = cs.batch(path, tmp_path / "out", scheduler=cluster.client, axes="coil,y,x,slice")
+    assert sum("recover_part" in str(task["key"]) for task in stream.data) == 3
+    assert_array_equal(np.load(tmp_path / "out" / entry.output), cs.reconstruct(path, axes="coil,y,x,slice").image)
+
+
+def test_a_changed_mask_is_a_change(cluster, study, tmp_path):
+    def reused(mask):
+        np.save(tmp_path / "mask.npy", mask)
+        return cs.batch(files, tmp_path / "out", scheduler=cluster.client, mask=tmp_path / "mask.npy", phase=True)[
+            0
+        ].reused
+
+    files = study("scan.npy")
+    assert [reused(np.arange(32) > first) for first in (3, 3, 4)] == [False, True, False]
+    assert (tmp_path / "out" / "scan_phase.npy").exists()
+
+
+def test_a_killed_worker_loses_nothing(cluster, study, tmp_path):
+    files, doomed = study(*(f"{n}.npy" for n in range(200))), cluster.add_worker()
+    cluster.client.wait_for_workers(2)
+    call = [sys.executable, "-m", "cs_imaging", "batch", "in", "-o", "out", "--scheduler", cluster.address]
+    with subprocess.Popen(call, cwd=tmp_path) as client:
+        wait_until(lambda: len(stamps(tmp_path / "out")) >= 100)
+        doomed.kill()
+    assert client.returncode == 0
+    for path in files:
+        assert_array_equal(np.load(tmp_path / "out" / path.name), cs.reconstruct(path).image)
+
+
+def test_after_a_killed_client_nothing_is_redone(cluster, study, tmp_path):
+    files = study(*(f"{n}.npy" for n in range(200)))
+    call = [sys.executable, "-m", "cs_imaging", "batch", "in", "-o", "out", "--scheduler", cluster.address]
+    with subprocess.Popen(call, cwd=tmp_path) as client:
+        wait_until(lambda: len(stamps(tmp_path / "out")) >= 30)
+        client.kill()
+    wait_until(lambda: not any(cluster.client.run(lambda dask_worker: len(dask_worker.state.tasks)).values()))
+    before = stamps(tmp_path / "out")
+    entries = cs.batch(files, tmp_path / "out", scheduler=cluster.address)
+    assert sum(entry.reused for entry in entries) == len(before) < 200
+    assert before.items() < stamps(tmp_path / "out").items()
+    assert len(stamps(tmp_path / "out")) == 200
+
+
+def test_a_local_cluster_listens_on_loopback_and_needs_no_main_guard(study, tmp_path):
+    study("one.npy", "two.npy")
+    (tmp_path / "script.py").write_text("import cs_imaging as cs\nprint(len(cs.batch('in', 'out', format='nii.gz')))")
+    addresses = set()
+    with psutil.Popen(
+        [sys.executable, "script.py"], cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.PIPE
+    ) as run:
+        while run.poll() is None:
+            with contextlib.suppress(psutil.Error):
+                sockets = [socket for each in (run, *run.children(True)) for socket in each.net_connections()]
+                addresses |= {socket.laddr.ip for socket in sockets if socket.status == "LISTEN"}
+            time.sleep(0.1)
+        out, err = run.communicate()
+    assert (out.split(), addresses) == ([b"2"], {"127.0.0.1"}), err
+    assert b"Traceback" not in err
+    assert sorted(os.listdir(tmp_path / "out")) == ["manifest.json", "one.nii.gz", "two.nii.gz"]
+
+
+def test_what_is_refused_before_any_work(study, tmp_path, monkeypatch):
+    (path,) = study("scan.npy")
+    (tmp_path / "later").mkdir()
+    (tmp_path / "later" / "manifest.json").write_text('{"format_version": 2}')
+    for folder, words in (
+        (path.parent, "replace an input"),
+        (path / "out", "cannot create"),
+        (tmp_path / "later", "Upgrade"),
+    ):
+        with pytest.raises(cs.InputError, match=words):
+            cs.batch(path, folder)
+    assert os.listdir(path.parent) == ["scan.npy"]
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(cs.InputError, match="pip install"):
+        cs.batch(path, tmp_path / "out")
