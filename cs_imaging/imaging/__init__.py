@@ -2,5 +2,6 @@
 
 from cs_imaging.imaging.pipeline import reconstruct
 from cs_imaging.imaging.reconstruction import Reconstruction
+from cs_imaging.imaging.simulation import simulate
 
-__all__ = ["Reconstruction", "reconstruct"]
+__all__ = ["Reconstruction", "reconstruct", "simulate"]

@@ -13,7 +13,7 @@ from cs_imaging._arrays import Array, Shape
 from cs_imaging.coils import VirtualCoils
 from cs_imaging.data import Scan, Slab
 from cs_imaging.errors import shape_text
-from cs_imaging.imaging import slices, splitting
+from cs_imaging.imaging import centring, slices, splitting
 from cs_imaging.imaging.acquisitions import Acquisition, cartesian_calibration
 from cs_imaging.imaging.recipe import Recipe
 from cs_imaging.io.limits import require_memory
@@ -58,9 +58,12 @@ def recover_slab(slab: Slab, scan: Scan, recipe: Recipe) -> Recovered:
     axis = splitting.full_axis(slab)
     if axis is None:
         _require_working_memory(scan)
+        slab, ramp = centring.on_peak(slab)
         acquisition = Acquisition.of(slab, scan.grid)
         coils = VirtualCoils.of(acquisition.calibration.centre, scan.noise_covariance)
         image, results, notes = _recover(acquisition, coils, recipe)
+        if ramp is not None:
+            image *= ramp
         if acquisition.grid != scan.grid:
             notes.append(f"The object reaches beyond the image: all of it takes {shape_text(acquisition.grid)}.")
             image = image[_middle(acquisition.grid, scan.grid)]

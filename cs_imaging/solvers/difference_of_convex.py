@@ -13,7 +13,7 @@ import math
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -31,8 +31,6 @@ from cs_imaging.solvers.proximal_gradient import nesterov_momentum
 _WEIGHT_SHARE = 0.5
 # The default entry weight over the group weight. Higher finds more zeros within groups, and drops more weak entries.
 _ENTRY_SHARE = 0.02
-# Continuation multiplies the cap by this in each iteration. Nearer to 1 recovers denser signals, more slowly.
-_CAP_DECAY = 0.95
 # Continuation ends at this share of the balanced cap. By then the groups that were only noise have been squeezed out.
 _LAST_CAP_SHARE = 0.25
 # The default radius over the size that the gradient at zero suggests. Larger only makes the final cap smaller.
@@ -43,8 +41,13 @@ _LEAST_CURVATURE = 0.01
 
 @dataclass(frozen=True, kw_only=True)
 class _DifferenceOfConvex(Solver):
-    """What the two algorithms share: the model, the falling cap, the convex subproblem and the stopping rule."""
+    """What the two algorithms share: the model, the falling cap, the convex subproblem and the stopping rule.
 
+    Attributes:
+        cap_decay: Continuation multiplies the cap by this in each iteration. Nearer to 1 recovers denser signals.
+    """
+
+    cap_decay: ClassVar[float]
     tunable = "group_weight"
     takes_bounds = takes_any_loss = takes_overlap = True
 
@@ -68,7 +71,7 @@ class _DifferenceOfConvex(Solver):
         choices=("continuation", "linear"),
     )
     first_cap: float | None = option(None, "The cap at the start. Default: the size of the largest group.", minimum=0)
-    cap_steps: int | None = option(None, "The iterations over which the cap falls. Default: 5% each.", minimum=0)
+    cap_steps: int | None = option(None, "The iterations over which the cap falls. Default: a few % each.", minimum=0)
     release: bool = option(True, "At the final cap, let large groups turn freely. false: the paper's tangent.")
 
     def check(self, problem: Problem) -> None:
@@ -92,7 +95,7 @@ class _DifferenceOfConvex(Solver):
             solver = replace(solver, first_cap=balance if problem.has_start else max(size, balance))
         if self.cap_steps is None:
             fall = _LAST_CAP_SHARE * balance / solver.first_cap if balance and solver.first_cap else 1.0
-            solver = replace(solver, cap_steps=max(math.ceil(math.log(fall, _CAP_DECAY)), 0))
+            solver = replace(solver, cap_steps=max(math.ceil(math.log(fall, self.cap_decay)), 0))
         return solver
 
     def _with_weights(self, problem: Problem) -> Self:
@@ -172,6 +175,7 @@ class DCLineSearch(_DifferenceOfConvex):
     """Entry ℓ0 plus group ℓ0 by a DC algorithm with a nonmonotone line search (Algorithm 1 of Li, Bian and Toh)."""
 
     name = "dc-line-search"
+    cap_decay = 0.95
 
     memory: int = option(1, "A step must beat the worst of this many earlier objectives and the last.", minimum=0)
     first_trial: float | None = option(
@@ -205,6 +209,7 @@ class DCExtrapolation(_DifferenceOfConvex):
     """Entry ℓ0 plus group ℓ0 by a DC algorithm with extrapolation (Algorithm 2 of Li, Bian and Toh)."""
 
     name = "dc-extrapolation"
+    cap_decay = 0.983  # its steps are shorter than those of the line search
 
     momentum: float = option(0.9, "The largest extrapolation weight. The paper's runs use 0.", minimum=0, below=1)
 

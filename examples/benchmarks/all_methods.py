@@ -1,8 +1,8 @@
 """Every method, with no options, on the multi-coil scans at fourfold random undersampling."""
 
+import measuring
 import numpy as np
 import scoring
-import measuring
 from measuring import print_header, print_row, timed
 
 import cs_imaging as cs

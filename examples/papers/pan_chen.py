@@ -8,7 +8,7 @@ import cs_imaging as cs
 
 PENALTIES = ("l1", "mcp", "lp", "fraction")
 # The paper measures in absolute units, and takes its iterate as it is.
-PAPER = {"first_smoothing": 1, "x_scale": 1, "y_scale": 1, "tol": 1e-6, "refit": False, "max_iter": 20000}
+PAPER = {"first_smoothing": 1, "x_scale": 1, "y_scale": 1, "tol": 1e-6, "refit": False, "max_iter": 3000}
 LEVELS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
 
 # For each size: the non-zero groups of FISTA, group SPGL1 and the four penalties.
@@ -148,18 +148,38 @@ def table_3(arguments):
     image_table(arguments, "Table 3: first image", case, TABLE_3, alpha=4, caps=(0.02, 0.01), growths=(5,) * 4)
 
 
+def thresholded_picture(side, active):
+    """As in the paper, values below 0.3 become zero. The photograph is first darkened until `active` pixels stay."""
+    picture = tables.photograph(side)
+    picture /= picture.max()
+    dimmest = np.sort(picture.max(2), axis=None)[-active]
+    return np.where(picture >= dimmest, picture ** (np.log(0.3) / np.log(dimmest)), 0)
+
+
 def table_4(arguments):
-    """Without --full, at half the width and height: the whole matrix takes 1.5 GB."""
-    side, active = (96, 1363) if arguments.full else (12, 14) if arguments.quick else (48, 341)
-    case, constants = gaussian_case(tables.bright_picture(side, active), 4), {"first_weight": 55, "memory": 5}
-    image_table(arguments, f"Table 4: second image, {side}²", case, TABLE_4, alpha=10, caps=(0.001, 0.03), **constants)
+    """Without --full, at half the side, as the whole matrix takes 1.5 GB, and with 12.6% of pixels on, not 14.8%."""
+    side, active = (96, 1363) if arguments.full else (12, 14) if arguments.quick else (48, 290)
+    case, constants = gaussian_case(thresholded_picture(side, active), 4), {"first_weight": 55, "memory": 5}
+    image_table(
+        arguments,
+        f"Table 4: second image, {active} of {side}² pixels",
+        case,
+        TABLE_4,
+        alpha=10,
+        caps=(0.001, 0.03),
+        **constants,
+    )
 
 
-def table_5(arguments):
+def table_5(arguments, variable_density=True):
+    """The paper does not say how its frequencies were drawn."""
     sizes = (8, 8, 90) if arguments.quick else ()
-    A, truth, wavelet = tables.fourier_wavelet_case(np.random.default_rng(0), *sizes)
-    case, title = (A, truth, cs.Groups.channels(truth.shape)), "Table 5: third image, Fourier samples"
+    A, truth, wavelet = tables.fourier_wavelet_case(np.random.default_rng(0), *sizes, variable_density=variable_density)
+    case = A, truth, cs.Groups.channels(truth.shape)
+    title = f"Table 5: third image, Fourier samples of {'variable' if variable_density else 'uniform'} density"
     image_table(arguments, title, case, TABLE_5, wavelet.H, alpha=10, caps=(0.001, 0.01), memory=5)
+    if arguments.full and variable_density:
+        table_5(arguments, variable_density=False)
 
 
 def grey_case(arguments):

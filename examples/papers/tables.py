@@ -88,7 +88,7 @@ def tuned_solve(problem, method, truth):
     best, seconds = timed_solve(problem.replace(), method)  # a fresh problem, so that no estimate comes free
     for factor in (1 / 3, 3) if best.solver.tunable == "weight" else ():
         first = best
-        while True:
+        while np.linalg.norm(best.x - truth) > 1e-5 * np.linalg.norm(truth):
             rival = cs.solve(problem, method, weight=factor * best.solver.weight)
             if np.linalg.norm(rival.x - truth) >= 0.99 * np.linalg.norm(best.x - truth):
                 break

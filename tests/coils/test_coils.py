@@ -19,7 +19,7 @@ def test_espirit_finds_known_maps(grid):
 
 
 def test_virtual_coils_have_white_noise_and_lead_back_to_the_real_ones(draw):
-    colour, centre = draw((20, 20)) + 4 * np.eye(20), mix(draw((20, 9)), draw((1, 9, 12, 12)), 1)
+    colour, centre = draw((20, 20)) + 12 * np.eye(20), mix(draw((20, 9)), draw((1, 9, 12, 12)), 1)
     coils = VirtualCoils.of(centre, colour @ colour.conj().T)
     noise = coils.whitening @ colour @ (coils.whitening @ colour).conj().T
     assert_allclose(noise / noise[0, 0], np.eye(9), atol=1e-9)

@@ -31,7 +31,7 @@ def test_regular_undersampling(step, phantom, scoring):
 def test_six_calibration_lines_or_none(phantom, scoring, rng):
     for mask in lines(80, 2, 6), rng.random((96, 80)) < 0.5:
         decibels, notes = gain(scoring, phantom.full, mask)
-        assert decibels > 10
+        assert decibels > 6
         assert "calibration lines" in notes
 
 

@@ -40,10 +40,11 @@ def test_forms_of_an_array(form, phantom, image, distance):
     assert_array_equal(given, before)
 
 
-def test_a_peak_off_centre(phantom, image):
+def test_a_peak_off_centre(phantom, image, distance):
     result = cs.reconstruct(np.roll(phantom.kspace, (4, -3), (1, 2)))
     assert "off centre" in " ".join(result.notes)
-    assert phantom.psnr(result.image) > phantom.psnr(image) - 0.5
+    y, x = np.ogrid[-48:48, -40:40]
+    assert distance(result.image, image * np.exp(2j * np.pi * (4 * y / 96 - 3 * x / 80))) < 1e-3
 
 
 def test_the_number_of_threads_does_not_matter(phantom):

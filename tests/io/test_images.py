@@ -64,7 +64,7 @@ def read_dicom(path):
     files = sorted(map(pydicom.dcmread, Path(path).iterdir()), key=lambda file: file.InstanceNumber)
     assert all(file.ImageType[0] == "DERIVED" for file in files)
     assert len({file.SOPInstanceUID for file in files}) == len(files)
-    return np.array([pydicom.pixels.apply_rescale(file.pixel_array, file) for file in files])
+    return np.array([pydicom.pixels.apply_rescale(file.pixel_array, file) for file in files]) / 1000  # for viewers
 
 
 READERS = {

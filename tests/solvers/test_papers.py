@@ -23,7 +23,7 @@ def test_dc_descends_to_a_fixed_support_with_the_lower_bound(method, monotone, o
     case = sparse_case(bounds=(-1.2, 1.5))
     result, steps = traced(case.problem, method, order=order, tol=1e-9, **monotone)
     assert descends([step.objective for step in steps if step.details["cap"] == result.solver.cap])
-    assert all(-1.2 <= step.x.min() and step.x.max() <= 1.5 for step in steps)
+    assert all(step.x.min() >= -1.2 and step.x.max() <= 1.5 for step in steps)
     assert all(np.array_equal(step.x != 0, result.x != 0) for step in steps[-3:])
     assert np.abs(result.x[result.x != 0]).min() >= result.solver.cap
     assert result.history[-1]["lower_bound_holds"]
