@@ -155,7 +155,10 @@ def _count(grid: Shape, ratio: float) -> int:
 
 
 def _image_mask(kind: str, pattern: str, grid: Shape, ratio: float, seed: tuple[int, ...], real: bool) -> Array:
-    mask = draw_mask(pattern, grid, 1 / ratio, seed=seed, flat=kind == "pixels", real=real and kind == "fourier")
+    # No prior can tell a picture's mean, so it is always measured.
+    centre = 1 if pattern == "uniform" and kind != "pixels" else None
+    real = real and kind == "fourier"
+    mask = draw_mask(pattern, grid, 1 / ratio, seed=seed, centre=centre, flat=kind == "pixels", real=real)
     if kind != "hadamard":
         return mask
     # Sequencies count up from the corner, so each axis is folded about its centre.

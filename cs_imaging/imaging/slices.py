@@ -78,7 +78,7 @@ def _combined(sense: Sense, x: Array | None, samples: Array) -> Array:
 
 
 def _recalibrated(sense: Sense, samples: Array) -> Sense:
-    """New maps, from a centre whose gaps are filled by a quick reconstruction with the old. A second round adds nothing."""
+    """New maps, from a centre filled in by a quick reconstruction with the old. A second round adds nothing."""
     x = Recipe(solver=Auto(effort="fast")).solve(Problem(sense, samples)).x
     shape = sense.sampling.in_shape
     everywhere = PartialFourier(np.ones(shape, bool), range(1, len(shape)))

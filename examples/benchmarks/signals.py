@@ -32,7 +32,10 @@ def fourier_case(pattern, noise, seed, side=64, active=724, samples=3771):
     wavelet = operators.Wavelet(shape, "haar", levels=int(np.log2(side)), axes=(0, 1))
     groups = cs.Groups.channels(shape)
     truth = groups.keep_largest(wavelet(transform.resize(data.astronaut(), shape[:2], anti_aliasing=True)), active)
-    masks = [cs.sampling.mask(pattern, shape[:2], truth.size / samples, seed=(seed, colour)) for colour in range(3)]
+    centre = 1 if pattern == "uniform" else None  # without its mean, not even the oracle recovers a picture
+    masks = [
+        cs.sampling.mask(pattern, shape[:2], truth.size / samples, seed=(seed, n), centre=centre) for n in range(3)
+    ]
     A = operators.PartialFourier(np.stack(masks, axis=-1), axes=(0, 1)) @ wavelet.H
     y = A(truth) + noise * rng.standard_normal((*A.out_shape, 2)) @ [1, 1j] / np.sqrt(2)
     return cs.Problem(A, y, groups, real=True), truth

@@ -128,7 +128,7 @@ def table_6(arguments):
 def success(arguments):
     """Figure 3. As in the paper, a method succeeds if any weight does: oracle tuning, here on a coarser grid."""
     counts = (2,) if arguments.quick else (1, *range(2, 41, 2)) if arguments.full else range(12, 33, 4)
-    weights = np.geomspace(1e-6, 10, 30 if arguments.full else 2 if arguments.quick else 5)[::-1]
+    weights = np.geomspace(1e-6, 10, 30 if arguments.full else 2 if arguments.quick else 10)[::-1]
     rates = np.zeros((len(MATRICES), len(METHODS), len(counts)))
     for (index, matrix), (column, count) in ((m, c) for m in enumerate(MATRICES) for c in enumerate(counts)):
         trials = tables.trials(arguments, 100)

@@ -149,12 +149,6 @@ def photograph(side):
     return transform.resize(data.astronaut(), (side, side), anti_aliasing=True)
 
 
-def bright_picture(side=96, active=1363):
-    """A stand-in for a scan whose dark pixels were set to zero: the photograph's `active` brightest pixels."""
-    picture = photograph(side)
-    return cs.Groups.channels(picture.shape).keep_largest(picture, active)
-
-
 def fourier_wavelet_case(rng, side=64, active=724, samples=3771, variable_density=False):
     """A stand-in for the papers' MRI image: the operator, the true coefficients, and the wavelet that makes them.
 

@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import os
 import subprocess
 import sys
 import time
@@ -61,13 +60,17 @@ def cluster(tmp_path_factory):
 def study(phantom, tmp_path):
     """Writes small scans that all differ."""
 
-    def write(*names):
-        for number, name in enumerate(names, 1):
+    def write(*wanted):
+        for number, name in enumerate(wanted, 1):
             (tmp_path / "in" / name).parent.mkdir(parents=True, exist_ok=True)
             np.save(tmp_path / "in" / name, number * phantom.kspace[:, 32:64, 24:56])
-        return [tmp_path / "in" / name for name in names]
+        return [tmp_path / "in" / name for name in wanted]
 
     return write
+
+
+def names(folder):
+    return sorted(path.name for path in Path(folder).iterdir())
 
 
 def stamps(folder):
@@ -92,7 +95,7 @@ def test_it_does_only_what_is_missing_changed_or_failed(cluster, study, command)
     command(*call)
     assert {name for name, _ in stamps("out").items() - before.items()} == {"changed.npy", "deleted.npy", "bad.npy"}
     assert not any(entry["reused"] for entry in command(*call, "--set", "effort=fast", "--json").json)
-    assert sorted(os.listdir("out")) == sorted([*entries, "manifest.json"])
+    assert names("out") == sorted([*entries, "manifest.json"])
 
 
 def test_a_large_file_is_spread_by_slices(cluster, phantom, tmp_path):
@@ -156,7 +159,7 @@ def test_a_local_cluster_listens_on_loopback_and_needs_no_main_guard(study, tmp_
         out, err = run.communicate()
     assert (out.split(), addresses) == ([b"2"], {"127.0.0.1"}), err
     assert b"Traceback" not in err
-    assert sorted(os.listdir(tmp_path / "out")) == ["manifest.json", "one.nii.gz", "two.nii.gz"]
+    assert names(tmp_path / "out") == ["manifest.json", "one.nii.gz", "two.nii.gz"]
 
 
 def test_what_is_refused_before_any_work(study, tmp_path, monkeypatch):
@@ -170,7 +173,7 @@ def test_what_is_refused_before_any_work(study, tmp_path, monkeypatch):
     ):
         with pytest.raises(cs.InputError, match=words):
             cs.batch(path, folder)
-    assert os.listdir(path.parent) == ["scan.npy"]
+    assert names(path.parent) == ["scan.npy"]
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(cs.InputError, match="pip install"):
         cs.batch(path, tmp_path / "out")
