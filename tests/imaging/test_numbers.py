@@ -98,5 +98,6 @@ def test_a_centred_point_stays_centred_at_any_size(grid, coils, rng):
 def test_values_that_are_not_numbers_are_counted(phantom):
     kspace = phantom.kspace.copy()
     kspace[0, 0, :3] = np.nan, np.inf, np.nan
+    kspace.view(np.uint32)[0, 0, 0] = 0x7F800001  # a signalling NaN, as damage to a file makes them
     with pytest.raises(ValueError, match="3 of"):
         cs.reconstruct(kspace)

@@ -38,8 +38,19 @@ def public_objects(package):
 
 
 def breaks(old, new):
-    found = griffe.find_breaking_changes(public_objects(old), public_objects(new))
-    return [each.explain() for each in found if each.kind is not griffe.BreakageKind.ATTRIBUTE_CHANGED_VALUE]
+    old, new = public_objects(old), public_objects(new)
+    found = griffe.find_breaking_changes(old, new)
+    # Griffe lets an argument go if **options would swallow it, but ours refuse what they do not know.
+    swallowed = [
+        f"{name} lost {argument.name}"
+        for name, function in old.members.items()
+        if function.is_function and name in new.members
+        for argument in function.parameters
+        if argument.name not in [kept.name for kept in new.members[name].parameters]
+    ]
+    return swallowed + [
+        each.explain() for each in found if each.kind is not griffe.BreakageKind.ATTRIBUTE_CHANGED_VALUE
+    ]
 
 
 @pytest.mark.parametrize("release", ["the changelog's last", "origin/main"])
@@ -55,10 +66,11 @@ def test_no_name_or_argument_is_lost(release, root, tmp_path):
     assert not breaks(*(griffe.load("cs_imaging", search_paths=[folder]) for folder in (tmp_path, root)))
 
 
-def test_a_renamed_argument_would_be_noticed(root):
+def test_a_break_would_be_noticed(root):
     old, new = (griffe.load("cs_imaging", search_paths=[root]) for _ in range(2))
     new["solvers.loop.solve"].parameters["start"].name = "first"
-    assert "start" in " ".join(breaks(old, new))
+    del new["groups.Groups.blocks"]
+    assert all(word in " ".join(breaks(old, new)) for word in ("start", "blocks"))
 
 
 def test_no_flag_method_or_option_is_lost():

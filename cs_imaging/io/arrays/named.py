@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from cs_imaging._arrays import Array, Shape
 from cs_imaging.data import arrange
 from cs_imaging.errors import InputError, shape_text
@@ -46,8 +48,9 @@ class Named:
     def glance(self, wanted: Sequence[str]) -> tuple[Array, dict[str, int]]:
         """A part that is not blank, and where it lies: one slice, or of a very large one a single coil and contrast."""
         for positions in self._glances():
-            if (values := self.read(wanted, **positions)).any():
-                break
+            with np.errstate(invalid="ignore"):  # A signalling NaN is counted later, with the other kind.
+                if (values := self.read(wanted, **positions)).any():
+                    break
         return values, positions
 
     def _glances(self) -> Iterator[dict[str, int]]:
