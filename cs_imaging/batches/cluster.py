@@ -25,6 +25,8 @@ _CONNECTION_SECONDS = 10
 # Jobs in hand: this many for each thread, and at least the second number, so that an adaptive cluster sees a queue.
 _JOBS_PER_THREAD, _FEWEST_JOBS = 3, 64
 _JOBS_BETWEEN_COUNTS = 16
+# A terminal sends Ctrl-C to the workers too. It is for the client to stop them, without their tracebacks.
+_IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
 
 
 def require_dask() -> None:
@@ -111,6 +113,7 @@ def _local_cluster(workers: int | None) -> Iterator[Any]:
             scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
             memory_limit=0,  # Each job checks its own needs, and a large one may take more than its share.
             local_directory=scratch,
+            preload=[_IGNORE_CTRL_C],
             silence_logs=logging.CRITICAL,
         ) as cluster,
     ):

@@ -3,6 +3,7 @@
 Subcommands import the library inside their functions, so that `--help` and completion do not wait for NumPy.
 """
 
+import errno
 import gc
 import os
 import sys
@@ -87,6 +88,8 @@ def _explained(error: BaseException) -> tuple[int, str]:
                 FAILURE,
                 f"out of memory ({str(error) or 'no detail'}). Close other programs, or use a larger machine.",
             )
+        case OSError(errno=errno.ENOSPC | errno.EDQUOT, strerror=reason):
+            return FAILURE, f"{reason}. Any earlier output is intact. Free some space, or write elsewhere."
         case OSError(strerror=str() as reason):
             return FAILURE, f"{error.filename}: {reason}." if error.filename else f"{reason}."
     return FAILURE, f"{type(error).__name__}: {error} (set {TRACEBACK_VARIABLE}=1 to see where)"

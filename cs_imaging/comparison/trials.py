@@ -114,16 +114,14 @@ class ImageTrial(Trial):
             self.truth, self.notes = middle_plane(truth.pixels, self._picture), (truth.note,)
         elif isinstance(data, Measurements):
             (self._data, self._judge), self.notes = holdout.split_measurements(data), (_HELD_OUT_NOTE,)
-        elif data.cartesian:
-            (self._data, self._judge), self.notes = holdout.split_scan(data), (_HELD_OUT_NOTE,)
         else:
-            self.notes = ("There are no scores, since samples on a trajectory are not held out. Give a --truth.",)
+            (self._data, self._judge), self.notes = holdout.split_scan(data), (_HELD_OUT_NOTE,)
 
     def warm_up(self) -> None:
         """Load the compiled kernels, so that no method is timed for that. The rows will tell of any failure."""
         data = replace(self._data, slabs=[self._data.slabs[0]]) if isinstance(self._data, Scan) else self._data
         with suppress(Exception):
-            reconstruct(data, "wavelet-groups", callback=lambda step: True)
+            reconstruct(data, "patch-groups", iterations=1, patch_iterations=1)
 
     def _row(self, solver: Solver) -> Row:
         result = reconstruct(self._data, solver, **self._transform)

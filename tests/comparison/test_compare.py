@@ -42,6 +42,15 @@ def test_without_a_truth_samples_are_held_out(phantom):
     assert ours.held_out < 0.5 * plain.held_out
 
 
+def test_samples_of_a_trajectory_are_held_out_too(phantom, scoring, rng):
+    points = rng.normal(0, 0.16, (3000, 2)).clip(-0.5, 0.5)
+    samples = np.stack(
+        [cs.operators.NonuniformFourier(points, (96, 80))(coil) for coil in scoring.to_image(phantom.full)]
+    )
+    ours, plain = cs.compare(samples, ["auto", "zero-filled"], trajectory=points, matrix=(96, 80))
+    assert ours.held_out < 0.5 * plain.held_out
+
+
 def test_a_sweep_and_its_tables(command, root):
     outputs = [word for suffix in ("csv", "json", "md", "tex") for word in ("-o", f"table.{suffix}")]
     sweep = "--ratios", "0.2,0.4", "--noises", "0,0.05", "--seeds", 2, "--methods", "zero-filled"

@@ -1,0 +1,28 @@
+site_name: cs-imaging
+theme: readthedocs
+nav:
+  - First steps: index.md
+  - MRI: mri.md
+  - Colour images: colour.md
+  - Choosing a method: methods.md
+  - Comparing methods: comparing.md
+  - Your own operator, penalty or solver: extending.md
+  - Coming from BART or SigPy: bart-sigpy.md
+  - Formats and limits: formats.md
+  - Clusters: clusters.md
+  - Benchmarks: benchmarks.md
+  - The four papers: papers.md
+  - Architecture: architecture.md
+  - Reference: reference.md
+markdown_extensions: [tables, fenced_code]
+validation:
+  anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_options: { warn_missing_types: false }
+            show_root_heading: true
+            show_source: false
