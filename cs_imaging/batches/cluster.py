@@ -25,6 +25,12 @@ _CONNECTION_SECONDS = 10
 # Jobs in hand: this many for each thread, and at least the second number, so that an adaptive cluster sees a queue.
 _JOBS_PER_THREAD, _FEWEST_JOBS = 3, 64
 _JOBS_BETWEEN_COUNTS = 16
+# With no dashboard, nobody reads what Dask measures of itself, and it takes time from the workers.
+_UNWATCHED = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.admin.tick.interval": "1s",
+}
 # A terminal sends Ctrl-C to the workers too. It is for the client to stop them, without their tracebacks.
 _IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
 
@@ -99,10 +105,12 @@ def outcomes(client: Any, jobs: Iterable[tasks.Job]) -> Iterator[Entry]:
 
 @contextmanager
 def _local_cluster(workers: int | None) -> Iterator[Any]:
+    import dask
     from distributed import LocalCluster
 
     workers = workers or max(min(_threads.available(), available_memory() // _WORKER_MEMORY), 1)
     with (
+        dask.config.set(_UNWATCHED),
         _main_hidden(),
         tempfile.TemporaryDirectory() as scratch,
         LocalCluster(

@@ -9,7 +9,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -20,8 +20,8 @@ from cs_imaging.io.atomic import replacing
 FORMAT_VERSION = 1
 NAME = "manifest.json"
 _RECEIPTS = ".receipts"
-# The manifest is written again at most this often, and never for more than a tenth of the time.
-_SECONDS_BETWEEN_WRITES = 1.0
+# The manifest is written again at most this often, and for at most this share of the time. Receipts cover the gaps.
+_SECONDS_BETWEEN_WRITES, _SHARE_OF_TIME = 2.0, 0.005
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,7 +57,7 @@ class Entry:
     reused: bool = False
 
     def stored(self) -> dict[str, Any]:
-        return {name: value for name, value in asdict(self).items() if name != "reused"}
+        return {name: value for name, value in vars(self).items() if name != "reused"}
 
 
 class Manifest:
@@ -88,7 +88,7 @@ class Manifest:
             draft.write_text(strict_json(document) + "\n", "utf-8")
         while self._merged:
             self._merged.pop().unlink(missing_ok=True)
-        self._next_write = time.monotonic() + max(_SECONDS_BETWEEN_WRITES, 10 * (time.monotonic() - began))
+        self._next_write = time.monotonic() + max(_SECONDS_BETWEEN_WRITES, (time.monotonic() - began) / _SHARE_OF_TIME)
 
 
 @contextmanager

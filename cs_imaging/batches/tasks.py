@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from cs_imaging import __version__, io
+from cs_imaging._allocator import keep_freed_memory
 from cs_imaging._text import strict_json
 from cs_imaging.batches.manifest import Entry, leave_receipt, size_of
 from cs_imaging.batches.names import phase_name
@@ -61,6 +62,7 @@ class Parts:
 
 def begin(job: Job) -> Entry | Parts:
     """Do the job, unless it is done already or must be split."""
+    keep_freed_memory()
     began, source = time.perf_counter(), Path(job.entry.input)
     try:
         if all(file.is_file() for file in files_read(source)):  # Otherwise `load` says what is wrong.
@@ -77,6 +79,7 @@ def begin(job: Job) -> Entry | Parts:
 
 
 def recover_part(job: Job, slices: range) -> Reconstruction:
+    keep_freed_memory()
     scan = io.load(job.entry.input, **job.reading)
     assert isinstance(scan, Scan)
     part = reconstruct(replace(scan, slabs=[scan.slabs[index] for index in slices]), **job.recovery)

@@ -13,6 +13,7 @@ from typing import NoReturn
 import click
 
 from cs_imaging import __version__
+from cs_imaging._allocator import keep_freed_memory
 from cs_imaging.cli import console
 from cs_imaging.cli.batch import batch
 from cs_imaging.cli.compare import compare
@@ -48,6 +49,7 @@ def command() -> None:
 def run() -> NoReturn:
     """`main` as a whole process, which spares itself collecting the objects that numba and SciPy are made of."""
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    keep_freed_memory()
     status = main()
     gc.freeze()
     sys.exit(status)

@@ -56,7 +56,7 @@ def test_a_sweep_and_its_tables(command, root):
     sweep = "--ratios", "0.2,0.4", "--noises", "0,0.05", "--seeds", 2, "--methods", "zero-filled"
     rows = command("compare", root / "data" / "picture.png", *sweep, *outputs, "--json").json
     assert len(rows) == 8
-    assert json.loads(Path("table.json").read_text()) in (rows, {"format_version": 1, "rows": rows})
+    assert json.loads(Path("table.json").read_text()) == rows
     with Path("table.csv").open(encoding="utf-8-sig") as file:
         assert [float(row["psnr"]) for row in csv.DictReader(file)] == pytest.approx([row["psnr"] for row in rows])
     assert "tabular" in Path("table.tex").read_text()

@@ -18,6 +18,7 @@ from cs_imaging.solvers.base import Solver, Status, Step
 from cs_imaging.solvers.images.iteration import Iteration, Pace
 from cs_imaging.solvers.options import option
 
+# Lower gains nothing in single precision.
 _SMALLEST_THRESHOLD = 1e-4
 
 
@@ -59,6 +60,9 @@ _OF_TEXTURE = 0.75
 _OF_MEAN, _MISFIT_WEIGHT = 0.63, 0.7
 # The stated noise is added to either, and it starts this much higher than it ends.
 _PATCH_FALL = 1.5
+# Patches are matched in one image for this many iterations. In a newer one, each near tie that rounding decided
+# would change the next matches too.
+_GUIDE_INTERVAL = 8
 # After this many iterations the image only wanders with the matches, and the mean of the rest is better than the last.
 _SETTLED = 16
 
@@ -124,8 +128,10 @@ class PatchGroups(WaveletGroups):
         mean = state.image
         for turn, factor in enumerate(np.geomspace(1, _PATCH_FALL, self.patch_iterations)[::-1].tolist()):
             parts = state.propose(_PATCH_PACE)
+            if turn % _GUIDE_INTERVAL == 0:
+                guide = parts
             if turn % self.match_interval == 0:
-                shrinker = PatchShrinker(parts, shape, not state.problem.real, turn // self.match_interval)
+                shrinker = PatchShrinker(guide, shape, not state.problem.real, turn // self.match_interval)
             threshold = factor * (self._given(state) or _patch_threshold(state, texture))
             state.accept(shrinker(parts, threshold, jointly=turn % 2 == 0), _PATCH_PACE)
             mean = state.image if turn <= _SETTLED else mean + (state.image - mean) / (turn - _SETTLED + 1)
