@@ -14,6 +14,8 @@ from measuring import COMMAND, print_header, print_row
 
 import cs_imaging as cs
 
+REPEATS = 3
+
 
 def study(folder, full, count):
     folder.mkdir()
@@ -29,7 +31,7 @@ def whole_batch(inputs, workers):
         began, memory, run = time.perf_counter(), 0, psutil.Popen(call, stderr=subprocess.DEVNULL)
         while True:
             try:
-                assert run.wait(0.5) == 0
+                assert run.wait(2) == 0
                 return time.perf_counter() - began, memory / 1e6
             except psutil.TimeoutExpired:
                 memory = max(memory, sum(each.memory_info().rss for each in (run, *run.children(True))))
@@ -49,9 +51,11 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         few, many = study(Path(folder, "few"), full, 40), study(Path(folder, "many"), full, 400)
         print_header("Whole runs, the cluster's start included", "files", "workers", "seconds", "peak MB")
-        for inputs, count, workers in (few, 40, 2), (many, 400, 2), (many, 400, 1):
-            print_row(count, workers, *(f"{figure:.0f}" for figure in whole_batch(inputs, workers)))
-        task, overhead = costs(many)
+        settings = (few, 40, 2), (many, 400, 2), (many, 400, 1)
+        runs = [[whole_batch(inputs, workers) for inputs, _, workers in settings] for _ in range(REPEATS)]
+        for (_, count, workers), (seconds, memory) in zip(settings, np.median(runs, axis=0), strict=True):
+            print_row(count, workers, f"{seconds:.1f}", f"{memory:.0f}")
+        task, overhead = costs(few)
     print(f"\nA file costs a worker {1000 * task:.0f} ms, and scheduler and client {1000 * overhead:.1f} ms.")
 
 
