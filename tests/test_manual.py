@@ -14,8 +14,12 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [page for page in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))) if "```" in page.read_text()]
-# SLURM's two commands, as far as dask-jobqueue needs them: a job runs on this machine.
-SLURM = {"sbatch": 'bash "$1" >/dev/null 2>&1 &\necho "Submitted batch job $!"', "scancel": "true"}
+# SLURM's two commands, as far as dask-jobqueue needs them: a job runs on this machine. Its file is read at once,
+# since it is deleted when sbatch returns.
+SLURM = {
+    "sbatch": 'job=$(cat "$1")\nbash -c "$job" >/dev/null 2>&1 &\necho "Submitted batch job $!"',
+    "scancel": "true",
+}
 
 
 @pytest.fixture
@@ -39,7 +43,7 @@ def run(tmp_path):
                 command, cwd=tmp_path, env=environment, stdout=output, stderr=output, process_group=0
             )
         groups.append(process.pid)
-        assert process.wait(300) == 0, (tmp_path / "output").read_text()
+        assert process.wait(180) == 0, (tmp_path / "output").read_text()
         return (tmp_path / "output").read_text()
 
     yield start
