@@ -45,6 +45,11 @@ def require_finite(array: Array, what: str = "the data") -> None:
         raise InputError(f"{what}: {count} of {array.size} values are NaN or infinite. Remove or zero them first.")
 
 
+def middle(outer: Shape, inner: Shape) -> tuple[slice, ...]:
+    """The index of the part of shape `inner` that shares its centre, at n // 2, with an array of shape `outer`."""
+    return tuple(slice(n // 2 - m // 2, n // 2 - m // 2 + m) for n, m in zip(outer, inner, strict=True))
+
+
 def squared_modulus(array: Array) -> Array:
     return array.real**2 + array.imag**2 if np.iscomplexobj(array) else array**2
 

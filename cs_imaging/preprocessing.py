@@ -10,7 +10,7 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cs_imaging._arrays import Array, Shape, as_floating, require_finite
+from cs_imaging._arrays import Array, Shape, as_floating, middle, require_finite
 from cs_imaging.errors import InputError, shape_text
 from cs_imaging.groups import Groups
 
@@ -42,7 +42,7 @@ def crop(image: ArrayLike, shape: Sizes) -> Array:
     shape = _whole_shape(shape, values)
     if any(new > old for new, old in zip(shape, values.shape, strict=True)):
         raise InputError(f"cannot crop {shape_text(values.shape)} to the larger {shape_text(shape)}. Use pad.")
-    return values[_middle(values.shape, shape)].copy()
+    return values[middle(values.shape, shape)].copy()
 
 
 def pad(image: ArrayLike, shape: Sizes) -> Array:
@@ -56,7 +56,7 @@ def pad(image: ArrayLike, shape: Sizes) -> Array:
     if any(new < old for new, old in zip(shape, values.shape, strict=True)):
         raise InputError(f"cannot pad {shape_text(values.shape)} to the smaller {shape_text(shape)}. Use crop.")
     padded = np.zeros(shape, values.dtype)
-    padded[_middle(shape, values.shape)] = values
+    padded[middle(shape, values.shape)] = values
     return padded
 
 
@@ -95,7 +95,3 @@ def _whole_shape(shape: Sizes, values: Array) -> Shape:
             "Give a whole size above zero, or None, for each of its first axes."
         )
     return (*(size or old for size, old in zip(sizes, values.shape, strict=False)), *values.shape[len(sizes) :])
-
-
-def _middle(outer: Shape, inner: Shape) -> tuple[slice, ...]:
-    return tuple(slice(n // 2 - m // 2, n // 2 - m // 2 + m) for n, m in zip(outer, inner, strict=True))

@@ -21,7 +21,7 @@ def match(planes: Array, references: Array, pixels: Array, members: Array) -> No
         members: The result.
     """
     distances = aligned_zeros((_CANDIDATES,))
-    scratch = np.empty((2, _CANDIDATES), np.int32)
+    scratch = np.empty(_CANDIDATES, np.int32)
     _match(
         planes.reshape(-1), planes.shape[-1], references, pixels, members, distances, distances.view(np.int32), scratch
     )
@@ -68,7 +68,7 @@ def _match(
             low, high = (limit, high) if count < size else (low, limit)
         found = np.uintp(0)
         for candidate in range(_CANDIDATES):
-            scratch[0, found] = candidate
+            scratch[found] = candidate
             found += np.uintp(bits[candidate] < limit)
         for member in range(size):
-            members[number, member] = corner + (scratch[0, member] >> 4) * width + (scratch[0, member] & 15)
+            members[number, member] = corner + (scratch[member] >> 4) * width + (scratch[member] & 15)

@@ -11,7 +11,6 @@ from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 LANES = 16
@@ -112,11 +111,6 @@ _define_operator((operator.mul, operator.imul), "fmul")
 _define_operator((operator.truediv, operator.itruediv), "fdiv")
 
 
-def _square_root(builder: Any, a: Any) -> Any:
-    signature = ir.FunctionType(_VECTOR, [_VECTOR])
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.sqrt.v{LANES}f32"), [a])
-
-
 def _polynomial(builder: Any, x: Any, coefficients: tuple[float, ...]) -> Any:
     total = ir.Constant(_VECTOR, [coefficients[-1]] * LANES)
     for coefficient in reversed(coefficients[:-1]):
@@ -160,14 +154,8 @@ def _fold(builder: Any, a: Any, combine: Callable[..., Any]) -> Any:
     return a
 
 
-def _smaller(builder: Any, a: Any, b: Any) -> Any:
-    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
-
-
 spread = _lanewise(lambda builder, a: a, 1)
-sqrt = _lanewise(_square_root, 1)
 power = _lanewise(_power, 2)  # to one part in a thousand, for exponents of modulus below 1
-minimum = _lanewise(_smaller, 2)
 total = _lanewise(lambda builder, a: _fold(builder, a, lambda builder, a, b: builder.fadd(a, b)), 1)  # in every lane
 maximum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b), 2)
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from cs_imaging import _threads
-from cs_imaging._arrays import Array, Shape
+from cs_imaging._arrays import Array, Shape, middle
 from cs_imaging.coils import VirtualCoils
 from cs_imaging.data import Scan, Slab
 from cs_imaging.errors import shape_text
@@ -66,7 +66,7 @@ def recover_slab(slab: Slab, scan: Scan, recipe: Recipe) -> Recovered:
             image *= ramp
         if acquisition.grid != scan.grid:
             notes.append(f"The object reaches beyond the image: all of it takes {shape_text(acquisition.grid)}.")
-            image = image[_middle(acquisition.grid, scan.grid)]
+            image = image[:, *middle(acquisition.grid, scan.grid)]
     else:
         assert slab.mask is not None
         # All planes share their virtual coils, so that the phase runs on from one to the next.
@@ -77,7 +77,7 @@ def recover_slab(slab: Slab, scan: Scan, recipe: Recipe) -> Recovered:
         image = np.moveaxis(image, 0, axis + 1)
     if scan.interpolated:
         image = _interpolated(image, scan.interpolated)
-    return image[_middle(image.shape[1:], scan.image_grid)], results, notes
+    return image[:, *middle(image.shape[1:], scan.image_grid)], results, notes
 
 
 def _recover(acquisition: Acquisition, coils: VirtualCoils, recipe: Recipe) -> Recovered:
@@ -91,15 +91,9 @@ def _require_working_memory(scan: Scan) -> None:
     require_memory(8 * images * math.prod(scan.grid), f"recovering {shape_text(scan.grid)} from {scan.coils} coils")
 
 
-def _middle(shape: Shape, part: Shape) -> tuple[slice, ...]:
-    """The index of the `part` around the centre of each contrast's grid."""
-    starts = [n // 2 - m // 2 for n, m in zip(shape, part, strict=True)]
-    return (slice(None), *(slice(start, start + m) for start, m in zip(starts, part, strict=True)))
-
-
 def _interpolated(image: Array, grid: Shape) -> Array:
     """By padding k-space with zeros. The brightness stays."""
     axes, known = range(1, image.ndim), np.zeros((len(image), *grid), bool)
-    known[_middle(grid, image.shape[1:])] = True
+    known[:, *middle(grid, image.shape[1:])] = True
     kspace = PartialFourier(np.ones(image.shape, bool), axes).forward(image)
     return PartialFourier(known, axes).adjoint(kspace) * math.sqrt(known.size / image.size)

@@ -124,7 +124,7 @@ class PatchGroups(WaveletGroups):
         from cs_imaging.solvers.images.shrinkers import PatchShape, PatchShrinker
 
         yield from ((image, threshold, False) for image, threshold, _ in _wavelet_stage(state, self.iterations, None))
-        shape, texture = PatchShape(self.patch, min(self.patch, 4), self.members), state.texture()
+        shape, texture = PatchShape(self.patch, self.members), state.texture()
         mean = state.image
         for turn, factor in enumerate(np.geomspace(1, _PATCH_FALL, self.patch_iterations)[::-1].tolist()):
             parts = state.propose(_PATCH_PACE)

@@ -26,7 +26,9 @@ _WAVELETS = ("haar", "db2")
 
 # A group's singular value s is multiplied by (s²/(s² + τ))^(2^squarings).
 _SQUARINGS = 1
-# Reference patches start this far from the corner in turn, so that no grid shows.
+# Reference patches lie at most this far apart. Closer takes longer, and gains nothing.
+_STRIDE = 4
+# They start this far from the corner in turn, so that no grid shows.
 _SHIFTS = ((0, 0), (2, 2), (0, 2), (2, 0), (1, 1), (3, 3), (1, 3), (3, 1))
 # Threads take bands of this many rows. It is more than a group can span, so every other band can be added at once.
 _BAND = 64
@@ -60,11 +62,15 @@ class WaveletShrinker:
 
 @dataclass(frozen=True)
 class PatchShape:
-    """Square patches of this `side`, a reference every `stride` pixels, and this many `members` in each group."""
+    """Square patches of this `side`, and this many `members` in each group."""
 
     side: int
-    stride: int
     members: int
+
+    @property
+    def stride(self) -> int:
+        """The pixels between reference patches, which leave no gap."""
+        return min(self.side, _STRIDE)
 
 
 class PatchShrinker:
