@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from cs_imaging.io import load, save
     from cs_imaging.operators import Operator
     from cs_imaging.problem import Problem
+    from cs_imaging.remarks import ResultWarning
     from cs_imaging.solvers import Result, solve
 
 __version__ = "0.1.0"
@@ -22,6 +23,7 @@ __all__ = [
     "Problem",
     "Reconstruction",
     "Result",
+    "ResultWarning",
     "batch",
     "compare",
     "load",
@@ -38,6 +40,7 @@ _HOMES = {
     "Problem": "problem",
     "Reconstruction": "imaging",
     "Result": "solvers",
+    "ResultWarning": "remarks",
     "batch": "batches",
     "compare": "comparison",
     "load": "io",

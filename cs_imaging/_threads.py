@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -35,11 +35,13 @@ def in_parallel(function: Callable[[T], R], items: Iterable[T], count: int) -> I
     if threads <= 1:
         yield from map(function, items)
         return
-    pool = ThreadPoolExecutor(threads, initializer=_limit.set, initargs=(max(available() // threads, 1),))
+    pool, share = ThreadPoolExecutor(threads), max(available() // threads, 1)
     waiting: deque[Future[R]] = deque()
     try:
         for item in items:
-            waiting.append(pool.submit(function, item))
+            context = copy_context()  # so that notes and warnings reach the caller's listener
+            context.run(_limit.set, share)
+            waiting.append(pool.submit(context.run, function, item))
             if len(waiting) > threads + 1:
                 yield waiting.popleft().result()
         while waiting:

@@ -29,12 +29,15 @@ class Groups:
         owners: For each membership, its group, from 0 to `count` − 1. No group is empty.
         members: For each membership, its entry. None if each entry is in exactly one group, `owners[entry]`.
         loose: The number of entries that were given no group. They are the last groups, of one entry each.
+        unpenalised: The number of entries that cost nothing, such as an intercept. They are in no group: their owner
+            is `count`.
     """
 
     size: int
     owners: Array
     members: Array | None = None
     loose: int = 0
+    unpenalised: int = 0
 
     @classmethod
     def from_labels(cls, labels: ArrayLike) -> Groups:
@@ -113,10 +116,43 @@ class Groups:
         labels = np.ravel_multi_index(tuple(coordinates), [int(index.max()) + 1 for index in coordinates])
         return cls.from_labels(np.broadcast_to(labels, shape))
 
+    def with_unpenalised(self, entries: ArrayLike) -> Groups:
+        """These groups, with some entries taken out of them to cost nothing. Give their flat indices, or a flag each.
+
+        >>> groups = Groups.from_labels([0, 0, 1]).with_unpenalised([2])
+        >>> groups.count, groups.scale(np.ones(3), np.array([0.5]))
+        (1, array([0.5, 0.5, 1. ]))
+        """
+        free, given = ~self.penalised, np.asarray(entries)
+        if given.dtype.kind == "b" and given.size == self.size:
+            free |= given.ravel()
+        elif np.abs((indices := _whole_numbers(given, "unpenalised entries")) + 0.5).max(initial=0) < self.size:
+            free[indices] = True
+        else:
+            raise InputError(f"unpenalised entries must be indices below {self.size}, or a flag for each entry.")
+        if free.all():
+            raise InputError("every entry is unpenalised, which is plain least squares. Leave some in their groups.")
+        members = np.arange(self.size) if self.members is None else self.members
+        kept = ~free[members]
+        names, owners = np.unique(self.owners[kept], return_inverse=True)
+        members = np.concatenate([members[kept], np.flatnonzero(free)])
+        owners = np.concatenate([owners, np.full(members.size - owners.size, names.size)])
+        loose, unpenalised = int(np.count_nonzero(names >= self.count - self.loose)), int(np.count_nonzero(free))
+        if members.size == self.size:
+            return Groups(self.size, owners[np.argsort(members)], None, loose, unpenalised)
+        return Groups(self.size, owners, members, loose, unpenalised)
+
+    @cached_property
+    def penalised(self) -> Array:
+        """A flag for each entry: whether it is in a group."""
+        if self.members is None:
+            return self.owners < self.count
+        return np.bincount(self.members[self.owners < self.count], minlength=self.size) > 0
+
     @cached_property
     def sizes(self) -> Array:
         """The number of entries in each group."""
-        return np.bincount(self.owners)
+        return np.bincount(self.owners)[: -1 if self.unpenalised else None]
 
     @property
     def count(self) -> int:
@@ -130,22 +166,22 @@ class Groups:
     def sums(self, values: Array) -> Array:
         """The sum of real values over each group, in double precision."""
         flat = np.ravel(values)
-        return np.bincount(self.owners, flat if self.members is None else flat[self.members], self.count)
+        return np.bincount(self.owners, flat if self.members is None else flat[self.members], self.count)[: self.count]
 
     def norms(self, x: ArrayLike) -> Array:
         """The Euclidean norm of each group, in the precision of `x`."""
         x = np.asarray(x)
         return np.sqrt(self.sums(np.square(np.abs(x), dtype=float))).astype(real_type(x.dtype), copy=False)
 
-    def expand(self, values: Array) -> Array:
-        """Give each entry its group's value, as a flat array."""
+    def expand(self, values: Array, unpenalised: float = 0) -> Array:
+        """Give each entry its group's value, or else the value `unpenalised`, as a flat array."""
         if self.overlapping:
             raise InputError("this method needs groups that do not overlap. Build them with Groups.from_labels.")
-        return values[self.owners]
+        return (np.append(values, values.dtype.type(unpenalised)) if self.unpenalised else values)[self.owners]
 
     def scale(self, x: Array, gains: Array) -> Array:
         """Multiply each group of `x` by its gain, keeping the shape and type of `x`."""
-        return x * self.expand(gains.astype(real_type(x.dtype), copy=False)).reshape(x.shape)
+        return x * self.expand(gains.astype(real_type(x.dtype), copy=False), 1).reshape(x.shape)
 
     def keep_largest(self, x: Array, count: int) -> Array:
         """Zero all but the `count` groups of largest norm."""

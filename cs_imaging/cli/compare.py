@@ -7,7 +7,10 @@ from typing import Any
 import click
 
 from cs_imaging.cli import console, options
-from cs_imaging.cli.options import FILE, SAMPLINGS, Keywords
+from cs_imaging.cli.input_options import input_files, input_options
+from cs_imaging.cli.method_options import complete_method, parse_settings, transform_options
+from cs_imaging.cli.options import FILE, Keywords
+from cs_imaging.cli.sampling_options import SAMPLINGS, pattern_option
 from cs_imaging.errors import InputError
 
 
@@ -27,7 +30,7 @@ def _numbers(context: click.Context, parameter: click.Parameter, text: str | Non
 @click.option(
     "--methods",
     metavar="A,B,C",
-    shell_complete=options.complete_method,
+    shell_complete=complete_method,
     help="Default: auto, group-lasso, zero-filled and other quick ones.",
 )
 @click.option(
@@ -35,17 +38,17 @@ def _numbers(context: click.Context, parameter: click.Parameter, text: str | Non
     "settings",
     multiple=True,
     metavar="METHOD.KEY=VALUE",
-    callback=options.parse_settings,
+    callback=parse_settings,
     help="An option of one method.",
 )
 @click.option("--tune", is_flag=True, help="Search each method's weight against the truth (oracle tuning).")
 @click.option("--sampling", type=SAMPLINGS, help="What is measured of a fully sampled INPUT. Default: fourier.")
-@options.pattern_option
+@pattern_option
 @click.option("--ratios", metavar="R,R", callback=_numbers, help="Measurements over unknowns. Default: 0.25.")
 @click.option("--noises", metavar="S,S", callback=_numbers, help="One measurement's standard deviation. Default: 0.")
 @click.option("--seeds", type=click.IntRange(min=1), metavar="N", help="Draw each setting N times. Default: 1.")
-@options.transform_options
-@options.input_options
+@transform_options
+@input_options
 @options.json_option
 @click.pass_obj
 def compare(
@@ -67,7 +70,7 @@ def compare(
     from cs_imaging import comparison, report
 
     for path in output:
-        report.check_output(path, filter(None, [*options.input_files(source, reading), choices["truth"]]))
+        report.check_output(path, filter(None, [*input_files(source, reading), choices["truth"]]))
     table = comparison.compare(source, _solvers(methods, settings), progress=True, **choices, **recovery, **reading)
     table = dataclasses.replace(table, command=shlex.join(["cs-imaging", *arguments]))
     console.print_notes(table.notes)

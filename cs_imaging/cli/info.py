@@ -6,7 +6,8 @@ import click
 
 from cs_imaging._text import printable
 from cs_imaging.cli import console
-from cs_imaging.cli.options import FILE, Keywords, input_options, json_option
+from cs_imaging.cli.input_options import input_options
+from cs_imaging.cli.options import FILE, Keywords, json_option
 
 
 @click.command()

@@ -9,7 +9,8 @@ from typing import Any
 import click
 
 from cs_imaging.cli import console
-from cs_imaging.cli.options import complete_method, json_option
+from cs_imaging.cli.method_options import complete_method
+from cs_imaging.cli.options import json_option
 
 
 @click.command()

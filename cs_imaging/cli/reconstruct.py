@@ -4,15 +4,9 @@ import click
 
 from cs_imaging._text import counted
 from cs_imaging.cli import console
-from cs_imaging.cli.options import (
-    FILE,
-    Keywords,
-    input_files,
-    input_options,
-    json_option,
-    method_options,
-    output_option,
-)
+from cs_imaging.cli.input_options import input_files, input_options
+from cs_imaging.cli.method_options import method_options
+from cs_imaging.cli.options import FILE, Keywords, json_option, output_option
 from cs_imaging.errors import shape_text
 
 

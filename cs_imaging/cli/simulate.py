@@ -5,7 +5,9 @@ from typing import Any
 import click
 
 from cs_imaging.cli import console
-from cs_imaging.cli.options import FILE, SAMPLINGS, Keywords, input_files, input_options, output_option, pattern_option
+from cs_imaging.cli.input_options import input_files, input_options
+from cs_imaging.cli.options import FILE, Keywords, output_option
+from cs_imaging.cli.sampling_options import SAMPLINGS, pattern_option
 from cs_imaging.errors import InputError
 
 

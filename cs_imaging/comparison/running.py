@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import logging
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from cs_imaging import remarks
 from cs_imaging.comparison import tuning
 from cs_imaging.comparison.naming import Methods, call_text, labelled_solvers, title_of
 from cs_imaging.comparison.plan import Plan
@@ -15,7 +14,6 @@ from cs_imaging.comparison.result import Comparison
 from cs_imaging.errors import InputError
 from cs_imaging.problem import Problem
 from cs_imaging.progress import progress_bar
-from cs_imaging.solvers.loop import warn_if_unfinished
 
 IMAGE_METHODS = ("auto", "group-lasso", "group-mcp", "zero-filled")
 PROBLEM_METHODS = ("auto", "group-lasso", "group-mcp", "group-omp", "zero-filled")
@@ -61,7 +59,8 @@ def compare(
     if tune and not plan.has_truth:
         raise InputError("tuning searches for the best score against the truth. Give a --truth, or leave out --tune.")
     rows = []
-    with _without_solver_warnings(), progress_bar("runs", len(plan.settings) * len(solvers), progress) as advance:
+    # The table says why each method stopped, and a search would repeat it many times.
+    with remarks.collected(), progress_bar("runs", len(plan.settings) * len(solvers), progress) as advance:
         for setting in plan.settings:
             trial = plan.trial(setting)
             for label, solver in solvers.items():
@@ -84,18 +83,3 @@ def compare(
 
 def _given(values: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
-
-
-@contextmanager
-def _without_solver_warnings() -> Iterator[None]:
-    """The table says why each method stopped, and a search would repeat it many times."""
-    logger = logging.getLogger("cs_imaging")
-
-    def keep(record: logging.LogRecord) -> bool:
-        return record.funcName != warn_if_unfinished.__name__
-
-    logger.addFilter(keep)
-    try:
-        yield
-    finally:
-        logger.removeFilter(keep)

@@ -1,20 +1,37 @@
-"""Axis names, and moving an array between two orders of them."""
+"""Axis names, and moving an array between two orders of them.
+
+`time` is a `contrast` axis whose order matters. Inside the package the two are folded into one axis, `contrast`, along
+which time runs slowest.
+"""
 
 from collections.abc import Sequence
 
 from cs_imaging._arrays import Array
 
-AXES = ("slice", "contrast", "coil", "z", "y", "x")
+AXES = ("slice", "time", "contrast", "coil", "z", "y", "x")
 IMAGE_AXES = ("slice", "contrast", "z", "y", "x")
 
 
-def arrange(array: Array, axes: Sequence[str], wanted: Sequence[str]) -> Array:
-    """A view with the axes `wanted`. New axes get length one, and those left out must have length one.
+def arrange(array: Array, axes: Sequence[str], wanted: Sequence[str], frames: int | None = None) -> Array:
+    """The array with the axes `wanted`. New axes get length one, and those left out must have length one.
+
+    `time` is folded into `contrast` if only that is wanted. It is taken out of `contrast` if only that is there, and
+    then has `frames` entries: by default all.
 
     >>> import numpy as np
     >>> arrange(np.zeros((5, 6, 1, 3)), ("y", "x", "z", "coil"), ("contrast", "coil", "y", "x")).shape
     (1, 3, 5, 6)
+    >>> arrange(np.zeros((6, 8)), ("contrast", "x"), ("x", "time", "contrast"), frames=3).shape
+    (8, 3, 2)
     """
+    if "time" in axes and "time" not in wanted and "contrast" in wanted:
+        at = list(wanted).index("contrast")
+        array = arrange(array, axes, [*wanted[:at], "time", *wanted[at:]])
+        return array.reshape(*array.shape[:at], array.shape[at] * array.shape[at + 1], *array.shape[at + 2 :])
+    if "time" in wanted and "time" not in axes and "contrast" in axes and (frames or "contrast" not in wanted):
+        at = list(axes).index("contrast")
+        array = array.reshape(*array.shape[:at], frames or array.shape[at], -1, *array.shape[at + 1 :])
+        axes = [*axes[:at], "time", *axes[at:]]
     array = array.squeeze(tuple(index for index, name in enumerate(axes) if name not in wanted))
     kept = [name for name in axes if name in wanted]
     array = array.transpose([kept.index(name) for name in wanted if name in kept])

@@ -12,11 +12,14 @@ class Image:
 
     Attributes:
         image: The values.
-        axes: The name of each axis, from `slice`, `contrast`, `z`, `y` and `x`. Colours and bands are contrasts.
+        axes: The name of each axis, from `slice`, `time`, `contrast`, `z`, `y` and `x`. Colours are contrasts.
         geometry: Where it lies in the patient, if that is known.
         picture: The values are on the scale 0 (black) to 1 (white). Otherwise their scale is arbitrary.
         cfl_shape: If it comes from a BART file, the sizes of its header there.
+        frames: The number of points in time along the contrasts, if they are known to be that. Time runs slowest.
+        time_step: The seconds from one frame to the next, if known.
         notes: What was assumed or noticed on the way, a sentence each.
+        warnings: Why the result may be wrong, and what to do.
     """
 
     image: Array = field(repr=False)
@@ -24,4 +27,7 @@ class Image:
     geometry: Geometry | None = field(default=None, repr=False)
     picture: bool = False
     cfl_shape: Shape | None = field(default=None, repr=False)
+    frames: int | None = None
+    time_step: float | None = None
     notes: tuple[str, ...] = ()
+    warnings: list[str] = field(default_factory=list)

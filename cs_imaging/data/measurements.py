@@ -23,6 +23,8 @@ class Measurements:
         noise: The standard deviation of one measurement, if it is known.
         real: The source is real.
         picture: The source is on the scale 0 to 1.
+        frames: The number of points in time along the contrasts, if they are known to be that. Time runs slowest.
+        time_step: The seconds from one frame to the next, if known.
     """
 
     values: Array = field(repr=False)
@@ -36,4 +38,7 @@ class Measurements:
     real: bool = True
     picture: bool = True
     geometry: Geometry | None = field(default=None, repr=False)
+    frames: int | None = None
+    time_step: float | None = None
     notes: tuple[str, ...] = ()
+    warnings: list[str] = field(default_factory=list)

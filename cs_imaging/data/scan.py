@@ -48,7 +48,10 @@ class Scan:
         geometry: Where the output lies in the patient, if that is known.
         cfl_shape: For a BART file, the sizes of the output's header, so that its axes go back where they came from.
         format: The kind of file, in words.
+        frames: The number of points in time along the contrasts, if they are known to be that. Time runs slowest.
+        time_step: The seconds from one frame to the next, if known.
         notes: What was assumed or done in reading, a sentence each.
+        warnings: Why the result may be wrong, and what to do.
     """
 
     slabs: Sequence[Slab] = field(repr=False)
@@ -63,7 +66,10 @@ class Scan:
     geometry: Geometry | None = field(default=None, repr=False)
     cfl_shape: Shape | None = field(default=None, repr=False)
     format: str = "array"
+    frames: int | None = None
+    time_step: float | None = None
     notes: tuple[str, ...] = ()
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def image_grid(self) -> Shape:

@@ -10,7 +10,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from cs_imaging import _threads, io
+from cs_imaging import _threads, io, remarks
 from cs_imaging.data import Measurements, Scan, arrange
 from cs_imaging.data.axes import IMAGE_AXES
 from cs_imaging.errors import InputError
@@ -19,7 +19,6 @@ from cs_imaging.imaging.recipe import Recipe
 from cs_imaging.imaging.reconstruction import Reconstruction
 from cs_imaging.imaging.volumes import recover_scan
 from cs_imaging.solvers import Solver, Step
-from cs_imaging.solvers.loop import warn_if_unfinished
 from cs_imaging.solvers.registry import find_solver
 
 INPUT_OPTIONS = ("axes", "variable", "mask", "maps", "trajectory", "units", "matrix", "sensing")
@@ -61,14 +60,16 @@ def reconstruct(
         raise InputError(f"threads is a count, so it cannot be {threads!r}. Give 1 or more.")
     data = _loaded(data, {name: value for name, value in reading.items() if value is not None})
     # BLAS's own threads would fight ours, and make the rounding depend on their number.
-    with _threads.limited(threads), threadpool_limits(1):
+    with _threads.limited(threads), threadpool_limits(1), remarks.collected() as said:
         if isinstance(data, Scan):
             stack, results, notes = recover_scan(data, recipe)
         else:
             stack, result, recipe = recover_picture(data, recipe)
             results, notes = [result], []
-    for result in {result.status: result for result in results}.values():
-        warn_if_unfinished(result)
+        for result in results:
+            remarks.note(*result.notes)
+            remarks.warn(*result.warnings)
+    remarks.warn(*said.warnings)
     chosen = {result.solver.name: result.solver for result in results}
     if solver.name not in chosen:
         notes.append(f"{solver.name} chose {' and '.join(chosen)}.")
@@ -77,12 +78,15 @@ def reconstruct(
         notes.append(f"{' and '.join(chosen)} does not use the wavelet, levels or grouping given.")
     stack_axes = [name for name in IMAGE_AXES if name != "z" or len(data.grid) == 3]
     reconstruction = Reconstruction(
-        image=arrange(stack, stack_axes, data.axes),
+        image=arrange(stack, stack_axes, data.axes, data.frames),
         axes=data.axes,
         geometry=data.geometry,
         picture=isinstance(data, Measurements) and data.picture,
         cfl_shape=data.cfl_shape if isinstance(data, Scan) else None,
-        notes=tuple(dict.fromkeys([*data.notes, *notes])),
+        frames=data.frames,
+        time_step=data.time_step,
+        notes=tuple(dict.fromkeys([*data.notes, *said.notes, *notes])),
+        warnings=list(dict.fromkeys([*data.warnings, *said.warnings])),
         results=tuple(results),
         requested=solver.name,
         settings={} if own_transform else recipe.settings((1, 1, *data.grid)),

@@ -73,4 +73,5 @@ class Reconstruction(Image):
             "shape": list(self.image.shape),
             "axes": list(self.axes),
             "notes": list(self.notes),
+            "warnings": list(self.warnings),
         }

@@ -1,13 +1,15 @@
 """From a file or an array, and the user's options, to a scan, measurements or an image."""
 
+import functools
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 from numpy.typing import ArrayLike
 
+from cs_imaging import remarks
 from cs_imaging.data import Image, Measurements, Scan
 from cs_imaging.errors import InputError
 from cs_imaging.io import formats
@@ -22,8 +24,23 @@ Axes = str | Sequence[str] | None
 Size = str | int | Sequence[int] | None
 Companion = PathLike | ArrayLike | None
 Loaded = TypeVar("Loaded", bound=Scan | Measurements | Image)
+Arguments = ParamSpec("Arguments")
 
 
+def _with_remarks(read: Callable[Arguments, Loaded]) -> Callable[Arguments, Loaded]:
+    """What the readers say goes into the result, and their warnings to the caller too."""
+
+    @functools.wraps(read)
+    def remarked(*arguments: Arguments.args, **options: Arguments.kwargs) -> Loaded:
+        with remarks.collected() as said:
+            loaded = read(*arguments, **options)
+        remarks.warn(*said.warnings)
+        return replace(loaded, notes=(*loaded.notes, *said.notes), warnings=[*loaded.warnings, *said.warnings])
+
+    return remarked
+
+
+@_with_remarks
 def load(
     path: PathLike,
     *,
@@ -60,6 +77,7 @@ def load(
     return loaded
 
 
+@_with_remarks
 def load_source(path: PathLike | ArrayLike, **options: Any) -> Image | Scan:
     """An image or k-space, in a file or an array, as a source or as a truth. The options are those of `load`."""
     if isinstance(path, str | os.PathLike):
@@ -72,6 +90,7 @@ def load_source(path: PathLike | ArrayLike, **options: Any) -> Image | Scan:
     return loaded
 
 
+@_with_remarks
 def from_array(
     array: ArrayLike,
     *,

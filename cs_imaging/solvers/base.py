@@ -65,6 +65,7 @@ class Solver(ABC):
         takes_bounds: It honours `Problem.bounds`.
         takes_any_loss: It works with losses other than least squares.
         takes_overlap: It works with overlapping groups, or ignores the groups.
+        takes_unpenalised: It charges nothing for the entries that `Groups` marks as unpenalised.
     """
 
     name: ClassVar[str] = "custom"
@@ -73,6 +74,7 @@ class Solver(ABC):
     takes_bounds: ClassVar[bool] = False
     takes_any_loss: ClassVar[bool] = False
     takes_overlap: ClassVar[bool] = False
+    takes_unpenalised: ClassVar[bool] = False
 
     max_iter: int = option(1000, "Stop after this many iterations.", minimum=1)
     tol: float = option(1e-5, "Stop when the relative change falls to this.", minimum=0)
@@ -122,6 +124,8 @@ class Result:
         seconds: The time taken, choosing the options included.
         history: For each iteration, its `seconds`, its `change`, and the `objective` and details that it has.
         solver: The solver that ran, with every option that it used.
+        warnings: Why the result may be wrong, and what to do. Empty if nothing was noticed.
+        notes: What was assumed.
     """
 
     x: Array = field(repr=False)
@@ -130,6 +134,8 @@ class Result:
     seconds: float
     history: list[dict[str, Any]] = field(repr=False)
     solver: Solver
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list, repr=False)
 
     def _repr_html_(self) -> str:
         facts = {"method": self.solver.name, "status": self.status, "iterations": self.n_iter, "seconds": self.seconds}

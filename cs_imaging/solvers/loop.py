@@ -1,22 +1,21 @@
 """The one loop that runs every solver: stopping, history, callbacks and progress."""
 
-import logging
 import math
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cs_imaging import remarks
 from cs_imaging._arrays import norm
 from cs_imaging.errors import InputError
 from cs_imaging.problem import Problem
 from cs_imaging.progress import progress_bar
 from cs_imaging.solvers.base import Result, Solver, Status, Step
 from cs_imaging.solvers.registry import find_solver
-
-logger = logging.getLogger("cs_imaging")
 
 _ADVICE = {
     Status.ITERATION_LIMIT: "reached its limit of {n} iterations before converging. Raise max_iter to go on.",
@@ -48,14 +47,25 @@ def solve(
     if not isinstance(problem, Problem):
         raise InputError(f"solve takes a Problem, not a {type(problem).__name__}. Build one with Problem(A, y).")
     result = run(problem if start is None else problem.starting_from(start), solver, callback, progress)
-    warn_if_unfinished(result)
+    remarks.note(*result.notes)
+    remarks.warn(*result.warnings)
     return result
 
 
 def run(
     problem: Problem, solver: Solver, callback: Callable[[Step], bool | None] | None = None, progress: bool = False
 ) -> Result:
-    """`solve` without its warning, for a solver that runs another as one of its stages."""
+    """`solve`, with its notes and warnings only in the result: for a solver that runs another as one of its stages."""
+    with remarks.collected() as said:
+        result = _iterate(problem, solver, callback, progress)
+        if result.status in _ADVICE:
+            remarks.warn(f"{result.solver.name} {_ADVICE[result.status].format(n=result.n_iter)}")
+    return replace(result, warnings=said.warnings, notes=said.notes)
+
+
+def _iterate(
+    problem: Problem, solver: Solver, callback: Callable[[Step], bool | None] | None, progress: bool
+) -> Result:
     began = time.perf_counter()
     solver.check(problem)
     solver = solver.resolve(problem)
@@ -76,11 +86,6 @@ def run(
                 status = reason
                 break
     return Result(x, status, len(history), time.perf_counter() - began, history, solver)
-
-
-def warn_if_unfinished(result: Result) -> None:
-    if result.status in _ADVICE:
-        logger.warning("%s %s", result.solver.name, _ADVICE[result.status].format(n=result.n_iter))
 
 
 def _reason_to_stop(step: Step, solver: Solver, iterations: int, asked_to_stop: bool) -> Status | None:

@@ -40,7 +40,7 @@ def test_told_noise_and_sparsity_it_comes_within_3_db_of_the_oracle(method, dtyp
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_zero_data_gives_zero(method, caplog):
+def test_zero_data_gives_zero(method):
     result = cs.solve(cs.Problem(cs.operators.Gaussian(20, (6, 8)), np.zeros(20), np.arange(48) % 7), method)
     assert not result.x.any()
     assert result.status in ("converged", "completed")

@@ -36,11 +36,13 @@ def test_a_callback_stops_it():
     ("options", "status", "words"),
     [({"max_iter": 2}, "iteration-limit", "limit"), ({"factor": 1e90}, "diverged", "diverged")],
 )
-def test_an_unfinished_run_says_so(options, status, words, caplog):
-    result = cs.solve(PROBLEM, Multiplying(), **options)
+def test_an_unfinished_run_says_so(options, status, words):
+    with pytest.warns(cs.ResultWarning, match=words) as issued:
+        result = cs.solve(PROBLEM, Multiplying(), **options)
     assert result.status == status
     assert np.isfinite(result.x).all()
-    assert words in caplog.text
+    assert result.warnings == [str(each.message) for each in issued]
+    assert issued[0].filename == __file__
 
 
 @pytest.mark.parametrize(

@@ -83,10 +83,10 @@ def test_capped_concave_ends_feasible(penalty, sparse_case, draw):
     assert np.count_nonzero(case.problem.groups.norms(result.x)) <= 8
 
 
-def test_capped_concave_says_when_nothing_is_feasible(draw, caplog):
-    result = cs.solve(cs.Problem(draw((30, 3), float), draw(30, float)), "capped-concave", radius=0.1)
+def test_capped_concave_says_when_nothing_is_feasible(draw):
+    with pytest.warns(cs.ResultWarning, match="stalled"):
+        result = cs.solve(cs.Problem(draw((30, 3), float), draw(30, float)), "capped-concave", radius=0.1)
     assert result.status == "stalled"
-    assert "stalled" in caplog.text
 
 
 def test_capped_concave_leaves_a_start_that_is_worse_than_a_feasible_point(sparse_case):

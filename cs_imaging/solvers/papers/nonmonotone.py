@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from cs_imaging._arrays import inner, norm
 from cs_imaging.penalties.base import Penalty
-from cs_imaging.solvers.constraints import Constraints, Point
+from cs_imaging.solvers.papers.constraints import Constraints, Point
 
 # The range of the first curvature tried, and the decrease that a step must show, for unknowns of size 1.
 _LEAST_CURVATURE, _MOST_CURVATURE = 1.0, 1e8

@@ -18,9 +18,9 @@ from cs_imaging.penalties.group import GroupNorm
 from cs_imaging.problem import Problem
 from cs_imaging.solvers import estimates
 from cs_imaging.solvers.base import Solver, Status, Step
-from cs_imaging.solvers.constraints import Constraints, Point, inequalities
-from cs_imaging.solvers.nonmonotone import Subproblem, nonmonotone_descent
 from cs_imaging.solvers.options import option
+from cs_imaging.solvers.papers.constraints import Constraints, Point, inequalities
+from cs_imaging.solvers.papers.nonmonotone import Subproblem, nonmonotone_descent
 
 # The default cap over the size that noise gives a group. Larger is nearer the group lasso, which suits real images.
 _CAP_RATIO = 2.0

@@ -16,7 +16,7 @@ from cs_imaging.problem import Problem
 from cs_imaging.solvers import estimates
 from cs_imaging.solvers.base import Solver, Step
 from cs_imaging.solvers.options import option
-from cs_imaging.solvers.point import Point, stiffness
+from cs_imaging.solvers.papers.point import Point, stiffness
 
 # The paper's two step lengths, which are for an operator of norm 1. Its proof of descent needs them below 1.
 _ENTRY_STEP, _GROUP_STEP = 0.7, 0.9

@@ -24,7 +24,7 @@ from cs_imaging.problem import Problem
 from cs_imaging.solvers import estimates
 from cs_imaging.solvers.base import Solver, Step
 from cs_imaging.solvers.options import option
-from cs_imaging.solvers.point import Point, stiffness
+from cs_imaging.solvers.papers.point import Point, stiffness
 from cs_imaging.solvers.proximal_gradient import nesterov_momentum
 
 # The default weight over the one whose hard threshold is the noise's. Lower keeps more weak groups, and more noise.

@@ -1,0 +1,39 @@
+"""The options that say how to read the input. They reach a subcommand as `reading`, the keywords of `io.load`."""
+
+import re
+
+import click
+
+from cs_imaging.cli.options import FILE, Keywords, bundle
+
+_FILE_OPTIONS = ("mask", "maps", "trajectory", "sensing")
+
+
+def _size(context: click.Context, parameter: click.Parameter, text: str | None) -> tuple[int, ...] | None:
+    if text is None:
+        return None
+    lengths = re.split(r"\s*[x×,]\s*", text.strip().lower())
+    if len(lengths) not in (2, 3) or not all(re.fullmatch(r"0*[1-9][0-9]{0,8}", length) for length in lengths):
+        raise click.BadParameter(f"{text!r} is not a size. Write it as 256x256, or as 64x256x256 for a volume.")
+    return tuple(map(int, lengths))
+
+
+_ARRAY = (
+    click.Option(["--axes"], metavar="coil,y,x", help="The array's axes, from slice, contrast, coil, z, y and x."),
+    click.Option(["--variable"], metavar="NAME", help="The array to read, in a file that holds several."),
+)
+_ACQUISITION = (
+    click.Option(["--mask"], type=FILE, metavar="FILE", help="What was sampled. Default: whatever is not zero."),
+    click.Option(["--maps"], type=FILE, metavar="FILE", help="Coil maps. Default: estimated from the data."),
+    click.Option(["--trajectory"], type=FILE, metavar="FILE[:NAME]", help="Where non-Cartesian samples lie."),
+    click.Option(["--units"], type=click.Choice(["cycles", "radians", "pixels"]), help="The trajectory's units."),
+    click.Option(["--matrix"], metavar="256x256", callback=_size, help="The image's size, if the file does not say."),
+    click.Option(["--sensing"], type=FILE, metavar="FILE", help="Your own sensing matrix. It needs --matrix."),
+)
+
+input_options = bundle("reading", *_ARRAY, *_ACQUISITION)
+
+
+def input_files(source: str, reading: Keywords) -> list[str]:
+    """Every file that will be read, none of which an output may replace."""
+    return [source, *(reading[name] for name in _FILE_OPTIONS if name in reading)]

@@ -1,0 +1,63 @@
+"""The options that choose the method. They reach a subcommand as `recovery`, the keywords of `reconstruct`."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import click
+
+from cs_imaging.cli.options import Keywords, bundle
+
+
+def complete_method(context: click.Context, parameter: click.Parameter, typed: str) -> list[str]:
+    """Complete the last name of a comma-separated list."""
+    from cs_imaging.solvers.registry import METHODS
+
+    before, comma, last = typed.rpartition(",")
+    return [before + comma + name for name in METHODS if name.startswith(last)]
+
+
+def parse_settings(context: click.Context, parameter: click.Parameter, pairs: Iterable[str]) -> dict[str, str]:
+    settings = {}
+    for pair in pairs:
+        key, equals, value = pair.partition("=")
+        if not (key.strip() and equals):
+            raise click.BadParameter(f"{pair!r} is not KEY=VALUE. Write it as in --set max_iter=200.")
+        settings[key.strip()] = value
+    return settings
+
+
+def _with_solver(method: str, settings: dict[str, str], **transform: Any) -> Keywords:
+    from cs_imaging.solvers.registry import find_solver
+
+    # The settings travel inside the solver, so that none can be mistaken for a keyword of `reconstruct`.
+    return {"method": find_solver(method, **settings), **transform}
+
+
+_METHOD = (
+    click.Option(
+        ["--method"],
+        default="auto",
+        metavar="NAME",
+        shell_complete=complete_method,
+        help="One of those that 'cs-imaging methods' lists. Default: auto.",
+    ),
+    click.Option(
+        ["--set", "settings"],
+        multiple=True,
+        metavar="KEY=VALUE",
+        callback=parse_settings,
+        help="An option of the method.",
+    ),
+)
+_TRANSFORM = (
+    click.Option(["--wavelet"], metavar="NAME", help="Such as haar or db4; none if the pixels themselves are sparse."),
+    click.Option(["--levels"], type=click.IntRange(min=1), metavar="N", help="The number of wavelet levels."),
+    click.Option(
+        ["--grouping"],
+        type=click.Choice(["channels", "blocks", "orientations", "tree"]),
+        help="Which wavelet coefficients go together.",
+    ),
+)
+
+method_options = bundle("recovery", *_METHOD, *_TRANSFORM, convert=_with_solver)
+transform_options = bundle("recovery", *_TRANSFORM)

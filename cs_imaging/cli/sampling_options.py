@@ -1,0 +1,12 @@
+"""The options that say how to undersample, for `simulate` and `compare`."""
+
+import click
+
+SAMPLINGS = click.Choice(["fourier", "gaussian", "hadamard", "pixels"])
+
+pattern_option = click.option(
+    "--pattern",
+    metavar="NAME",
+    help="Where the samples lie: variable-density (the default, but for pixels), uniform, poisson-disc, "
+    "random-lines, regular-lines or radial.",
+)
