@@ -64,6 +64,12 @@ class Diagonal(Operator):
     def norm(self) -> float:
         return float(np.abs(self.weights).max())
 
+    def column_norms(self) -> Array:
+        return np.abs(self.diagonal())
+
+    def diagonal(self) -> Array:
+        return np.broadcast_to(self.weights, self.in_shape)
+
     def _in_precision_of(self, x: Array) -> Array:
         return self.weights.astype((complex_type if np.iscomplexobj(self.weights) else real_type)(x.dtype), copy=False)
 

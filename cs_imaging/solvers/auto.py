@@ -22,7 +22,7 @@ class Auto(Solver):
     """Choose among wavelet-groups, patch-groups and group-l0, from the data."""
 
     name = "auto"
-    takes_bounds = takes_any_loss = takes_overlap = True
+    takes_bounds = takes_any_loss = takes_overlap = takes_unpenalised = True
 
     effort: str = option(
         "normal", "On images: fast takes half the time, best eight times.", choices=("fast", "normal", "best")

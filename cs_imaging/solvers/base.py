@@ -111,6 +111,8 @@ class Solver(ABC):
             raise InputError(f"{self.name} fits by least squares only. For other losses use dc-line-search.")
         if problem.groups.overlapping and not self.takes_overlap:
             raise InputError(f"{self.name} needs groups that do not overlap. Use labels, or dc-line-search.")
+        if problem.groups.unpenalised and not self.takes_unpenalised:
+            raise InputError(f"{self.name} cannot leave entries unpenalised. Put them in groups, or use group-lasso.")
 
 
 @dataclass(frozen=True, eq=False)
