@@ -10,10 +10,15 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cs_imaging._arrays import Array, Shape, real_type
+from cs_imaging._arrays import Array, Shape, floating_type, real_type
 from cs_imaging.errors import InputError, shape_text
 
 __all__ = ["Groups"]
+
+# Arrays from this size up go to compiled loops. Smaller ones would not repay the time that loading those takes.
+_COMPILED_FROM = 2**16
+# Adjacent entries of one group are taken together where such runs are this long on average.
+_SHORTEST_RUN = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,12 +147,23 @@ class Groups:
             return Groups(self.size, owners[np.argsort(members)], None, loose, unpenalised)
         return Groups(self.size, owners, members, loose, unpenalised)
 
+    def entrywise(self) -> Groups:
+        """Each entry as a group of its own, but for those that are unpenalised."""
+        count = self.size - self.unpenalised
+        return Groups(
+            self.size, np.where(self.penalised, np.cumsum(self.penalised) - 1, count), None, count, self.unpenalised
+        )
+
     @cached_property
     def penalised(self) -> Array:
         """A flag for each entry: whether it is in a group."""
         if self.members is None:
             return self.owners < self.count
         return np.bincount(self.members[self.owners < self.count], minlength=self.size) > 0
+
+    def where_penalised(self, value: float, like: Array) -> float | Array:
+        """`value` for each entry that is in a group and 0 for the others, to combine with arrays such as `like`."""
+        return real_type(like.dtype).type(value) * self.penalised.reshape(like.shape) if self.unpenalised else value
 
     @cached_property
     def sizes(self) -> Array:
@@ -171,7 +187,17 @@ class Groups:
     def norms(self, x: ArrayLike) -> Array:
         """The Euclidean norm of each group, in the precision of `x`."""
         x = np.asarray(x)
-        return np.sqrt(self.sums(np.square(np.abs(x), dtype=float))).astype(real_type(x.dtype), copy=False)
+        if not self._is_compiled_for(x):
+            return np.sqrt(self.sums(np.square(np.abs(x), dtype=float))).astype(real_type(x.dtype), copy=False)
+        from cs_imaging._kernels import groups as kernels
+
+        values, sums = _as_reals(x), np.zeros(self.count + 1)
+        if self._runs is None:
+            kernels.add_squares_of_entries(values, self.owners, sums)
+        else:
+            edges, owners = self._runs
+            kernels.add_squares_of_runs(values, edges * (values.size // self.size), owners, sums)
+        return np.sqrt(sums[:-1]).astype(values.dtype, copy=False)
 
     def expand(self, values: Array, unpenalised: float = 0) -> Array:
         """Give each entry its group's value, or else the value `unpenalised`, as a flat array."""
@@ -181,7 +207,15 @@ class Groups:
 
     def scale(self, x: Array, gains: Array) -> Array:
         """Multiply each group of `x` by its gain, keeping the shape and type of `x`."""
-        return x * self.expand(gains.astype(real_type(x.dtype), copy=False), 1).reshape(x.shape)
+        gains = gains.astype(real_type(x.dtype), copy=False)
+        if not self._is_compiled_for(x) or self._runs is None or gains.shape != (self.count,):
+            return x * self.expand(gains, 1).reshape(x.shape)
+        from cs_imaging._kernels import groups as kernels
+
+        (edges, owners), values, scaled = self._runs, _as_reals(x), np.empty(x.shape, x.dtype)
+        gains = np.append(gains, gains.dtype.type(1))
+        kernels.scale_runs(values, edges * (values.size // self.size), owners, gains, _as_reals(scaled))
+        return scaled
 
     def keep_largest(self, x: Array, count: int) -> Array:
         """Zero all but the `count` groups of largest norm."""
@@ -190,6 +224,19 @@ class Groups:
             first = max(self.count - count, 0)
             kept[np.argpartition(self.norms(x), first)[first:]] = True
         return self.scale(x, kept)
+
+    def _is_compiled_for(self, x: Array) -> bool:
+        return x.size == self.size >= _COMPILED_FROM and not self.overlapping and x.dtype == floating_type(x.dtype)
+
+    @cached_property
+    def _runs(self) -> tuple[Array, Array] | None:
+        """The edges of the runs of adjacent entries that share a group, and their groups. None if runs are short."""
+        starts = np.flatnonzero(np.diff(self.owners, prepend=-1))
+        return (np.append(starts, self.size), self.owners[starts]) if _SHORTEST_RUN * starts.size <= self.size else None
+
+
+def _as_reals(x: Array) -> Array:
+    return np.ravel(x).view(real_type(x.dtype))
 
 
 def _whole_numbers(values: ArrayLike, what: str) -> Array:

@@ -45,3 +45,15 @@ def test_keep_largest():
 def test_bad_labels_are_refused(labels):
     with pytest.raises(InputError):
         Groups.from_labels(labels)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.complex64, complex])
+@pytest.mark.parametrize(("run", "scale"), [(1, 1e-25), (31, 1e25)])
+def test_the_compiled_loops_match_numpy(dtype, run, scale, draw):
+    size = 70_000
+    labels = np.arange(size) // run % 997
+    groups = Groups.from_labels(labels).with_unpenalised(np.arange(size - 500, size))
+    x, gains = (draw(size, dtype) * scale).astype(dtype), np.linspace(0, 2, 997)
+    assert_allclose(groups.norms(x), np.bincount(labels[:-500], abs(x[:-500].astype(complex)) ** 2) ** 0.5, rtol=1e-6)
+    assert_allclose(groups.scale(x, gains), x * np.append(gains[labels[:-500]], np.ones(500)), rtol=1e-6)
+    assert groups.scale(x, gains).dtype == dtype

@@ -25,6 +25,20 @@ class Penalty(Shrinker):
 
 
 @dataclass(frozen=True, eq=False)
+class Sparing(Shrinker):
+    """A shrinker that knows no groups, made to leave their unpenalised entries alone."""
+
+    shrinker: Shrinker
+    groups: Groups
+
+    def prox(self, x: Array, step: float) -> Array:
+        if not self.groups.unpenalised:
+            return self.shrinker.prox(x, step)
+        penalised = self.groups.penalised.reshape(x.shape)
+        return np.where(penalised, self.shrinker.prox(x * penalised, step), x)
+
+
+@dataclass(frozen=True, eq=False)
 class RadialPenalty(Penalty):
     """Σ weight · φ(‖x_g‖₂) over groups that do not overlap. A subclass gives φ and its scalar proximal map.
 

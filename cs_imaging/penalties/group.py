@@ -31,7 +31,7 @@ class GroupCount(RadialPenalty):
         return np.where(norms**2 > 2 * strength, norms, 0)
 
 
-def soft_threshold(x: Array, threshold: float) -> Array:
+def soft_threshold(x: Array, threshold: float | Array) -> Array:
     """Take `threshold` off the modulus of each entry: the proximal map of threshold · ‖x‖₁."""
     moduli = np.abs(x)
     return x * (1 - np.divide(threshold, moduli, out=np.ones_like(moduli), where=moduli > threshold))

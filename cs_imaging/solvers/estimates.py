@@ -13,11 +13,13 @@ import numpy as np
 
 from cs_imaging._arrays import Array, norm, real_type
 from cs_imaging.losses import Logistic, Poisson
+from cs_imaging.operators.elementary import Diagonal
 from cs_imaging.operators.matrix import Matrix
 from cs_imaging.penalties.group import GroupNorm
 from cs_imaging.problem import Problem
 from cs_imaging.solvers.base import Step
 from cs_imaging.solvers.continuation import continuation
+from cs_imaging.solvers.least_squares import least_squares
 from cs_imaging.solvers.proximal_gradient import proximal_gradient
 
 T = TypeVar("T")
@@ -30,6 +32,8 @@ _FLOOR_POWER = 0.75
 _FLOOR = 1e-7
 # The pilot goes on while halving its weight cuts the predicted error by this share. Less takes more stages.
 _WORTHWHILE = 0.01
+# The most iterations spent on fitting the unpenalised entries alone.
+_LONGEST_FIT = 300
 # A fit's residual is believed over the stated noise when it is this many times larger: beyond its own error.
 MISFIT_MARGIN = 1.5
 
@@ -104,31 +108,52 @@ def noise_threshold(problem: Problem, level: float | None = None) -> float:
 
 def without_groups(problem: Problem) -> Problem:
     """The problem as an entrywise method sees it: each entry is a group, and the sparsity counts entries."""
-    if problem.groups.count == problem.groups.size and not problem.groups.overlapping:
+    if problem.groups.count + problem.groups.unpenalised == problem.groups.size and not problem.groups.overlapping:
         return problem
     return _ungrouped(problem).starting_from(problem.start()) if problem.has_start else _ungrouped(problem)
 
 
 @_once
 def _ungrouped(problem: Problem) -> Problem:
+    groups = problem.groups.entrywise()
     if problem.sparsity is None:
-        return problem.replace(groups=None)
+        return problem.replace(groups=groups)
     entries = round(problem.sparsity * float(problem.groups.sizes.mean()))
-    return problem.replace(groups=None, sparsity=min(entries, problem.groups.size))
+    return problem.replace(groups=groups, sparsity=min(entries, groups.count))
+
+
+def with_unpenalised_fitted(problem: Problem, x: Array) -> Array:
+    """`x`, with the unpenalised entries that fit the data best beside the others."""
+    if not problem.groups.unpenalised:
+        return x
+    free = ~problem.groups.penalised.reshape(problem.shape)
+    if problem.is_least_squares:
+        return x + least_squares(problem, free, right=-problem.gradient(x))
+    only_free = problem.replace(A=problem.A @ Diagonal(free), bounds=None)
+    steps = proximal_gradient(only_free, GroupNorm(problem.groups, 0))
+    return next(step.x for done, step in enumerate(steps) if done == _LONGEST_FIT or (step.change or 0) < 1e-6)
+
+
+@_once
+def empty_fit(problem: Problem) -> Array:
+    """The best fit with no active group: zero, but for the unpenalised entries."""
+    return with_unpenalised_fitted(problem, np.zeros(problem.shape, problem.dtype))
 
 
 @_once
 def largest_weight(problem: Problem) -> float:
-    """The least group lasso weight at which the solution is zero: the largest group of the gradient there."""
-    zero = np.zeros(problem.shape, problem.dtype)
+    """The least group lasso weight at which no group is active: the largest group of the gradient there."""
+    at_zero = problem.is_least_squares and not problem.groups.unpenalised
     return float(
-        problem.groups.norms(problem.back_projection if problem.is_least_squares else problem.gradient(zero)).max()
+        problem.groups.norms(problem.back_projection if at_zero else problem.gradient(empty_fit(problem))).max()
     )
 
 
 def smallest_weight(problem: Problem) -> float:
     """The group lasso weight that stands for zero on noiseless data, safely above rounding."""
-    return largest_weight(problem) * max(float(np.finfo(problem.dtype).eps) ** _FLOOR_POWER, _FLOOR)
+    eps = float(np.finfo(problem.dtype).eps)
+    rounding = eps * float(np.abs(problem.back_projection).max()) if problem.groups.unpenalised else 0
+    return max(largest_weight(problem) * max(eps**_FLOOR_POWER, _FLOOR), rounding)
 
 
 @_once
@@ -165,7 +190,8 @@ def measurement_count(problem: Problem) -> int:
 def determined_groups(problem: Problem) -> float:
     """The number of groups, of the mean size, that hold as many real unknowns as there are real equations."""
     per_unknown, per_measurement = _parts(problem)
-    return measurement_count(problem) * per_measurement / (per_unknown * float(problem.groups.sizes.mean()))
+    equations = max(measurement_count(problem) * per_measurement - problem.groups.unpenalised * per_unknown, 1)
+    return equations / (per_unknown * float(problem.groups.sizes.mean()))
 
 
 @_once
@@ -187,8 +213,9 @@ def _signs(size: int, count: int) -> Iterator[Array]:
 @_once
 def pilot(problem: Problem) -> Pilot:
     """Follow the group lasso's path down while its predicted error falls. Bounds and overlaps are left out."""
-    groups = None if problem.groups.overlapping else problem.groups
+    groups = problem.groups.entrywise() if problem.groups.overlapping else problem.groups
     plain = problem.replace(groups=groups, bounds=None)
+    plain = plain.starting_from(empty_fit(plain))
     first, last = largest_weight(plain), smallest_weight(plain)
     if isinstance(problem.loss, Logistic | Poisson):
         last = max(last, _reach(plain, noise(problem), plain.groups.count))
@@ -218,7 +245,9 @@ def _assessed(problem: Problem, x: Array, weight: float) -> Pilot:
     # An active group is free along itself, and partly so across. How much depends on the spare share in turn.
     for _ in range(12):
         shrinkage = weight / (column_norm(problem) ** 2 * spare)
-        freedom = float(np.sum(1 + (sizes - 1) * norms / (norms + shrinkage)))
+        freedom = _parts(problem)[0] * problem.groups.unpenalised + float(
+            np.sum(1 + (sizes - 1) * norms / (norms + shrinkage))
+        )
         spare = (spare + max(1 - freedom / (_parts(problem)[1] * rows), 1 / rows)) / 2
     return Pilot(x, weight, residual / math.sqrt(spare), residual / spare)
 

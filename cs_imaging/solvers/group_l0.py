@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cs_imaging._arrays import norm
+from cs_imaging.errors import InputError
 from cs_imaging.problem import Problem
 from cs_imaging.solvers.base import Solver, Status, Step
 from cs_imaging.solvers.options import option
@@ -37,6 +38,7 @@ class GroupL0(Solver):
     """
 
     name = "group-l0"
+    takes_unpenalised = True
 
     tol: float = option(3e-3, "Stop reweighting when the relative change falls to this.", minimum=0)
 
@@ -45,6 +47,10 @@ class GroupL0(Solver):
             yield Step(np.zeros(problem.shape, problem.dtype), status=Status.CONVERGED)
             return
         scaled = Scaled(problem)
+        if scaled.share(0) >= 1:
+            raise InputError(
+                f"{problem.groups.unpenalised} unpenalised entries use up the measurements. Put more in groups."
+            )
         best, sparse = yield from self._search(problem, scaled)
         if not problem.real and norm(best.x.imag) < _NEARLY_REAL * norm(best.x):
             # Real unknowns are half as many. They win unless the rest explain twice their share of noise (Akaike).

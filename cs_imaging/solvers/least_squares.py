@@ -75,7 +75,7 @@ def least_squares(
 
     Args:
         problem: Gives A and y.
-        support: A flag for each entry, or for each group. Default: every entry.
+        support: A flag for each entry, or for each group, which adds the unpenalised entries. Default: every entry.
         start: The first iterate. Default: zero.
         ridge: One number, or one for each entry.
         right: Solve (AᴴA + ridge)x = right instead. Default: Aᴴy.
@@ -127,4 +127,4 @@ def _entry_flags(problem: Problem, support: Array) -> Array:
         return flags.reshape(problem.shape)
     if flags.size != groups.count:
         raise InputError(f"the support is {shape_text(flags.shape)}. Give one flag for each entry or for each group.")
-    return groups.expand(flags.ravel()).reshape(problem.shape)
+    return groups.expand(flags.ravel(), unpenalised=True).reshape(problem.shape)

@@ -25,7 +25,7 @@ class SparseOrNot(Solver):
     """
 
     name = "auto"
-    takes_bounds = takes_any_loss = takes_overlap = True
+    takes_bounds = takes_any_loss = takes_overlap = takes_unpenalised = True
 
     max_iter: int = option(5000, "Stop after this many iterations, of all methods together.", minimum=1)
     tol: float | None = option(None, "Default: the chosen method's.", minimum=0)  # type: ignore[assignment]

@@ -33,7 +33,8 @@ class AIHT(Baseline):
     def resolve(self, problem: Problem) -> Solver:
         problem = self.seen(problem)
         sparsity = estimates.sparsity(problem) if self.sparsity is None else self.sparsity
-        return replace(self, sparsity=sparsity, tol=self.tolerance(problem, estimates.noise_threshold(problem)))
+        tol = self.tolerance(problem, estimates.noise_threshold(problem)) if self.tol is None else self.tol
+        return replace(self, sparsity=sparsity, tol=tol)
 
     def steps(self, problem: Problem) -> Iterator[Step]:
         assert self.sparsity is not None

@@ -32,8 +32,9 @@ class GMC(Penalised):
         x = v = problem.start()
         for weight in thresholds:
             pull = self.concavity * problem.normal(v - x)
-            previous, x = x, soft_threshold(x - step * (problem.gradient(x) + pull), step * weight)
-            previous_v, v = v, soft_threshold(v - step * pull, step * weight)
+            threshold = problem.groups.where_penalised(step * weight, x)
+            previous, x = x, soft_threshold(x - step * (problem.gradient(x) + pull), threshold)
+            previous_v, v = v, soft_threshold(v - step * pull, threshold)
             yield Step(
                 x, change=math.hypot(norm(x - previous), norm(v - previous_v)) / (norm(x) or norm(previous) or 1)
             )

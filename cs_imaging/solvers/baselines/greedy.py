@@ -23,6 +23,7 @@ class Greedy(Solver):
     """Grows a support until the residual is as small as the noise, or `Problem.sparsity` groups are in it."""
 
     tunable = "radius"
+    takes_unpenalised = True
 
     max_iter: int = option(5000, "Stop after this many iterations.", minimum=1)
     tol: float = option(1e-8, "The relative accuracy of the last least-squares fit.", minimum=0)

@@ -106,20 +106,24 @@ class GroupLasso(Penalised):
 
     def _penalty(self, problem: Problem, weight: float) -> Penalty:
         if self.l1_weight or problem.bounds is not None:
-            return SparseGroupNorm(problem.groups, self.l1_weight, weight, bounds=problem.bounds)
+            entry_weight = self.l1_weight * problem.groups.penalised if problem.groups.unpenalised else self.l1_weight
+            return SparseGroupNorm(problem.groups, entry_weight, weight, bounds=problem.bounds)
         return GroupNorm(problem.groups, weight)
 
     def _assessed(self, problem: Problem, step: Step) -> Step:
         """The step with its objective and, where there is one, its gap."""
         assert self.weight is not None
         loss, penalty = problem.value(step.x), self._penalty(problem, self.weight).value(step.x)
-        if not _is_plain(problem):
+        # With unpenalised entries the gap takes a least-squares fit, so it is found only when asked for.
+        if not _is_plain(problem) or (problem.groups.unpenalised and self.max_gap is None):
             return replace(step, objective=loss + penalty)
         # The dual point is the residual, scaled down until no group of its back-projection passes the threshold.
-        descent = -problem.gradient(step.x)
+        # It must also be orthogonal to the unpenalised columns, so those are fitted first.
+        x = estimates.with_unpenalised_fitted(problem, step.x)
+        descent, least = -problem.gradient(x), problem.value(x) if problem.groups.unpenalised else loss
         excess = float(problem.groups.norms(soft_threshold(descent, self.l1_weight)).max())
         scale = 1.0 if excess <= self.weight else max(self.weight / excess, self.l1_weight / float(abs(descent).max()))
-        gap = (1 - scale) ** 2 * loss + penalty - scale * inner(descent, step.x)
+        gap = loss - least + (1 - scale) ** 2 * least + penalty - scale * inner(descent, x)
         return replace(step, objective=loss + penalty, details=step.details | {"gap": gap / (loss + penalty or 1)})
 
 

@@ -36,7 +36,8 @@ class L1ADMM(Penalised):
         fitted = sparse = problem.start()
         multiplier: Array = -problem.gradient(sparse) / self.coupling
         for weight in thresholds:
-            previous, sparse = sparse, soft_threshold(fitted + multiplier, weight / self.coupling)
+            threshold = problem.groups.where_penalised(weight / self.coupling, sparse)
+            previous, sparse = sparse, soft_threshold(fitted + multiplier, threshold)
             multiplier = multiplier + fitted - sparse
             right = problem.back_projection + self.coupling * (sparse - multiplier)
             fitted = least_squares(problem, start=fitted, ridge=self.coupling, right=right, reduction=_REDUCTION)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from cs_imaging.penalties.base import Sparing
 from cs_imaging.penalties.concave import NormDifference
 from cs_imaging.problem import Problem
 from cs_imaging.solvers import estimates
@@ -22,4 +23,4 @@ class L1L2(Penalised):
         return estimates.pilot(problem).weight  # it shrinks all but the largest entries as the lasso does
 
     def iterate(self, problem: Problem, thresholds: Iterator[float]) -> Iterator[Step]:
-        return proximal_gradient(problem, map(NormDifference, thresholds))
+        return proximal_gradient(problem, (Sparing(NormDifference(weight), problem.groups) for weight in thresholds))

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from cs_imaging.penalties.base import Sparing
 from cs_imaging.penalties.concave import PowerShrinker
 from cs_imaging.problem import Problem
 from cs_imaging.solvers.base import Step
@@ -21,4 +22,5 @@ class PShrinkage(Penalised):
     power: float = option(-1.0, "1 gives the soft threshold. Lower is nearer to the hard one.", maximum=1)
 
     def iterate(self, problem: Problem, thresholds: Iterator[float]) -> Iterator[Step]:
-        return proximal_gradient(problem, (PowerShrinker(weight, self.power) for weight in thresholds))
+        shrinkers = (Sparing(PowerShrinker(weight, self.power), problem.groups) for weight in thresholds)
+        return proximal_gradient(problem, shrinkers)

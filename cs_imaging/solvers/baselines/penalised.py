@@ -30,6 +30,7 @@ class Baseline(Solver):
     """
 
     entrywise: ClassVar[bool] = False
+    takes_unpenalised = True
 
     max_iter: int = option(5000, "Stop after this many iterations.", minimum=1)
     tol: float | None = option(  # type: ignore[assignment]

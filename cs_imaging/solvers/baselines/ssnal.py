@@ -48,7 +48,7 @@ class SSNAL(Penalised):
 
 def _proximal_point(problem: Problem, centre: Array, dual: Array, step: float, weight: float) -> tuple[Array, Array]:
     """Minimise the objective + ‖x − centre‖² / (2·step), by way of the dual variable, which ends as Ax − y."""
-    threshold, point = step * weight, centre - step * problem.adjoint(dual)
+    threshold, point = problem.groups.where_penalised(step * weight, centre), centre - step * problem.adjoint(dual)
     x = soft_threshold(point, threshold)
     for _ in range(_MOST_NEWTON_STEPS):
         gradient = dual + problem.y - problem.A.forward(x)
@@ -68,7 +68,7 @@ def _proximal_point(problem: Problem, centre: Array, dual: Array, step: float, w
     return x, dual
 
 
-def _hessian(problem: Problem, point: Array, step: float, threshold: float) -> Callable[[Array], Array]:
+def _hessian(problem: Problem, point: Array, step: float, threshold: float | Array) -> Callable[[Array], Array]:
     """I + step · AJAᴴ, where J is the derivative of the soft threshold at `point`."""
     moduli = np.abs(point)
     active = moduli > threshold

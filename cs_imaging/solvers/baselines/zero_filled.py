@@ -14,7 +14,7 @@ class ZeroFilled(Solver):
 
     name = "zero-filled"
     on_images = True
-    takes_overlap = True
+    takes_overlap = takes_unpenalised = True
 
     def steps(self, problem: Problem) -> Iterator[Step]:
         yield Step(zero_filled(problem), status=Status.COMPLETED)

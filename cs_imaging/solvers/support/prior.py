@@ -90,7 +90,9 @@ class Neighbours:
         owners = groups.owners.reshape(shape)
         lines = [np.moveaxis(owners, axis, 0) for axis in range(len(shape))]
         pairs = [(line[:-1][apart], line[1:][apart]) for line in lines for apart in [line[:-1] != line[1:]]]
-        self._left, self._right = (np.concatenate(side) for side in zip(*pairs, strict=True))
+        left, right = (np.concatenate(side) for side in zip(*pairs, strict=True))
+        penalised = np.maximum(left, right) < groups.count
+        self._left, self._right = left[penalised], right[penalised]
         self._counts = np.maximum(self._sum(np.ones(groups.count)), 1)
 
     def kinds(self, energies: Array, dimensions: Array) -> Array:

@@ -51,6 +51,7 @@ class Scaled:
         y = y / size
         self.problem = Problem(A, y, problem.groups, sparsity=problem.sparsity, real=problem.real)
         self.dimensions = problem.groups.sums(norms > 0).astype(int) * (1 if problem.real else 2)
+        self._unpenalised = int(np.count_nonzero(norms.ravel()[~problem.groups.penalised])) * (1 if problem.real else 2)
         self.rounding = float(np.finfo(precision).eps) ** 1.5
         self._units, self._weights = size * weights, weights
         self._matrix = problem.A.matrix if isinstance(problem.A, Matrix) else None
@@ -59,6 +60,7 @@ class Scaled:
         """The same units, for a complex problem whose solution is taken to be real."""
         real = copy.copy(self)
         real.problem, real.dimensions = self.problem.replace(real=True), self.dimensions // 2
+        real._unpenalised = self._unpenalised // 2
         return real
 
     def original(self, x: Array) -> Array:
@@ -75,13 +77,17 @@ class Scaled:
 
     def slack(self, active: Array) -> float:
         """The share of the equations that least squares on the active groups leaves unspent."""
-        return 1 - float(self.dimensions[active].sum()) / self.equations
+        return 1 - self.share(float(self.dimensions[active].sum()))
+
+    def share(self, freedom: float) -> float:
+        """The share of the equations that is spent on these degrees of freedom, and on the unpenalised entries."""
+        return (freedom + self._unpenalised) / self.equations
 
     def fit(self, active: Array, start: Array, reduction: float) -> Array:
         """Least squares on the active groups. Of a dense matrix, only their columns are touched."""
         if not (isinstance(self._matrix, np.ndarray) and active.any()):
             return least_squares(self.problem, active, start=start, tol=0, reduction=reduction)
-        kept = np.flatnonzero(self.problem.groups.expand(active))
+        kept = np.flatnonzero(self.problem.groups.expand(active, unpenalised=True))
         columns = self._matrix.take(kept, axis=1) * self._weights.take(kept)
         narrow = Problem(columns, self.problem.y, real=self.problem.real)
         x = np.zeros_like(start)

@@ -57,7 +57,7 @@ def message_passing(scaled: Scaled, x: Array) -> Iterator[Candidate]:
         if variance <= max(_RESOLVED, scaled.rounding) or norm(x - previous) < _AT_REST * norm(residual):
             return
         # The last term (Onsager's) keeps the error of `noisy` independent of x, like fresh noise.
-        residual = problem.y - problem.A.forward(x) + min(belief.freedom / scaled.equations, 1) * residual
+        residual = problem.y - problem.A.forward(x) + min(scaled.share(belief.freedom), 1) * residual
 
 
 def reweighting(scaled: Scaled, tol: float) -> Iterator[Candidate]:
@@ -76,8 +76,8 @@ def reweighting(scaled: Scaled, tol: float) -> Iterator[Candidate]:
         while True:
             scores = energies / variance
             belief = weigh_apart(scores, dimensions, neighbours.kinds(scores, dimensions))
-            spare = 1 - belief.freedom / scaled.equations
-            if spare >= _LEAST_SLACK:
+            spare = 1 - scaled.share(belief.freedom)
+            if spare >= _LEAST_SLACK * (1 - scaled.share(0)):
                 break
             variance *= 1.5
         slack = (slack + spare) / 2
