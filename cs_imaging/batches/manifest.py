@@ -15,7 +15,8 @@ from typing import Any
 
 from cs_imaging._text import strict_json
 from cs_imaging.errors import InputError
-from cs_imaging.io.atomic import replacing
+from cs_imaging.io.atomic import writing
+from cs_imaging.io.swapping import identity, try_lock
 
 FORMAT_VERSION = 1
 NAME = "manifest.json"
@@ -71,7 +72,7 @@ class Manifest:
             with suppress(OSError, ValueError, TypeError, KeyError):  # A lost receipt costs only a repeat.
                 receipt = json.loads(path.read_text("utf-8"))
                 output = folder / receipt["entry"]["output"]
-                if receipt["format_version"] == FORMAT_VERSION and _identity(output) != receipt["replaces"]:
+                if receipt["format_version"] == FORMAT_VERSION and identity(output) != receipt["replaces"]:
                     self.entries[receipt["entry"]["input"]] = Entry(**receipt["entry"] | {"size": size_of(output)})
             self._merged.append(path)
 
@@ -84,8 +85,8 @@ class Manifest:
     def write(self) -> None:
         began = time.monotonic()
         document = {"format_version": FORMAT_VERSION, "entries": [entry.stored() for entry in self.entries.values()]}
-        with replacing(self.folder / NAME) as draft:
-            draft.write_text(strict_json(document) + "\n", "utf-8")
+        with writing(self.folder / NAME) as file:
+            file.write(f"{strict_json(document)}\n".encode())
         while self._merged:
             self._merged.pop().unlink(missing_ok=True)
         self._next_write = time.monotonic() + max(_SECONDS_BETWEEN_WRITES, (time.monotonic() - began) / _SHARE_OF_TIME)
@@ -109,17 +110,13 @@ def leave_receipt(folder: Path, entry: Entry) -> None:
     """Call just before the output is put in place. The receipt counts once the output is no longer the old one."""
     path = _receipt_path(folder, entry)
     path.parent.mkdir(exist_ok=True)
-    receipt = {"format_version": FORMAT_VERSION, "replaces": _identity(folder / entry.output), "entry": entry.stored()}
-    with replacing(path) as draft:
-        draft.write_text(strict_json(receipt), "utf-8")
+    receipt = {"format_version": FORMAT_VERSION, "replaces": identity(folder / entry.output), "entry": entry.stored()}
+    with writing(path) as file:
+        file.write(strict_json(receipt).encode())
 
 
 def size_of(output: Path) -> int:
     return sum(file.stat().st_size for file in (output.iterdir() if output.is_dir() else [output]))
-
-
-def _identity(output: Path) -> list[int] | None:
-    return [output.stat().st_ino, output.stat().st_mtime_ns] if output.exists() else None
 
 
 def _receipt_path(folder: Path, entry: Entry) -> Path:
@@ -147,16 +144,10 @@ def _locked(folder: Path) -> Iterator[None]:
     if sys.platform == "win32":
         yield
         return
-    import fcntl
-
     handle = os.open(folder, os.O_RDONLY)
     try:
-        try:
-            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"another batch is writing to {folder}. Wait for it, or choose another folder.") from None
-        except OSError:
-            pass  # Some network file systems have no locks.
+        if not try_lock(handle):
+            raise InputError(f"another batch is writing to {folder}. Wait for it, or choose another folder.")
         yield
     finally:
         os.close(handle)

@@ -3,7 +3,6 @@
 Subcommands import the library inside their functions, so that `--help` and completion do not wait for NumPy.
 """
 
-import errno
 import gc
 import os
 import sys
@@ -14,6 +13,7 @@ import click
 
 from cs_imaging import __version__
 from cs_imaging._allocator import keep_freed_memory
+from cs_imaging._failures import system_failure
 from cs_imaging.cli import console
 from cs_imaging.cli.batch import batch
 from cs_imaging.cli.compare import compare
@@ -90,8 +90,6 @@ def _explained(error: BaseException) -> tuple[int, str]:
                 FAILURE,
                 f"out of memory ({str(error) or 'no detail'}). Close other programs, or use a larger machine.",
             )
-        case OSError(errno=errno.ENOSPC | errno.EDQUOT, strerror=reason):
-            return FAILURE, f"{reason}. Any earlier output is intact. Free some space, or write elsewhere."
-        case OSError(strerror=str() as reason):
-            return FAILURE, f"{error.filename}: {reason}." if error.filename else f"{reason}."
+        case OSError(strerror=str()):
+            return FAILURE, system_failure(error)
     return FAILURE, f"{type(error).__name__}: {error} (set {TRACEBACK_VARIABLE}=1 to see where)"

@@ -1,5 +1,6 @@
 """Outputs that appear whole or not at all."""
 
+import errno
 import filecmp
 import os
 import shutil
@@ -10,13 +11,25 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from cs_imaging.errors import InputError
+from cs_imaging.io import swapping
+from cs_imaging.io.streams import created
 
 PathLike = str | os.PathLike[str]
 
 # No output takes this long to write, so an older draft has no writer.
 _ABANDONED_SECONDS = 3600
+# The disk's fault, and not the caller's.
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+@contextmanager
+def writing(path: PathLike) -> Iterator[BinaryIO]:
+    """A stream whose bytes replace the file at `path` when the block ends well, and only if the disk took them all."""
+    with replacing(path) as draft, created(draft) as file:
+        yield file
 
 
 @contextmanager
@@ -24,6 +37,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
     """Give a draft path with the same name, and put what is written there in place when the block ends well.
 
     The draft may become a file or a folder. Whatever was at `path` is replaced, a folder with all that it holds.
+    Write each file through `streams.created`.
     """
     with replacing_together([path]) as (draft,):
         yield draft
@@ -34,6 +48,7 @@ def replacing_together(paths: Sequence[PathLike]) -> Iterator[list[Path]]:
     """`replacing` for files that belong together. New ones are never seen beside old ones."""
     targets = [Path(os.path.realpath(path)) for path in paths]  # A link stays a link, to the new content.
     with ExitStack() as stack:
+        stack.enter_context(_blaming(paths[0]))
         drafts = []
         for path, target in zip(paths, targets, strict=True):
             workspace = stack.enter_context(_workspace(target))
@@ -54,11 +69,20 @@ def replacing_together(paths: Sequence[PathLike]) -> Iterator[list[Path]]:
 def require_writable(path: PathLike) -> None:
     """Find out now, by trying, whether an output can be put at `path`."""
     target = Path(os.path.realpath(path))
-    with _workspace(target) as workspace:
+    remove_abandoned_drafts(target.parent)
+    with _blaming(path), _workspace(target) as workspace:
         try:
             (workspace / target.name).touch()
         except OSError as error:
+            if error.errno in _NO_ROOM:
+                raise
             raise InputError(f"cannot write {path}: {error.strerror}. Choose another name.") from error
+    require_unprotected(path)
+
+
+def require_unprotected(path: PathLike) -> None:
+    """A rename would replace even these."""
+    target = Path(path)
     if target.exists() and not (target.is_file() or target.is_dir()):
         raise InputError(f"{path} is a device or a pipe, not a file. Choose another name.")
     if target.exists() and not os.access(target, os.W_OK):
@@ -66,11 +90,24 @@ def require_writable(path: PathLike) -> None:
 
 
 def remove_abandoned_drafts(folder: Path) -> None:
-    """Remove what killed processes left. One that had set an earlier output aside is kept, for the user to judge."""
-    for workspace in folder.glob(".cs-imaging-*.partial"):
-        with suppress(OSError):
-            if time.time() - workspace.stat().st_mtime > _ABANDONED_SECONDS and not (workspace / "old").exists():
-                shutil.rmtree(workspace)
+    """Put back the outputs that killed processes had set aside, and remove what else they left."""
+    with suppress(OSError):
+        for workspace in folder.glob(".cs-imaging-*.partial"):
+            swapping.undo_if_killed(workspace)
+            with suppress(OSError):
+                if time.time() - workspace.stat().st_mtime > _ABANDONED_SECONDS and not (workspace / "old").exists():
+                    shutil.rmtree(workspace)
+
+
+@contextmanager
+def _blaming(path: PathLike) -> Iterator[None]:
+    """A full disk is reported under the output's name, and not under a draft's or none."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno in _NO_ROOM:
+            error.filename = os.fspath(path)
+        raise
 
 
 @contextmanager
@@ -81,11 +118,16 @@ def _workspace(target: Path) -> Iterator[Path]:
     except FileNotFoundError as error:
         raise InputError(f"the folder {target.parent} does not exist. Create it, or write elsewhere.") from error
     except OSError as error:
+        if error.errno in _NO_ROOM:
+            raise
         raise InputError(f"cannot write in {target.parent}: {error.strerror}. Choose another folder.") from error
     try:
         yield Path(folder)
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
+    except BaseException:
+        if not Path(folder, "old").exists():  # Otherwise even the undoing failed, and the next run tries again.
+            shutil.rmtree(folder, ignore_errors=True)
+        raise
+    shutil.rmtree(folder, ignore_errors=True)
 
 
 def _flush(draft: Path) -> None:
@@ -103,18 +145,8 @@ def _is_same_header(draft: Path, target: Path) -> bool:
 def _put_in_place(pairs: list[tuple[Path, Path]]) -> None:
     if len(pairs) == 1 and pairs[0][0].is_file() and not pairs[0][1].is_dir():
         pairs[0][0].replace(pairs[0][1])
-        return
-    # No single rename replaces a folder or several files. The old ones step aside first, and return on failure.
-    moves = [(target, draft.parent.with_name("old")) for draft, target in reversed(pairs) if target.exists()] + pairs
-    done = []
-    try:
-        for source, destination in moves:
-            source.replace(destination)
-            done.append((source, destination))
-    except BaseException:
-        for source, destination in reversed(done):
-            destination.rename(source)
-        raise
+    else:
+        swapping.swap_in(pairs)
 
 
 @contextmanager

@@ -20,6 +20,7 @@ from cs_imaging.data.axes import IMAGE_AXES
 from cs_imaging.errors import InputError
 from cs_imaging.io.limits import parsing, require_expansion, require_memory
 from cs_imaging.io.stored import FileState, Index, Stored
+from cs_imaging.io.streams import created
 
 # The names under which programs store the two parts of a complex number.
 _COMPLEX_FIELDS = {("real", "imag"), ("r", "i"), ("re", "im"), ("real", "imaginary")}
@@ -129,4 +130,5 @@ def write(path: Path, image: Image) -> None:
     with h5py.File(buffer, "w") as file:
         file["reconstruction"] = np.abs(values) if np.iscomplexobj(values) else values
         file["reconstruction"].attrs["axes"] = ",".join(axes)
-    path.write_bytes(buffer.getbuffer())
+    with created(path) as output:
+        output.write(buffer.getbuffer())

@@ -19,6 +19,7 @@ from cs_imaging.errors import InputError
 from cs_imaging.io.limits import parsing, require_expansion, require_stored, size_text
 from cs_imaging.io.packed import Deflated, chunks, inflate
 from cs_imaging.io.stored import Bytes, Converted, FileState, OnDisk, SplitComplex, Stored, from_columns
+from cs_imaging.io.streams import created
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15
@@ -150,5 +151,5 @@ def write(path: Path, image: Image) -> None:
         raise InputError(
             f"a .mat variable holds 2 GB, and the image is {size_text(image.image.nbytes)}. Write .npy or .cfl."
         )
-    with path.open("wb") as file:
+    with created(path) as file:
         savemat(file, {"image": image.image})

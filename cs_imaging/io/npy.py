@@ -3,6 +3,7 @@
 import io
 import warnings
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from cs_imaging.data import Image
 from cs_imaging.errors import InputError
 from cs_imaging.io.limits import parsing
 from cs_imaging.io.stored import Bytes, FileState, OnDisk, Stored
+from cs_imaging.io.streams import created
 
 HEADER_BYTES = 2**14  # NumPy itself refuses a longer header.
 # MATLAB's complex numbers, as h5py gives them.
@@ -48,12 +50,12 @@ def parse(head: bytes, file: Bytes, start: int, name: str) -> OnDisk | None:
 
 
 def write(path: Path, image: Image) -> None:
-    with path.open("wb") as file:
+    with created(path) as file:
         write_array(file, image.image)
 
 
-def write_array(file: io.BufferedIOBase, values: Array) -> None:
-    """Through Python's `write`, since NumPy's own reports a full disk without saying so."""
+def write_array(file: IO[bytes], values: Array) -> None:
+    """In one piece and row-major. NumPy's own copies it piece by piece into such a stream."""
     values = np.asarray(values, order="C")
     np.lib.format.write_array_header_1_0(file, np.lib.format.header_data_from_array_1_0(values))
     file.write(values.reshape(-1).view(np.uint8).data)

@@ -13,6 +13,7 @@ from cs_imaging.io import npy
 from cs_imaging.io.limits import parsing, require_expansion, require_stored
 from cs_imaging.io.packed import Checked, Deflated, chunks, inflate
 from cs_imaging.io.stored import FileState, Stored, from_columns, in_memory
+from cs_imaging.io.streams import created
 
 _LOCAL_HEADER = struct.Struct("<26x2H")  # It ends with the lengths of the two fields that come before the data.
 
@@ -69,7 +70,7 @@ def write(path: Path, image: Image) -> None:
 
 def write_arrays(path: Path, arrays: Iterable[tuple[str, Array]]) -> None:
     """One at a time, and with no date, so that equal arrays make equal files."""
-    with zipfile.ZipFile(path, "w") as archive:
+    with created(path) as file, zipfile.ZipFile(file, "w") as archive:
         for name, values in arrays:
             member: Any
             with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:

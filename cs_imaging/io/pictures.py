@@ -3,7 +3,7 @@
 import math
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import PIL.Image
@@ -14,6 +14,7 @@ from cs_imaging.data import Image, arrange
 from cs_imaging.errors import InputError, shape_text
 from cs_imaging.io.limits import parsing, require_expansion, require_memory
 from cs_imaging.io.stored import Stored, in_memory
+from cs_imaging.io.streams import created
 
 _JPEG_QUALITY = 95  # Higher adds bytes and hardly any fidelity.
 _JPEG_LARGEST_SIDE = 65500
@@ -82,22 +83,23 @@ def write(path: Path, image: Image) -> None:
     order = ("slice", "z", "y", "x", "contrast") if colour else ("contrast", "slice", "z", "y", "x")
     planes = arrange(_shades(image), image.axes, order)
     pixels = _contact_sheet(planes.reshape(-1, *planes.shape[-3 if colour else -2 :]))
-    if path.suffix.lower() != ".png":
-        _write_jpeg(path, pixels)
-    elif pixels.dtype == np.uint16:
-        import imagecodecs
+    with created(path) as file:
+        if path.suffix.lower() != ".png":
+            _write_jpeg(file, pixels)
+        elif pixels.dtype == np.uint16:
+            import imagecodecs
 
-        path.write_bytes(imagecodecs.png_encode(pixels))
-    else:
-        PIL.Image.fromarray(pixels).save(path, "PNG")
+            file.write(imagecodecs.png_encode(pixels))
+        else:
+            PIL.Image.fromarray(pixels).save(file, "PNG")
 
 
-def _write_jpeg(path: Path, pixels: Array) -> None:
+def _write_jpeg(file: BinaryIO, pixels: Array) -> None:
     if max(pixels.shape) > _JPEG_LARGEST_SIDE:
         raise InputError(f"JPEG cannot hold {shape_text(pixels.shape[:2])} pixels. Write .png or .tif instead.")
     pixels = np.rint(pixels / 257).astype(np.uint8) if pixels.dtype == np.uint16 else pixels
     picture = PIL.Image.fromarray(pixels[..., :3] if pixels.ndim == 3 else pixels)
-    picture.save(path, "JPEG", quality=_JPEG_QUALITY, subsampling=0)
+    picture.save(file, "JPEG", quality=_JPEG_QUALITY, subsampling=0)
 
 
 def _shades(image: Image) -> Array:

@@ -18,6 +18,7 @@ from cs_imaging.io.arrays.image import MOST_LEADING_CONTRASTS
 from cs_imaging.io.limits import parsing, require_expansion, require_memory, require_stored
 from cs_imaging.io.pictures import grey_if_colourless, is_colour, upright
 from cs_imaging.io.stored import Stored, in_memory
+from cs_imaging.io.streams import created
 
 # tifffile's letters for axes. S counts the samples of a pixel, and R regions.
 _LETTERS = {"slice": "R", "contrast": "C", "z": "Z", "y": "Y", "x": "X"}
@@ -130,10 +131,11 @@ def write(path: Path, image: Image) -> None:
     order = [name for name in _LETTERS if name in sizes and not (interleaved and name == "contrast")]
     letters = "".join(_LETTERS[name] for name in order) + "S" * interleaved
     values = arrange(values, image.axes, order + ["contrast"] * interleaved)
-    tifffile.imwrite(
-        path,
-        values,
-        photometric="rgb" if colour else "minisblack",
-        planarconfig="contig" if interleaved else None,
-        metadata={"axes": letters},
-    )
+    with created(path) as file:
+        tifffile.imwrite(
+            file,
+            values,
+            photometric="rgb" if colour else "minisblack",
+            planarconfig="contig" if interleaved else None,
+            metadata={"axes": letters},
+        )
