@@ -34,6 +34,14 @@ class Matrix(Operator):
         y = as_floating(y)
         return _multiply(self._in_precision_of(y).T, y.ravel().conj()).conj().reshape(self.in_shape)
 
+    def column_norms(self) -> Array:
+        moduli = abs(self.matrix).astype(float)
+        squares = moduli**2 if isinstance(moduli, np.ndarray) else moduli.power(2)
+        return np.sqrt(np.asarray(squares.sum(axis=0))).reshape(self.in_shape)
+
+    def columns(self, indices: Array) -> Array | None:
+        return self.matrix.take(indices, axis=1) if isinstance(self.matrix, np.ndarray) else None
+
     def _in_precision_of(self, vector: Array) -> Any:
         dtype = (complex_type if self.matrix.dtype.kind == "c" else real_type)(vector.dtype)
         if dtype not in self._by_precision:

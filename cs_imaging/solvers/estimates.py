@@ -14,7 +14,6 @@ import numpy as np
 from cs_imaging._arrays import Array, norm, real_type
 from cs_imaging.losses import Logistic, Poisson
 from cs_imaging.operators.elementary import Diagonal
-from cs_imaging.operators.matrix import Matrix
 from cs_imaging.penalties.group import GroupNorm
 from cs_imaging.problem import Problem
 from cs_imaging.solvers.base import Step
@@ -24,7 +23,7 @@ from cs_imaging.solvers.proximal_gradient import proximal_gradient
 
 T = TypeVar("T")
 
-# Random probes of an operator that is not a matrix. Its squared column norms are good to √(2/probes).
+# Random probes of an operator that does not know its column norms. Their squares are good to √(2/probes).
 _PROBES = 32
 # The smallest threshold over the largest, in units of rounding to the power ¾: 1e-5 in single precision.
 _FLOOR_POWER = 0.75
@@ -158,17 +157,14 @@ def smallest_weight(problem: Problem) -> float:
 
 @_once
 def column_norms(problem: Problem) -> Array:
-    """The norm of each column of A, in the unknown's shape: exact for a matrix or few rows, otherwise within 15%."""
+    """The norm of each column of A, in the unknown's shape: exact if A knows it or has few rows, else within 15%."""
     A, rows = problem.A, problem.A.shape[0]
-    if isinstance(A, Matrix):
-        matrix = abs(A.matrix).astype(float)
-        squares = np.asarray((matrix.power(2) if hasattr(matrix, "power") else matrix**2).sum(axis=0))
-    else:
+    if (norms := A.column_norms()) is None:
         probes = iter(np.eye(rows)) if rows <= _PROBES else _signs(rows, _PROBES)
         images = (A.adjoint(probe.reshape(A.out_shape).astype(problem.y.dtype)) for probe in probes)
-        squares = np.asarray(sum(np.square(np.abs(image), dtype=float) for image in images))
-        squares /= 1 if rows <= _PROBES else _PROBES
-    return np.sqrt(squares).reshape(problem.shape).astype(real_type(problem.dtype))
+        squares = sum(np.square(np.abs(image), dtype=float) for image in images)
+        norms = np.sqrt(squares / (1 if rows <= _PROBES else _PROBES))
+    return norms.reshape(problem.shape).astype(real_type(problem.dtype))
 
 
 @_once
@@ -198,8 +194,8 @@ def determined_groups(problem: Problem) -> float:
 def _probed(problem: Problem) -> tuple[float, int]:
     A, rng = problem.A, np.random.default_rng(0)
     rows = int(np.count_nonzero(A.forward(rng.standard_normal(problem.shape).astype(problem.dtype)))) or 1
-    if isinstance(A, Matrix):
-        return norm(column_norms(problem)) / math.sqrt(A.shape[1]) or 1.0, rows
+    if (norms := A.column_norms()) is not None:
+        return norm(norms) / math.sqrt(A.shape[1]) or 1.0, rows
     probes = _signs(A.shape[1], min(1 + 4096 // rows, _PROBES))
     energies = [norm(A.forward(probe.reshape(problem.shape).astype(problem.dtype))) ** 2 for probe in probes]
     return math.sqrt(sum(energies) / len(energies) / A.shape[1]) or 1.0, rows

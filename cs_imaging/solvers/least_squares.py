@@ -107,11 +107,11 @@ def least_squares(
 
 
 def _normal_on(problem: Problem, kept: Array) -> Callable[[Array], Array]:
-    """AᴴA, for use within a support. Of a dense matrix, only the columns there are touched."""
+    """AᴴA, for use within a support. If the columns are stored, only those are touched."""
     A, columns = problem.A, np.flatnonzero(kept)
-    if not (isinstance(A, Matrix) and isinstance(A.matrix, np.ndarray) and 0 < columns.size < kept.size / 2):
+    if not 0 < columns.size < kept.size / 2 or (stored := A.columns(columns)) is None:
         return problem.normal
-    narrow = Matrix(A.matrix.take(columns, axis=1))
+    narrow = Matrix(stored)
 
     def normal(x: Array) -> Array:
         image = np.zeros_like(x)

@@ -12,10 +12,8 @@ from cs_imaging._arrays import Array, norm, real_type
 from cs_imaging.groups import Groups
 from cs_imaging.operators.base import Operator
 from cs_imaging.operators.elementary import Diagonal
-from cs_imaging.operators.matrix import Matrix
 from cs_imaging.problem import Problem
 from cs_imaging.solvers import estimates
-from cs_imaging.solvers.least_squares import least_squares
 
 # Column norms of a matrix-free operator come from random probes, as many as fit in this many entries: more probes
 # cost time, and fewer leave errors that only neighbouring columns can average out.
@@ -39,7 +37,7 @@ class Scaled:
 
     def __init__(self, problem: Problem) -> None:
         precision = real_type(problem.dtype)
-        exact = isinstance(problem.A, Matrix) or problem.A.shape[0] <= _FEWEST_ROWS
+        exact = problem.A.column_norms() is not None or problem.A.shape[0] <= _FEWEST_ROWS
         norms = estimates.column_norms(problem) if exact else _probed_norms(problem.A, precision)
         weights = np.divide(1, norms, out=np.zeros_like(norms), where=norms > 0).astype(precision)
         A = problem.A @ Diagonal(weights)
@@ -53,8 +51,7 @@ class Scaled:
         self.dimensions = problem.groups.sums(norms > 0).astype(int) * (1 if problem.real else 2)
         self._unpenalised = int(np.count_nonzero(norms.ravel()[~problem.groups.penalised])) * (1 if problem.real else 2)
         self.rounding = float(np.finfo(precision).eps) ** 1.5
-        self._units, self._weights = size * weights, weights
-        self._matrix = problem.A.matrix if isinstance(problem.A, Matrix) else None
+        self._units = size * weights
 
     def with_real_unknowns(self) -> Scaled:
         """The same units, for a complex problem whose solution is taken to be real."""
@@ -82,17 +79,6 @@ class Scaled:
     def share(self, freedom: float) -> float:
         """The share of the equations that is spent on these degrees of freedom, and on the unpenalised entries."""
         return (freedom + self._unpenalised) / self.equations
-
-    def fit(self, active: Array, start: Array, reduction: float) -> Array:
-        """Least squares on the active groups. Of a dense matrix, only their columns are touched."""
-        if not (isinstance(self._matrix, np.ndarray) and active.any()):
-            return least_squares(self.problem, active, start=start, tol=0, reduction=reduction)
-        kept = np.flatnonzero(self.problem.groups.expand(active, unpenalised=True))
-        columns = self._matrix.take(kept, axis=1) * self._weights.take(kept)
-        narrow = Problem(columns, self.problem.y, real=self.problem.real)
-        x = np.zeros_like(start)
-        x.put(kept, least_squares(narrow, start=start.take(kept), tol=0, reduction=reduction))
-        return x
 
 
 def _probed_norms(A: Operator, precision: np.dtype[Any]) -> Array:

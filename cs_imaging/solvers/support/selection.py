@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cs_imaging._arrays import Array, inner
+from cs_imaging.solvers.least_squares import least_squares
 from cs_imaging.solvers.support.candidate import FALSE_DISCOVERIES, Candidate
 from cs_imaging.solvers.support.scaling import Scaled
 
@@ -26,7 +27,7 @@ def select(scaled: Scaled, start: Candidate) -> Iterator[Candidate]:
         slack = scaled.slack(active)
         if slack < 1 - _FULLEST:
             return
-        x = scaled.fit(active, x, _REDUCTION)
+        x = least_squares(problem, active, start=x, tol=0, reduction=_REDUCTION)
         residual = problem.y - problem.A.forward(x)
         previous, variance = variance, max(inner(residual, residual) / (slack * scaled.equations), scaled.rounding)
         # What dropping a group would cost, or adding one would save, if the others hide 1 − slack of its columns.
