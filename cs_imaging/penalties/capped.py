@@ -35,3 +35,10 @@ class Capped(RadialPenalty):
         shrunk = self.base.shrink(norms, strength / self._height)
         cost = (shrunk - norms) ** 2 / 2 + strength * self.base.profile(shrunk) / self._height
         return np.where(cost < strength, shrunk, norms)
+
+    def prox_and_value(self, x: Array, step: float, norms: Array | None = None) -> tuple[Array, float]:
+        """`prox`, and the value of its result, from one measurement of the groups' norms, or from those given."""
+        norms = self.groups.norms(x).astype(float) if norms is None else norms
+        shrunk = self.shrink(norms, step * self.weight)
+        gains = np.divide(shrunk, norms, out=np.zeros_like(norms), where=norms > 0)
+        return self.groups.scale(x, gains), float(np.sum(self.weight * self.profile(shrunk)))

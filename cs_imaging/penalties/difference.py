@@ -75,21 +75,22 @@ class Difference(Penalty):
         def subgradient(sizes: Array) -> Array:
             return self.weight * (self.convex_slopes(sizes) - self._by_part(sizes, self.slopes))
 
-        return _Linearised(self, self.resized(x, subgradient))
+        return _Linearised(self, self.resized(x, subgradient, unpenalised=0))
 
     def sizes(self, x: Array) -> Array:
         if self.groups is None:
             return np.linalg.svd(x.reshape(len(x), -1), compute_uv=False).astype(float)
         return self.groups.norms(x).astype(float)
 
-    def resized(self, x: Array, new_sizes: Callable[[Array], Array]) -> Array:
-        """`x` with its sizes replaced by a function of them."""
+    def resized(self, x: Array, new_sizes: Callable[[Array], Array], unpenalised: float = 1) -> Array:
+        """`x` with its sizes replaced by a function of them, and its unpenalised entries times that factor."""
         x = as_floating(x)
         if self.groups is None:
             left, sizes, right = np.linalg.svd(x.reshape(len(x), -1), full_matrices=False)
             return ((left * new_sizes(sizes.astype(float)).astype(real_type(x.dtype))) @ right).reshape(x.shape)
         sizes = self.sizes(x)
-        return self.groups.scale(x, np.divide(new_sizes(sizes), sizes, out=np.zeros_like(sizes), where=sizes > 0))
+        gains = np.divide(new_sizes(sizes), sizes, out=np.zeros_like(sizes), where=sizes > 0)
+        return x * self.groups.expand(gains.astype(real_type(x.dtype)), unpenalised).reshape(x.shape)
 
     def _in_head(self, sizes: Array) -> Array:
         in_head = np.zeros(sizes.size, bool)

@@ -11,6 +11,9 @@ from cs_imaging.penalties.base import RadialPenalty
 from cs_imaging.penalties.concave import GroupMinimaxConcave
 from cs_imaging.penalties.group import GroupNorm
 
+# The relative step of a finite difference. Smaller trades the error of curvature for that of rounding.
+_DIFFERENCE_STEP = 1e-7
+
 
 class Base(RadialPenalty):
     """A radial penalty that knows its derivative. It is convex or else concave."""
@@ -109,6 +112,36 @@ class SmoothlyClipped(Base):
         middle = (norms * width - strength * self.knee) / np.where(strength < width, width - strength, width)
         pieces = np.clip(norms - strength, 0, self.onset), np.clip(middle, self.onset, self.knee)
         return _cheapest(self, norms, strength, *pieces, np.maximum(norms, self.knee))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Borrowed(Base):
+    """φ is another penalty's profile times its weight, with a slope by finite differences.
+
+    Attributes:
+        penalty: It has one weight for all groups.
+        size: A typical norm, which sets the step of the differences near zero.
+    """
+
+    penalty: RadialPenalty
+    size: float
+
+    def profile(self, norms: Array) -> Array:
+        return self.penalty.weight * self.penalty.profile(norms)
+
+    def slope(self, norms: Array) -> Array:
+        step = _DIFFERENCE_STEP * np.maximum(norms, self.size)
+        below, above = np.maximum(norms - step, 0), norms + step
+        return (self.profile(above) - self.profile(below)) / (above - below)
+
+    def shrink(self, norms: Array, strength: float | Array) -> Array:
+        return self.penalty.shrink(norms, strength * self.penalty.weight)
+
+
+class BorrowedConvex(Borrowed):
+    """The same, for a profile that is convex."""
+
+    convex = True
 
 
 def _cheapest(base: Base, norms: Array, strength: float | Array, *candidates: Array) -> Array:

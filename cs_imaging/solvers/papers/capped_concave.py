@@ -20,6 +20,7 @@ from cs_imaging.solvers import estimates
 from cs_imaging.solvers.base import Solver, Status, Step
 from cs_imaging.solvers.options import option
 from cs_imaging.solvers.papers.constraints import Constraints, Point, inequalities
+from cs_imaging.solvers.papers.given_penalty import require_concave, require_radial
 from cs_imaging.solvers.papers.nonmonotone import Subproblem, nonmonotone_descent
 
 # The default cap over the size that noise gives a group. Larger is nearer the group lasso, which suits real images.
@@ -42,12 +43,16 @@ class CappedConcave(Solver):
 
     name = "capped-concave"
     tunable = "radius"
-    takes_bounds = True
+    takes_bounds = takes_unpenalised = True
 
     max_iter: int = option(5000, "Stop after this many inner iterations in all.", minimum=1)
     tol: float = option(1e-3, "Stop when the violation of the constraints falls to this, in their scales.", minimum=0)
     radius: float | None = option(None, "The residual's norm. Larger is sparser. Default: from the noise.", minimum=0)
-    penalty: str = option("l1", "The function that is capped.", choices=("l1", "lp", "fraction", "mcp"))
+    penalty: str | RadialPenalty = option(
+        "l1",
+        "The function that is capped. From Python, any concave RadialPenalty too.",
+        choices=("l1", "lp", "fraction", "mcp"),
+    )
     cap: float | None = option(None, "The norm from which a group counts as 1. Default: from the noise.", above=0)
     knee: float | None = option(None, "The norm at which mcp or fraction bends. Default: twice the cap.", above=0)
     power: float = option(0.5, "The power of lp.", above=0, below=1)
@@ -62,6 +67,7 @@ class CappedConcave(Solver):
     x_scale: float | None = option(None, "The unit of x in the stopping rules. Default: the cap.", above=0)
     y_scale: float | None = option(None, "The unit of the residual in them. Default: the radius.", above=0)
     refit: bool = option(True, "If all non-zero groups pass the cap, end with the best fit on them.")
+    fallback: bool = option(True, "Start a stage from the least squares fit, if that costs less than the iterate.")
 
     def steps(self, problem: Problem) -> Iterator[Step]:
         assert self.first_weight and self.first_smoothing and self.decay and self.x_scale
@@ -71,34 +77,47 @@ class CappedConcave(Solver):
         accuracy = self.first_accuracy
         for number in itertools.count():
             # A feasible point costs at most 1 for each group, so it need not be found until the iterate costs more.
-            if stage.value(point) > problem.groups.count:
+            value = stage.value(point)
+            if self.fallback and value > problem.groups.count:
                 everything = np.ones(problem.shape, bool)
                 feasible = feasible or constraints.at(constraints.best_fit(0 * point.x, everything))
                 point = min(point, feasible, key=stage.value)
+                value = stage.value(point)
             figures = {"stage": number, "weight": stage.weight, "smoothing": stage.smoothing}
-            value = stage.value(point)
-            for new, new_value in nonmonotone_descent(stage, point, self.memory, self.x_scale):
-                small_step = np.abs(new.x - point.x).max() <= math.sqrt(accuracy) * self.x_scale
+            for new, new_value in nonmonotone_descent(stage, point, value, self.memory, self.x_scale):
                 small_gain = abs(new_value - value) <= min(accuracy**2, 1e-4) * max(1, new_value)
+                solved = small_gain and np.abs(new.x - point.x).max() <= math.sqrt(accuracy) * self.x_scale
                 point, value = new, new_value
-                if small_step and small_gain:
+                if solved:
                     break
                 yield self._step(problem, point, value, figures)
             change = max(self._violation(point), 0.01 * accuracy)
             if change <= self.tol and self.refit:
                 point = self._refitted(constraints, point)
+                value = stage.value(point)
             status = Status.STALLED if change > self.tol and value > _HOPELESS * problem.groups.count else None
-            yield replace(self._step(problem, point, stage.value(point), figures), change=change, status=status)
+            yield replace(self._step(problem, point, value, figures), change=change, status=status)
             stage = replace(stage, weight=self.growth * stage.weight, smoothing=self.decay * stage.smoothing)
             accuracy = max(self.decay * accuracy, self.tol)
+
+    def check(self, problem: Problem) -> None:
+        super().check(problem)
+        if not isinstance(self.penalty, str):
+            require_radial(self.name, self.penalty, problem.groups)
+            if self.knee is not None:
+                raise InputError("knee shapes the penalties named mcp and fraction. Set it in your penalty instead.")
+            if isinstance(self.penalty, Capped) and self.cap not in (None, self.penalty.cap):
+                raise InputError(f"cap is {self.cap:g}, but the penalty's own is {self.penalty.cap:g}. Leave cap out.")
 
     def resolve(self, problem: Problem) -> Self:
         solver = replace(self, decay=self.decay or 1 / self.growth)
         if solver.radius is None:
             solver = replace(solver, radius=_noise_radius(problem))
         assert solver.radius is not None
-        gain = estimates.column_norm(problem) ** 2
-        cap = self.cap or _CAP_RATIO * estimates.noise_threshold(problem) / gain or 1.0
+        cap = self.penalty.cap if isinstance(self.penalty, Capped) else self.cap
+        cap = cap or _CAP_RATIO * estimates.noise_threshold(problem) / estimates.column_norm(problem) ** 2 or 1.0
+        if not isinstance(self.penalty, str):
+            require_concave(self.name, self.penalty, cap)
         y_scale = self.y_scale or max(solver.radius, _least_radius(problem)) or 1.0
         if self.penalty == "mcp" and self.knee is not None and self.knee <= cap:
             raise InputError(f"the knee of mcp ({self.knee:g}) must lie above the cap ({cap:g}). Raise it.")
@@ -114,6 +133,9 @@ class CappedConcave(Solver):
 
     def _capped(self, problem: Problem) -> Capped:
         assert self.cap is not None
+        if not isinstance(self.penalty, str):  # a common factor changes no minimiser under constraints
+            weights = self.penalty.weight / (np.max(self.penalty.weight) or 1)
+            return Capped(problem.groups, weights, base=self.penalty, cap=self.cap)
         base: RadialPenalty = GroupNorm(problem.groups)
         if self.penalty == "lp":
             base = GroupPower(problem.groups, power=self.power)
@@ -140,7 +162,7 @@ class CappedConcave(Solver):
         norms = groups.norms(point.x)
         if np.any((norms > 0) & (norms < self.cap)):
             return point
-        fitted = constraints.at(constraints.best_fit(point.x, groups.expand(norms > 0).reshape(point.x.shape)))
+        fitted = constraints.at(constraints.best_fit(point.x, groups.expand(norms > 0, True).reshape(point.x.shape)))
         return fitted if self._violation(fitted) <= self.tol else point
 
     def _step(self, problem: Problem, point: Point, value: float, figures: dict[str, Any]) -> Step:
@@ -163,6 +185,6 @@ def _least_radius(problem: Problem) -> float:
 def _noise_radius(problem: Problem) -> float:
     """What the best fit on the true support leaves of the noise, and one standard deviation more."""
     rows = estimates.measurement_count(problem)
-    fitted = estimates.sparsity(problem) * float(problem.groups.sizes.mean())
+    fitted = estimates.sparsity(problem) * float(problem.groups.sizes.mean()) + problem.groups.unpenalised
     spare = max(rows - fitted, 1)
     return max(estimates.noise(problem) * math.sqrt(spare + math.sqrt(2 * spare)), _least_radius(problem))

@@ -83,9 +83,8 @@ class Constraints:
         return smoothing * total
 
     def gradient(self, point: Point, smoothing: float) -> Array:
-        gradient = np.zeros_like(point.x)
-        if point.excess > 0:
-            gradient = 2 * min(point.excess / smoothing, 1) * self.problem.adjoint(point.residual)
+        pull = 2 * min(point.excess / smoothing, 1)
+        gradient = pull * self.problem.adjoint(point.residual) if pull > 0 else np.zeros_like(point.x)
         for (B, _), overshoot in zip(self.inequalities, point.overshoots, strict=True):
             slopes = np.clip(self.exchange / smoothing * overshoot, 0, 1)
             gradient += self.exchange * B.adjoint(slopes).reshape(gradient.shape)

@@ -19,11 +19,15 @@ import numpy as np
 
 from cs_imaging._arrays import Array, inner, norm
 from cs_imaging.errors import InputError
-from cs_imaging.penalties.sparse_group import CappedSparseGroup
+from cs_imaging.penalties.base import RadialPenalty
+from cs_imaging.penalties.capped import Capped
+from cs_imaging.penalties.group import GroupCount, GroupNorm
+from cs_imaging.penalties.sparse_group import CappedSparseGroup, Sizes
 from cs_imaging.problem import Problem
 from cs_imaging.solvers import estimates
 from cs_imaging.solvers.base import Solver, Step
 from cs_imaging.solvers.options import option
+from cs_imaging.solvers.papers.given_penalty import require_radial
 from cs_imaging.solvers.papers.point import Point, stiffness
 from cs_imaging.solvers.proximal_gradient import nesterov_momentum
 
@@ -37,6 +41,8 @@ _LAST_CAP_SHARE = 0.25
 _RADIUS_MARGIN = 100.0
 # The least curvature that the line search tries, over the Lipschitz constant. Lower risks more failed trials.
 _LEAST_CURVATURE = 0.01
+# A tangent adds to a group what the shrinkage then takes off. Beyond this many caps, that needs double precision.
+_MILD_SHRINKAGE = 100.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,7 +55,7 @@ class _DifferenceOfConvex(Solver):
 
     cap_decay: ClassVar[float]
     tunable = "group_weight"
-    takes_bounds = takes_any_loss = takes_overlap = True
+    takes_bounds = takes_any_loss = takes_overlap = takes_unpenalised = True
 
     max_iter: int = option(3000, "Stop after this many iterations.", minimum=1)
     tol: float = option(1e-5, "Stop when the figure that `stop` names falls to this.", minimum=0)
@@ -73,6 +79,7 @@ class _DifferenceOfConvex(Solver):
     first_cap: float | None = option(None, "The cap at the start. Default: the size of the largest group.", minimum=0)
     cap_steps: int | None = option(None, "The iterations over which the cap falls. Default: a few % each.", minimum=0)
     release: bool = option(True, "At the final cap, let large groups turn freely. false: the paper's tangent.")
+    penalty: RadialPenalty | None = option(None, "In place of the weights: a GroupCount, or a Capped GroupNorm.")
 
     def check(self, problem: Problem) -> None:
         super().check(problem)
@@ -82,21 +89,45 @@ class _DifferenceOfConvex(Solver):
         usable = factors.dtype.kind in "iuf" and factors.shape == (problem.groups.count,)
         if not (usable and np.all(np.isfinite(factors) & (factors >= 0))):
             raise InputError(f"group_factors must be {problem.groups.count} numbers, one for each group, none below 0.")
+        if self.penalty is not None:
+            self._check_penalty(problem)
+
+    def _check_penalty(self, problem: Problem) -> None:
+        penalty = self.penalty
+        capped_norm = isinstance(penalty, Capped) and isinstance(penalty.base, GroupNorm)
+        if not (capped_norm or isinstance(penalty, GroupCount)):
+            raise InputError(
+                f"{self.name} relaxes a count, so its penalty is a GroupCount or a Capped GroupNorm, "
+                f"not a {type(penalty).__name__}. For other concave penalties use capped-concave or partial-sparse."
+            )
+        require_radial(self.name, penalty, problem.groups)
+        if self.group_weight is not None or self.group_factors is not None or (capped_norm and self.cap):
+            raise InputError("penalty sets the groups' prices, and any cap that it has. Leave out those options.")
 
     def resolve(self, problem: Problem) -> Self:
-        solver = self._with_weights(problem)
-        order = self.order or (1 if problem.groups.overlapping else 2)
-        pull = np.abs(problem.gradient(np.zeros(problem.shape, problem.dtype)))
-        size = float(problem.groups.norms(pull).max()) / stiffness(problem)
-        solver = replace(solver, order=order, radius=self.radius or _RADIUS_MARGIN * size or 1.0)
-        solver = replace(solver, cap=self.cap or solver._largest_exact_cap(problem, float(pull.max())))
+        solver = self._with_penalty_as_options()._with_weights(problem)
+        solver = replace(solver, order=self.order or (1 if problem.groups.overlapping else 2))
+        if solver.cap is None:
+            solver = replace(solver, radius=self.radius or _RADIUS_MARGIN * _largest_group(problem) or 1.0)
+            solver = replace(solver, cap=solver._largest_exact_cap(problem))
+        if self.cap_steps == 0 or (self.cap_steps is not None and self.first_cap is not None):
+            return solver
         balance = solver._balanced_cap(problem)
         if self.first_cap is None:  # a large cap would wipe out a given start
-            solver = replace(solver, first_cap=balance if problem.has_start else max(size, balance))
+            solver = replace(solver, first_cap=balance if problem.has_start else max(_largest_group(problem), balance))
         if self.cap_steps is None:
             fall = _LAST_CAP_SHARE * balance / solver.first_cap if balance and solver.first_cap else 1.0
             solver = replace(solver, cap_steps=max(math.ceil(math.log(fall, self.cap_decay)), 0))
         return solver
+
+    def _with_penalty_as_options(self) -> Self:
+        if self.penalty is None:
+            return self
+        weight, cap = self.penalty.weight, self.penalty.cap if isinstance(self.penalty, Capped) else self.cap
+        prices: dict[str, Any] = {"group_weight": 1.0, "group_factors": weight}
+        if np.ndim(weight) == 0:
+            prices = {"group_weight": float(weight)}
+        return replace(self, penalty=None, entry_weight=self.entry_weight or 0.0, cap=cap, **prices)
 
     def _with_weights(self, problem: Problem) -> Self:
         group_weight, entry_weight = self.group_weight, self.entry_weight
@@ -110,12 +141,12 @@ class _DifferenceOfConvex(Solver):
             entry_weight = _ENTRY_SHARE * group_weight
         return replace(self, group_weight=group_weight, entry_weight=entry_weight)
 
-    def _largest_exact_cap(self, problem: Problem, pull_at_zero: float) -> float:
+    def _largest_exact_cap(self, problem: Problem) -> float:
         """Assumption 1: the penalty's slope outweighs the loss's anywhere in the box, and no bound is below the cap."""
         assert self.radius is not None
         limits = np.abs(problem.bounds or np.full((2, *problem.shape), np.inf)).astype(float)
         limits[np.isinf(limits)] = self.radius
-        steepest = pull_at_zero + norm(limits.max(axis=0)) / problem.step + self.l1_weight
+        steepest = float(_pull_at_zero(problem).max()) + norm(limits.max(axis=0)) / problem.step + self.l1_weight
         group_prices = self._group_prices(problem) / np.sqrt(problem.groups.sizes)
         price = self.entry_weight or group_prices.min(where=group_prices > 0, initial=math.inf)
         nearest = limits.min(where=limits > 0, initial=self.radius)
@@ -132,16 +163,18 @@ class _DifferenceOfConvex(Solver):
 
     def _penalties(self, problem: Problem) -> Iterator[tuple[CappedSparseGroup, bool]]:
         """Each iteration's penalty, and whether it is the final one (equation 14)."""
-        assert self.entry_weight is not None and self.first_cap is not None and self.cap_steps is not None
+        assert self.entry_weight is not None and self.cap_steps is not None
         assert self.cap is not None and self.order is not None
-        prices, balance = self._group_prices(problem), self._balanced_cap(problem)
+        prices = self._group_prices(problem)
         final = CappedSparseGroup(
             problem.groups, self.entry_weight, prices, self.cap, self.order, self.l1_weight, problem.bounds
         )
-        for k in range(self.cap_steps if self.first_cap and balance else 0):
+        for k in range(self.cap_steps if self.first_cap and (self.entry_weight or prices.any()) else 0):
+            assert self.first_cap is not None
             if self.schedule == "linear":
                 cap, boost = self.first_cap * (1 - k / self.cap_steps), 1.0
             else:
+                balance = self._balanced_cap(problem)
                 cap = self.first_cap * (_LAST_CAP_SHARE * balance / self.first_cap) ** (k / self.cap_steps)
                 boost = max(max(cap, self.cap) / max(balance, self.cap), 1) ** 2
             raised = replace(final, entry_weight=boost * self.entry_weight, group_weight=boost * prices)
@@ -150,23 +183,31 @@ class _DifferenceOfConvex(Solver):
 
     def _subproblem(self, penalty: CappedSparseGroup, final: bool, point: Point, ahead: Point, step: float) -> Point:
         """Equation 18: a gradient step from `ahead`, shrunk by a convex majorant of the penalty at `point`."""
-        x, target = point.x, ahead.x - step * ahead.gradient
-        convex, tilt = penalty.flat_majorant(x) if final and self.release else penalty.tangent_majorant(x, target)
-        return point.moved_to(convex.prox(target + step * tilt, step).astype(x.dtype, copy=False))
+        sizes, target = point.sizes, ahead.x - step * ahead.gradient
+        if final and self.release:
+            convex, _ = penalty.flat_majorant(sizes)
+        else:
+            if step * (penalty.entry_weight + np.max(penalty.group_weight)) > _MILD_SHRINKAGE * penalty.cap**2:
+                sizes = Sizes(sizes.groups, point.x.astype(np.result_type(point.x.dtype, float), copy=False))
+            convex, tilt = penalty.tangent_majorant(sizes, target)
+            target = target + step * tilt
+        return point.moved_to(convex.prox(target, step).astype(point.x.dtype, copy=False))
 
     def _report(self, penalty: CappedSparseGroup, final: bool, old: Point, new: Point, step: float) -> Step:
         """It stops only at the final cap, and at a point with the lower bound that the paper proves for its limits."""
-        objective = new.loss + penalty.value(new.x)
+        objective = new.loss + penalty.value(new.sizes)
         details: dict[str, Any] = {"cap": penalty.cap, "step": step}
         if not final:
             return Step(new.x, objective=objective, details=details)
-        details["lower_bound_holds"] = penalty.has_lower_bound(new.x)
+        details["lower_bound_holds"] = penalty.has_lower_bound(new.sizes)
         if self.stop == "absolute":
-            change = abs(objective - (old.loss + penalty.value(old.x)))
+            change = abs(objective - (old.loss + penalty.value(old.sizes)))
         else:
             change = new.relative(norm(new.x - old.x) ** 2 / (2 * step))
         # A cap above the paper's limit can leave a fixed point without the bound: that is no reason to go on for ever.
-        settled = details["lower_bound_holds"] or np.array_equal(new.x != 0, old.x != 0)
+        settled = details["lower_bound_holds"] or np.array_equal(
+            penalty.charged_sizes(new.sizes) > 0, penalty.charged_sizes(old.sizes) > 0
+        )
         return Step(new.x, change if settled else None, objective, details=details)
 
 
@@ -188,13 +229,13 @@ class DCLineSearch(_DifferenceOfConvex):
         point, share = Point.at(problem, problem.start()), self.first_trial or 1.0
         recent = deque([point], maxlen=self.memory + 1)
         for penalty, final in self._penalties(problem):
-            worst = max(earlier.loss + penalty.value(earlier.x) for earlier in recent)
+            worst = max(earlier.loss + penalty.value(earlier.sizes) for earlier in recent)
             trials = 1
             while True:
                 step = problem.step / share
                 new = self._subproblem(penalty, final, point, point, step)
                 margin = self.decrease / (2 * problem.step) * norm(new.x - point.x) ** 2
-                if new.loss + penalty.value(new.x) <= worst - margin or _is_safe(point, new, share):
+                if new.loss + penalty.value(new.sizes) <= worst - margin or _is_safe(point, new, share):
                     break
                 share, trials = share * self.growth, trials + 1
             report = self._report(penalty, final, point, new, step)
@@ -225,6 +266,17 @@ class DCExtrapolation(_DifferenceOfConvex):
             if inner(ahead.x - new.x, new.x - point.x) > 0:  # the momentum points uphill
                 momenta = nesterov_momentum(self.momentum)
             point, ahead = new, new.extrapolated(point, next(momenta))
+
+
+def _pull_at_zero(problem: Problem) -> Array:
+    """The modulus of the loss's gradient at zero."""
+    zero = np.zeros(problem.shape, problem.dtype)
+    return np.abs(problem.back_projection if problem.is_least_squares else problem.gradient(zero))
+
+
+def _largest_group(problem: Problem) -> float:
+    """The size of the solution's largest group, as the gradient at zero suggests it."""
+    return float(problem.groups.norms(_pull_at_zero(problem)).max()) / stiffness(problem)
 
 
 def _is_safe(start: Point, end: Point, share: float) -> bool:

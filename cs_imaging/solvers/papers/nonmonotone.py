@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from cs_imaging._arrays import inner, norm
-from cs_imaging.penalties.base import Penalty
+from cs_imaging.penalties.capped import Capped
 from cs_imaging.solvers.papers.constraints import Constraints, Point
 
 # The range of the first curvature tried, and the decrease that a step must show, for unknowns of size 1.
@@ -19,17 +19,20 @@ _MOST_DOUBLINGS = 80
 class Subproblem:
     """G(x) = penalty(x) + weight · (the constraints' smoothed violation)."""
 
-    penalty: Penalty
+    penalty: Capped
     constraints: Constraints
     weight: float
     smoothing: float
 
     def value(self, point: Point) -> float:
-        return self.penalty.value(point.x) + self.weight * self.constraints.smoothed(point, self.smoothing)
+        return self.penalty.value(point.x) + self.violation_cost(point)
+
+    def violation_cost(self, point: Point) -> float:
+        return self.weight * self.constraints.smoothed(point, self.smoothing)
 
 
 def nonmonotone_descent(
-    subproblem: Subproblem, point: Point, memory: int, x_scale: float
+    subproblem: Subproblem, point: Point, value: float, memory: int, x_scale: float
 ) -> Iterator[tuple[Point, float]]:
     """Yield iterates and their values, each below the largest of the `memory` + 1 before it.
 
@@ -37,12 +40,13 @@ def nonmonotone_descent(
     """
     constraints, weight = subproblem.constraints, subproblem.weight
     least, most = _LEAST_CURVATURE / x_scale**2, _MOST_CURVATURE / x_scale**2
-    recent = deque([subproblem.value(point)], maxlen=memory + 1)
+    recent = deque([value], maxlen=memory + 1)
     gradient, curvature = constraints.gradient(point, subproblem.smoothing), least
     while True:
         for _ in range(_MOST_DOUBLINGS):
-            trial = constraints.at(subproblem.penalty.prox(point.x - weight / curvature * gradient, 1 / curvature))
-            value, movement = subproblem.value(trial), trial.x - point.x
+            x, charge = subproblem.penalty.prox_and_value(point.x - weight / curvature * gradient, 1 / curvature)
+            trial, movement = constraints.at(x), x - point.x
+            value = charge + subproblem.violation_cost(trial)
             if value <= max(recent) - _SUFFICIENT_DECREASE / 2 * (norm(movement) / x_scale) ** 2:
                 break
             curvature *= 2

@@ -10,12 +10,14 @@ import numpy as np
 from cs_imaging._arrays import Array, norm
 from cs_imaging.errors import InputError
 from cs_imaging.groups import Groups
+from cs_imaging.penalties.base import RadialPenalty
 from cs_imaging.penalties.capped import Capped
 from cs_imaging.penalties.group import GroupNorm
 from cs_imaging.problem import Problem
 from cs_imaging.solvers import estimates
 from cs_imaging.solvers.base import Solver, Step
 from cs_imaging.solvers.options import option
+from cs_imaging.solvers.papers.given_penalty import require_concave, require_radial, zeroing_strength
 from cs_imaging.solvers.papers.point import Point, stiffness
 
 # The paper's two step lengths, which are for an operator of norm 1. Its proof of descent needs them below 1.
@@ -32,24 +34,37 @@ class _Part:
     """The sparse or the group sparse unknowns: where they are in the flat x, and how they are penalised."""
 
     name: str
-    entries: Array
+    entries: Array | None  # None if it is the only part
     groups: Groups
+    base: RadialPenalty | None
     step: float
     count: int | None
     cap_ratio: float
     weight: float | None
     cap: float | None
 
-    def penalty(self, target: Array) -> Capped:
-        """The fixed penalty, or the adaptive one of section 6.1, whose map leaves `count` groups of `target`."""
-        weight, cap = self.weight, self.cap
-        if weight is None or cap is None:
-            assert self.count is not None
-            norms, left_out = self.groups.norms(target), self.groups.count - self.count
-            critical = _JUST_ABOVE * float(np.partition(norms, left_out - 1)[left_out - 1]) if left_out > 0 else 0.0
-            cap = self.cap_ratio * critical or 1.0
-            weight = critical * cap / self.step
-        return Capped(self.groups, weight, base=GroupNorm(self.groups), cap=cap)
+    def of(self, x: Array) -> Array:
+        return x if self.entries is None else x.take(self.entries)
+
+    def placed(self, values: Array, x: Array) -> Array:
+        """`x` with these values in this part."""
+        if self.entries is None:
+            return values
+        x = x.copy()
+        x.put(self.entries, values)
+        return x
+
+    def penalty(self, norms: Array) -> Capped:
+        """The fixed penalty, or the adaptive one of section 6.1, whose map leaves `count` groups of these norms."""
+        base = self.base or GroupNorm(self.groups)
+        if self.weight is not None and self.cap is not None:
+            return Capped(self.groups, self.weight, base=base, cap=self.cap)
+        assert self.count is not None
+        left_out = self.groups.count - self.count
+        critical = _JUST_ABOVE * float(np.partition(norms, left_out - 1)[left_out - 1]) if left_out > 0 else 0.0
+        unit = Capped(self.groups, base=base, cap=self.cap_ratio * critical or 1.0)
+        strength = zeroing_strength(unit, critical) if self.base and critical else critical * unit.cap
+        return replace(unit, weight=strength / self.step)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,7 +77,7 @@ class PartialSparse(Solver):
 
     name = "partial-sparse"
     tunable = "sparsity"
-    takes_any_loss = True
+    takes_any_loss = takes_unpenalised = True
 
     max_iter: int = option(3000, "Stop after this many iterations.", minimum=1)
     tol: float = option(1e-5, "Stop when the figure that `stop` names falls to this.", minimum=0)
@@ -82,6 +97,7 @@ class PartialSparse(Solver):
     group_weight: float | None = option(None, "A fixed price of a non-zero group, in place of a count.", minimum=0)
     entry_cap: float | None = option(None, "The cap that goes with entry_weight. Default: from that weight.", above=0)
     group_cap: float | None = option(None, "The cap that goes with group_weight. Default: from that weight.", above=0)
+    penalty: RadialPenalty | None = option(None, "A concave penalty to cap in both parts. Default: ℓ1.")
 
     def steps(self, problem: Problem) -> Iterator[Step]:
         parts = self._parts(problem)
@@ -90,19 +106,21 @@ class PartialSparse(Solver):
         while True:
             previous, charge, assured, details = point.x, 0.0, 0.0, dict[str, object]()
             for index, part in enumerate(parts):
-                old = point.x.take(part.entries)
-                target = old - part.step * point.gradient.take(part.entries)
-                penalty = part.penalty(target)
-                new, x = penalty.prox(target, part.step), point.x.copy()
-                x.put(part.entries, new)
-                point = point.moved_to(x)
-                charge += penalty.value(new)
+                old = part.of(point.x)
+                target = old - part.step * part.of(point.gradient)
+                norms = part.groups.norms(target).astype(float)
+                penalty = part.penalty(norms)
+                new, value = penalty.prox_and_value(target, part.step, norms)
+                point = point.moved_to(part.placed(new, point.x))
+                charge += value
                 assured += norm(new - old) ** 2 / (2 * part.step)
                 details |= {f"{part.name}_weight": penalty.weight, f"{part.name}_cap": penalty.cap}
                 if idle == _PATIENCE:
                     parts[index] = replace(part, weight=float(penalty.weight), cap=penalty.cap)
-            movement = norm(point.x - previous) / max(1, norm(point.x))
-            change = movement if self.stop == "movement" else point.relative(assured)
+            if self.stop == "movement":
+                change = norm(point.x - previous) / max(1, norm(point.x))
+            else:
+                change = point.relative(assured)
             yield Step(point.x, change, point.loss + charge, details=details)
             idle = 0 if point.relative(lowest - point.loss) > self.tol else idle + 1
             lowest = point.loss if idle == 0 else lowest
@@ -122,6 +140,11 @@ class PartialSparse(Solver):
                 raise InputError(f"{name}_cap goes with {name}_weight. Give both, or set {name}_cap_ratio.")
         if self.sparsity is not None and self.sparsity > problem.groups.count:
             raise InputError(f"sparsity is {self.sparsity}, but there are {problem.groups.count} groups. Give fewer.")
+        if self.penalty is not None:
+            require_radial(self.name, self.penalty, problem.groups)
+            if np.ndim(self.penalty.weight) or self.penalty.weight != 1:
+                raise InputError(f"{self.name} takes only the penalty's shape. Give its weight as group_weight.")
+            require_concave(self.name, self.penalty, self.group_cap or self.entry_cap or 1.0)
 
     def resolve(self, problem: Problem) -> Self:
         chosen: dict[str, Any] = {
@@ -151,12 +174,17 @@ class PartialSparse(Solver):
         return {name: min(max(count, 0), sizes[name]) for name, count in counts.items()}
 
     def _parts(self, problem: Problem) -> list[_Part]:
-        owners, first_loose = problem.groups.owners, problem.groups.count - problem.groups.loose
-        parts = []
-        for name, chosen in (("entry", owners >= first_loose), ("group", owners < first_loose)):
-            if chosen.any():
-                settings = (getattr(self, f"{name}_{key}") for key in ("step", "count", "cap_ratio", "weight", "cap"))
-                parts.append(_Part(name, np.flatnonzero(chosen), Groups.from_labels(owners[chosen]), *settings))
+        """The entries, then the groups. What is unpenalised moves with the last part."""
+        groups, parts = problem.groups, []
+        names = [name for name, size in _sizes(problem).items() if size]
+        for name in names:
+            settings = (getattr(self, f"{name}_{key}") for key in ("step", "count", "cap_ratio", "weight", "cap"))
+            entries, own = None, groups
+            if len(names) > 1:
+                loose = (groups.owners >= groups.count - groups.loose) & groups.penalised
+                entries = np.flatnonzero(loose if name == "entry" else ~loose)
+                own = Groups.from_labels(groups.owners[entries]).with_unpenalised(~groups.penalised[entries])
+            parts.append(_Part(name, entries, own, self.penalty, *settings))
         return parts
 
 

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from cs_imaging._arrays import Array, inner, norm
 from cs_imaging.losses import Poisson
+from cs_imaging.penalties.sparse_group import Sizes
 from cs_imaging.problem import Problem
 from cs_imaging.solvers import estimates
 
@@ -33,6 +35,10 @@ class Point:
         prediction = problem.A.forward(x)
         loss = problem.loss.value(prediction, problem.y)
         return cls(problem, x, problem.adjoint(problem.loss.gradient(prediction, problem.y)), loss, loss)
+
+    @cached_property
+    def sizes(self) -> Sizes:
+        return Sizes(self.problem.groups, self.x)
 
     def moved_to(self, x: Array) -> Point:
         if not self.problem.is_least_squares:
@@ -62,7 +68,8 @@ class Point:
         return decrease / (self.loss + rounding or 1)
 
     def _carried(self, x: Array, gradient: Array) -> Point:
-        loss = self.loss + inner(self.gradient + gradient, x - self.x) / 2  # exact for a quadratic
+        movement = x - self.x
+        loss = self.loss + (inner(self.gradient, movement) + inner(gradient, movement)) / 2  # exact for a quadratic
         peak = max(self.peak, loss)
         if loss < _REMEASURE_BELOW * peak:
             loss = peak = self.problem.value(x)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -10,13 +10,14 @@ from cs_imaging._arrays import Array, norm
 from cs_imaging.errors import InputError, shape_text
 from cs_imaging.groups import Groups
 from cs_imaging.penalties import difference_bases as bases
-from cs_imaging.penalties.base import Shrinker
+from cs_imaging.penalties.base import RadialPenalty, Shrinker
 from cs_imaging.penalties.difference import Difference, L1L2Difference, NormDifference, SeparableDifference
 from cs_imaging.problem import Problem
 from cs_imaging.solvers import estimates
 from cs_imaging.solvers.base import Solver, Step
 from cs_imaging.solvers.least_squares import least_squares
 from cs_imaging.solvers.options import option
+from cs_imaging.solvers.papers import given_penalty
 from cs_imaging.solvers.proximal_gradient import proximal_gradient, relative_change
 
 _BASES: dict[str, tuple[type[Difference], type[bases.Base]]] = {
@@ -51,7 +52,7 @@ class SDifference(Solver):
 
     name = "s-difference"
     tunable = "weight"
-    takes_any_loss = True
+    takes_any_loss = takes_unpenalised = True
 
     max_iter: int = option(5000, "Stop after this many iterations, inner ones included.", minimum=1)
     tol: float | None = option(  # type: ignore[assignment]
@@ -59,7 +60,7 @@ class SDifference(Solver):
     )
     sparsity: int | None = option(None, "s, the number that go free. Default: the problem's, or estimated.", minimum=0)
     weight: float | None = option(None, "Larger leaves less beside the s largest. Default: from the noise.", minimum=0)
-    base: str = option("l1", "The function R.", choices=tuple(_BASES))
+    base: str | RadialPenalty = option("l1", "The function R. From Python, a RadialPenalty too.", choices=tuple(_BASES))
     counts: str = option("groups", "What s counts. rank: singular values.", choices=("groups", "entries", "rank"))
     algorithm: str = option("fbs", "Forward-backward splitting, or a DC method.", choices=("fbs", "pdca", "dca-admm"))
     knee: float | None = option(None, "Where a huber, log, mcp or scad base bends. Default: from the data.", above=0)
@@ -75,7 +76,7 @@ class SDifference(Solver):
         problem = self._started(self._seen(problem))
         x = problem.start()
         penalty = self._penalty(problem)
-        earlier = penalty.sizes(x)
+        earlier = penalty.sizes(x) if self.adaptive else np.empty(0)
 
         def shrinker() -> Shrinker:
             """For the next iteration: the penalty itself (equation 11), or its convex model at x (34 and 37)."""
@@ -124,38 +125,75 @@ class SDifference(Solver):
             )
         if self.counts == "rank" and self.sparsity is None and problem.sparsity is None:
             raise InputError("s-difference does not estimate a rank. Give it as sparsity.")
+        if self.counts == "rank" and problem.groups.unpenalised:
+            raise InputError("a rank is of the whole matrix, so no entry can be unpenalised. Leave out the groups.")
+        if not isinstance(self.base, str):
+            self._check_given_base(self.base, self._seen(problem))
+
+    def _check_given_base(self, base: RadialPenalty, problem: Problem) -> None:
+        """Proposition 6 holds for any rising function, and the DC methods split a convex or a concave one."""
+        given_penalty.require_radial(self.name, base, problem.groups)
+        if np.ndim(base.weight) or self.knee is not None or self.onset is not None:
+            raise InputError("a base that is an object takes one weight for all groups, and neither knee nor onset.")
+        size = self._typical_size(problem)
+        given_penalty.require_rising(self.name, base, size)
+        concave = given_penalty.is_concave(base, size) and given_penalty.has_finite_slope(base, size)
+        if self.algorithm != "fbs" and not (concave or given_penalty.is_convex(base, size)):
+            raise InputError(
+                f"{self.algorithm} needs a base that is convex, or concave with a finite slope at 0, "
+                f"which {type(base).__name__} is not. Set algorithm to fbs."
+            )
 
     def resolve(self, problem: Problem) -> Self:
         problem = self._seen(problem)
-        count = estimates.sparsity(problem) if self.sparsity is None else self.sparsity
-        solver = replace(self, sparsity=count)
-        gain = estimates.column_norm(problem) ** 2
+        solver = replace(self, sparsity=estimates.sparsity(problem) if self.sparsity is None else self.sparsity)
         if self.algorithm == "dca-admm":
-            solver = replace(solver, coupling=self.coupling or _COUPLING * gain)
+            solver = replace(solver, coupling=self.coupling or _COUPLING * estimates.column_norm(problem) ** 2)
         else:
             solver = replace(solver, step=self.step or problem.step)
+        shape = self._shape_options()
+        if None in (self.weight, self.tol, shape.get("knee", 0)) or (self.adaptive and self.floor is None):
+            solver = solver._with_defaults_from_noise(problem)
+        if "onset" in shape and solver.knee is not None:
+            if self.onset is not None and self.onset >= solver.knee:
+                raise InputError(f"the onset ({self.onset:g}) must lie below the knee ({solver.knee:g}). Lower it.")
+            solver = replace(solver, onset=self.onset or solver.knee / _KNEE_RATIO)
+        return solver
+
+    def _with_defaults_from_noise(self, problem: Problem) -> Self:
+        assert self.sparsity is not None
+        solver, count, gain = self, self.sparsity, estimates.column_norm(problem) ** 2
         if self.counts == "rank":
             aliasing = np.linalg.svd(problem.gradient(0 * problem.start()).reshape(problem.shape[0], -1))[1]
             threshold = float(aliasing[min(count, aliasing.size - 1)])
         else:
             threshold = estimates.noise_threshold(problem)
         small, large = threshold / gain or 1.0, norm(self._started(problem).start()) or 1.0
-        kind, base = _BASES[self.base]
-        if hasattr(base, "knee"):
-            solver = replace(solver, knee=self.knee or _KNEE_RATIO * (large if kind is NormDifference else small))
-        if hasattr(base, "onset") and solver.knee is not None:
-            if self.onset is not None and self.onset >= solver.knee:
-                raise InputError(f"the onset ({self.onset:g}) must lie below the knee ({solver.knee:g}). Lower it.")
-            solver = replace(solver, onset=self.onset or solver.knee / _KNEE_RATIO)
+        if "knee" in self._shape_options():
+            of_whole = isinstance(self.base, str) and _BASES[self.base][0] is NormDifference
+            solver = replace(solver, knee=self.knee or _KNEE_RATIO * (large if of_whole else small))
         if self.weight is None:
-            slope = float(solver._penalty(problem).slopes(np.array([large]), np.array([small]))[1][0])
-            solver = replace(solver, weight=threshold / (slope or 1))
+            penalty = solver._penalty(problem)
+            if isinstance(self.base, str) or penalty.base.convex:
+                weight = threshold / (float(penalty.slopes(np.array([large]), np.array([small]))[1][0]) or 1)
+            else:  # it may be flat at the size of the noise, as a count is
+                weight = gain * given_penalty.zeroing_strength(penalty.base, small)
+            solver = replace(solver, weight=weight)
         if self.tol is None:
             wanted = min(
                 _PRECISION * problem.step * threshold * max(count, 1) ** 0.5 / large, 1e-8 * problem.groups.size
             )
             solver = replace(solver, tol=max(wanted, 10 * float(np.finfo(problem.dtype).eps), 1e-10))
         return replace(solver, floor=self.floor or small) if self.adaptive else solver
+
+    def _shape_options(self) -> dict[str, Any]:
+        """Those of knee and onset that the base has."""
+        base = _BASES[self.base][1] if isinstance(self.base, str) else None
+        shape = {"knee": self.knee, "onset": self.onset or (self.knee and self.knee / _KNEE_RATIO)}
+        return {name: value for name, value in shape.items() if hasattr(base, name)}
+
+    def _typical_size(self, problem: Problem) -> float:
+        return problem.step * estimates.largest_weight(problem) or 1.0
 
     def _seen(self, problem: Problem) -> Problem:
         return estimates.without_groups(problem) if self.counts == "entries" else problem
@@ -169,8 +207,12 @@ class SDifference(Solver):
 
     def _penalty(self, problem: Problem) -> Difference:
         assert self.sparsity is not None
-        kind, base = _BASES[self.base]
-        shape = {name: getattr(self, name) for name in ("knee", "onset") if hasattr(base, name)}
-        share = {"l2_share": self.l2_share} if kind is L1L2Difference else {}
         groups: Groups | None = None if self.counts == "rank" else problem.groups
-        return kind(groups, base(problem.groups, **shape), self.sparsity, self.weight or 0.0, **share)
+        if not isinstance(self.base, str):
+            size = self._typical_size(problem)
+            wrapper = bases.BorrowedConvex if given_penalty.is_convex(self.base, size) else bases.Borrowed
+            borrowed = wrapper(problem.groups, penalty=self.base, size=size)
+            return SeparableDifference(groups, borrowed, self.sparsity, self.weight or 0.0)
+        kind, base = _BASES[self.base]
+        share = {"l2_share": self.l2_share} if kind is L1L2Difference else {}
+        return kind(groups, base(problem.groups, **self._shape_options()), self.sparsity, self.weight or 0.0, **share)
