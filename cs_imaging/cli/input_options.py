@@ -6,7 +6,7 @@ import click
 
 from cs_imaging.cli.options import FILE, Keywords, bundle
 
-_FILE_OPTIONS = ("mask", "maps", "trajectory", "sensing")
+_FILE_OPTIONS = ("mask", "maps", "trajectory", "sensing", "calibration", "basis")
 
 
 def _size(context: click.Context, parameter: click.Parameter, text: str | None) -> tuple[int, ...] | None:
@@ -19,15 +19,18 @@ def _size(context: click.Context, parameter: click.Parameter, text: str | None) 
 
 
 _ARRAY = (
-    click.Option(["--axes"], metavar="coil,y,x", help="The array's axes, from slice, contrast, coil, z, y and x."),
-    click.Option(["--variable"], metavar="NAME", help="The array to read, in a file that holds several."),
+    click.Option(["--axes"], metavar="coil,y,x", help="Its axes, from slice, time, contrast, coil, z, y and x."),
+    click.Option(["--variable"], metavar="NAME", help="The array to read, of several, or a text table's column."),
 )
 _ACQUISITION = (
     click.Option(["--mask"], type=FILE, metavar="FILE", help="What was sampled. Default: whatever is not zero."),
     click.Option(["--maps"], type=FILE, metavar="FILE", help="Coil maps. Default: estimated from the data."),
+    click.Option(["--calibration"], type=FILE, metavar="FILE", help="The k-space of a separate calibration scan."),
     click.Option(["--trajectory"], type=FILE, metavar="FILE[:NAME]", help="Where non-Cartesian samples lie."),
     click.Option(["--units"], type=click.Choice(["cycles", "radians", "pixels"]), help="The trajectory's units."),
     click.Option(["--matrix"], metavar="256x256", callback=_size, help="The image's size, if the file does not say."),
+    click.Option(["--spokes"], type=int, metavar="N", help="Cut a continuous radial scan into frames of N spokes."),
+    click.Option(["--basis"], type=FILE, metavar="FILE", help="(contrast, k): curves whose span holds the series."),
     click.Option(["--sensing"], type=FILE, metavar="FILE", help="Your own sensing matrix. It needs --matrix."),
 )
 

@@ -50,6 +50,10 @@ class Scan:
         format: The kind of file, in words.
         frames: The number of points in time along the contrasts, if they are known to be that. Time runs slowest.
         time_step: The seconds from one frame to the next, if known.
+        basis: (contrast, k), with orthonormal columns, if the series is known to lie in their span.
+        shifted: The axes of the grid along which the reader moved the image by half its size.
+        planes: Of a volume that splits into planes, recover only these. They are neither interpolated nor cropped.
+        delay_correction: Whether the gradient delays of a radial scan are to be estimated and corrected.
         notes: What was assumed or done in reading, a sentence each.
         warnings: Why the result may be wrong, and what to do.
     """
@@ -68,6 +72,10 @@ class Scan:
     format: str = "array"
     frames: int | None = None
     time_step: float | None = None
+    basis: Array | None = field(default=None, repr=False)
+    shifted: tuple[int, ...] = field(default=(), repr=False)
+    planes: range | None = field(default=None, repr=False)
+    delay_correction: bool = field(default=True, repr=False)
     notes: tuple[str, ...] = ()
     warnings: list[str] = field(default_factory=list)
 

@@ -22,12 +22,16 @@ class Acquisition:
         samples: (coil, …), the rest in the shape of that operator's output.
         calibration: What the coil maps are estimated from.
         maps: The user's, (set, coil, *grid).
+        frames: The number of points in time along the contrasts, if they are known to be that. Time runs slowest.
+        basis: (contrast, k), with orthonormal columns, if the series is known to lie in their span.
     """
 
     sampling: Operator
     samples: Array
     calibration: Calibration
     maps: Array | None = None
+    frames: int | None = None
+    basis: Array | None = None
 
     @property
     def grid(self) -> Shape:
@@ -40,9 +44,14 @@ class Acquisition:
 
 def cartesian_calibration(slab: Slab, mask: Array) -> Calibration:
     """The separate calibration lines if there are any, and otherwise the scan's own centre."""
+    dimensions = mask.ndim - 1
+    return _separate_calibration(slab) or Calibration(centre_of(slab.samples, dimensions), centre_of(mask, dimensions))
+
+
+def _separate_calibration(slab: Slab) -> Calibration | None:
     if slab.calibration is None or not slab.calibration.any():
-        return Calibration(centre_of(slab.samples, mask.ndim - 1), centre_of(mask, mask.ndim - 1))
-    centre = centre_of(slab.calibration[None], mask.ndim - 1)
+        return None
+    centre = centre_of(slab.calibration[None], slab.calibration.ndim - 1)
     return Calibration(centre, np.asarray(centre.any(1)))
 
 
@@ -57,11 +66,15 @@ def _on_trajectory(slab: Slab, grid: Shape) -> Acquisition:
     assert slab.trajectory is not None
     # The maps are the same for all contrasts, whose spokes together cover the centre best.
     points, values = slab.trajectory.reshape(-1, len(grid)), np.concatenate(list(slab.samples), axis=1)
-    grid = grid if slab.maps is not None else trajectories.field_of_view(points, values, grid)
+    separate = _separate_calibration(slab)
+    if slab.maps is None and separate is None:
+        grid = trajectories.field_of_view(points, values, grid)
     operators: list[NonuniformFourier] = []
     for own in slab.trajectory:
         repeated = operators and np.array_equal(own, slab.trajectory[0])
         operators.append(operators[0] if repeated else trajectories.weighted(own, grid))
     roots = np.sqrt([operator.weights for operator in operators])
     samples = (slab.samples.swapaxes(0, 1) * roots).astype(slab.samples.dtype)
-    return Acquisition(PerChannel(operators), samples, trajectories.calibration(points, values, grid), slab.maps)
+    return Acquisition(
+        PerChannel(operators), samples, separate or trajectories.calibration(points, values, grid), slab.maps
+    )

@@ -37,6 +37,9 @@ def output_shape(data: Scan | Measurements) -> Shape:
         lengths, grid = {"slice": len(data.slabs), "contrast": data.contrasts}, data.image_grid
     else:
         lengths, grid = {"contrast": len(data.values)}, data.grid
+    if "time" in data.axes:
+        frames = data.frames or lengths["contrast"]
+        lengths |= {"time": frames, "contrast": lengths["contrast"] // frames}
     lengths |= dict(zip("xyz", reversed(grid), strict=False))
     return tuple(lengths.get(name, 1) for name in data.axes)
 

@@ -61,7 +61,7 @@ def recover_slab(slab: Slab, scan: Scan, recipe: Recipe) -> Recovered:
         slab, ramp = centring.on_peak(slab)
         acquisition = Acquisition.of(slab, scan.grid)
         coils = VirtualCoils.of(acquisition.calibration.centre, scan.noise_covariance)
-        image, results, notes = _recover(acquisition, coils, recipe)
+        image, results, notes = _recover(acquisition, scan, coils, recipe)
         if ramp is not None:
             image *= ramp
         if acquisition.grid != scan.grid:
@@ -72,7 +72,9 @@ def recover_slab(slab: Slab, scan: Scan, recipe: Recipe) -> Recovered:
         # All planes share their virtual coils, so that the phase runs on from one to the next.
         coils = VirtualCoils.of(cartesian_calibration(slab, slab.mask).centre, scan.noise_covariance)
         count, quiet = scan.grid[axis], replace(recipe, progress=False)
-        planes = _threads.in_parallel(lambda plane: _recover(plane, coils, quiet), splitting.planes(slab, axis), count)
+        planes = _threads.in_parallel(
+            lambda plane: _recover(plane, scan, coils, quiet), splitting.planes(slab, axis), count
+        )
         image, results, notes = stacked(planes, count, recipe.progress)
         image = np.moveaxis(image, 0, axis + 1)
     if scan.interpolated:
@@ -80,8 +82,8 @@ def recover_slab(slab: Slab, scan: Scan, recipe: Recipe) -> Recovered:
     return image[:, *middle(image.shape[1:], scan.image_grid)], results, notes
 
 
-def _recover(acquisition: Acquisition, coils: VirtualCoils, recipe: Recipe) -> Recovered:
-    result, notes = slices.recover(acquisition, coils, recipe)
+def _recover(acquisition: Acquisition, scan: Scan, coils: VirtualCoils, recipe: Recipe) -> Recovered:
+    result, notes = slices.recover(replace(acquisition, frames=scan.frames, basis=scan.basis), coils, recipe)
     return result.x, [result], notes
 
 

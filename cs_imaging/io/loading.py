@@ -14,9 +14,12 @@ from cs_imaging.data import Image, Measurements, Scan
 from cs_imaging.errors import InputError
 from cs_imaging.io import formats
 from cs_imaging.io.arrays import meaning
+from cs_imaging.io.arrays.basis import with_basis
+from cs_imaging.io.arrays.calibration import with_calibration
 from cs_imaging.io.arrays.companions import amend
+from cs_imaging.io.arrays.readouts import cut_into_frames
 from cs_imaging.io.atomic import PathLike
-from cs_imaging.io.options import Options, checked, require_only
+from cs_imaging.io.options import SCAN_OPTIONS, Options, checked, require_only
 from cs_imaging.io.references import COMPANIONS, choose, split_reference
 from cs_imaging.io.stored import Stored, in_memory
 
@@ -52,25 +55,34 @@ def load(
     units: str | None = None,
     matrix: Size = None,
     sensing: Companion = None,
+    calibration: Companion = None,
+    spokes: int | None = None,
+    basis: Companion = None,
+    delay_correction: bool = True,
 ) -> Scan | Measurements:
     """Open k-space or other measurements. Large files are read a slice at a time, later.
 
-    `mask`, `maps`, `trajectory` and `sensing` are each an array, a file, `FILE:NAME` for one of a file's arrays, or
-    the name of another array in the input. What was assumed is in the result's `notes`.
+    `mask`, `maps`, `trajectory`, `sensing`, `calibration` and `basis` are each an array, a file, `FILE:NAME` for one of
+    a file's arrays, or the name of another array in the input. What was assumed is in the result's `notes`.
 
     Args:
         path: A file in any known format, whatever its suffix.
-        axes: The array's axes, such as "coil,y,x", from `slice`, `contrast`, `coil`, `z`, `y` and `x`.
-        variable: The array to read, in a file that holds several.
+        axes: The array's axes, such as "coil,y,x", from `slice`, `time`, `contrast`, `coil`, `z`, `y` and `x`.
+        variable: The array to read, in a file that holds several, or the column of a text table.
         mask: What was sampled. Default: whatever is not zero.
         maps: Coil maps. Default: they are estimated from the data.
         trajectory: Where non-Cartesian samples lie.
         units: The trajectory's: `cycles` (±0.5), `radians` (±π) or `pixels` (±N/2). Default: from its reach.
         matrix: The size of the image, such as "256x256", if the file does not say.
         sensing: The user's own matrix, dense or sparse, with a row for each measurement.
+        calibration: The k-space of a separate calibration scan, from which the coil maps are estimated.
+        spokes: Cut a continuous radial or spiral scan into frames of this many spokes, along a new axis `time`.
+        basis: (contrast, k). The series lies in the span of its columns.
+        delay_correction: Estimate the gradient delays of a radial scan from its spokes, and correct them.
     """
-    companions = {"mask": mask, "maps": maps, "trajectory": trajectory, "sensing": sensing}
-    options = checked(axes=axes, variable=variable, units=units, matrix=matrix, **companions)
+    options = checked(axes=axes, variable=variable, mask=mask, maps=maps, trajectory=trajectory, sensing=sensing)
+    options |= checked(units=units, matrix=matrix, calibration=calibration, spokes=spokes, basis=basis)
+    options |= checked(delay_correction=delay_correction)
     loaded = _open(path, options, "measurements" if sensing is not None else "kspace")
     if isinstance(loaded, Image):
         raise meaning.not_kspace(os.fspath(path))
@@ -84,7 +96,7 @@ def load_source(path: PathLike | ArrayLike, **options: Any) -> Image | Scan:
         loaded = _open(path, checked(**options), "source")
     else:
         stored, path = in_memory(path, "the array"), "the array"
-        loaded = meaning.as_source(stored, _Arrays().resolve(checked(**options)))
+        loaded = _understood(stored, _Arrays().resolve(checked(**options)), "source")
     if isinstance(loaded, Measurements):
         raise InputError(f"{path} holds measurements, not an image or k-space. Use 'reconstruct' on it.")
     return loaded
@@ -101,12 +113,18 @@ def from_array(
     units: str | None = None,
     matrix: Size = None,
     sensing: Companion = None,
+    calibration: Companion = None,
+    spokes: int | None = None,
+    basis: Companion = None,
+    delay_correction: bool = True,
 ) -> Scan | Measurements:
     """`load` for an array in memory, which is never changed."""
-    options = checked(
-        axes=axes, mask=mask, maps=maps, trajectory=trajectory, units=units, matrix=matrix, sensing=sensing
-    )
-    return meaning.as_measured(in_memory(array, "the array"), _Arrays().resolve(options))
+    options = checked(axes=axes, mask=mask, maps=maps, trajectory=trajectory, units=units, matrix=matrix)
+    options |= checked(sensing=sensing, calibration=calibration, spokes=spokes, basis=basis)
+    options |= checked(delay_correction=delay_correction)
+    loaded = _understood(in_memory(array, "the array"), _Arrays().resolve(options), "kspace")
+    assert not isinstance(loaded, Image)
+    return loaded
 
 
 def companion(value: Companion, role: str) -> Stored:
@@ -125,10 +143,18 @@ def _open(reference: PathLike, options: Options, role: str) -> Scan | Measuremen
 
     arrays = _Arrays(path, content)
     stored, options = arrays.with_main(options, role)
-    loaded = meaning.as_source(stored, options) if role == "source" else meaning.as_measured(stored, options)
+    loaded = _understood(stored, options, role)
     if arrays.left_over:
         loaded = _noted(loaded, f"{stored.name} was read, and not {', '.join(arrays.left_over[:8])}.")
     return replace(loaded, format=reader.name) if isinstance(loaded, Scan) else loaded
+
+
+def _understood(stored: Stored, options: Options, role: str) -> Scan | Measurements | Image:
+    """A bare array, as what its values and the options show it to be."""
+    for_scans = {key: options[key] for key in SCAN_OPTIONS if key in options}
+    others = {key: value for key, value in options.items() if key not in for_scans}
+    loaded = meaning.as_source(stored, others) if role == "source" else meaning.as_measured(stored, others)
+    return _amended(loaded, for_scans, f"{stored.name}, which is not k-space")
 
 
 def _amended(content: Scan | Measurements | Image, options: Options, what: str) -> Scan | Measurements | Image:
@@ -138,9 +164,16 @@ def _amended(content: Scan | Measurements | Image, options: Options, what: str) 
         return content
     if options.get("matrix") == content.image_grid:
         del options["matrix"]
-    require_only(options, ("mask", "maps"), what)
+    require_only(options, ("mask", "maps", *SCAN_OPTIONS), what)
     options = _Arrays().resolve(options)
-    return amend(content, options.get("mask"), options.get("maps"))
+    scan = amend(content, options.get("mask"), options.get("maps"))
+    if "calibration" in options:
+        scan = with_calibration(scan, options["calibration"])
+    if "spokes" in options:
+        scan = cut_into_frames(scan, options["spokes"])
+    if "basis" in options:
+        scan = with_basis(scan, options["basis"])
+    return replace(scan, delay_correction=options.get("delay_correction", True))
 
 
 def _noted(loaded: Loaded, note: str) -> Loaded:
@@ -182,8 +215,8 @@ class _Arrays:
             return self._path, bare
         return path, name
 
-    def _companion(self, value: Any, role: str) -> Stored:
-        if isinstance(value, Stored):
+    def _companion(self, value: Any, role: str) -> Stored | Scan:
+        if isinstance(value, Stored) or (isinstance(value, Scan) and role == "calibration"):
             return value
         if not isinstance(value, str | os.PathLike):
             return replace(in_memory(value, f"the {role} argument"), name="argument")
@@ -192,6 +225,8 @@ class _Arrays:
         content = self._own if own else formats.read(path, {"variable": name} if name else {})[1]
         if isinstance(content, Image):
             return in_memory(content.image, str(path), content.axes)
+        if isinstance(content, Scan) and role == "calibration":
+            return content
         if not isinstance(content, dict):
             raise InputError(f"{path} holds measurements, and --{role} takes a plain array. Give another file.")
         self._taken.append(array := choose(content, path, name, role, self._taken))

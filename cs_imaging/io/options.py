@@ -10,6 +10,10 @@ from cs_imaging.errors import InputError, unknown_name
 
 Options = dict[str, Any]
 
+# The options that any scan takes, whatever its format.
+SCAN_OPTIONS = ("calibration", "spokes", "basis", "delay_correction")
+# The keywords of `load`.
+INPUT_OPTIONS = ("axes", "variable", "mask", "maps", "trajectory", "units", "matrix", "sensing", *SCAN_OPTIONS)
 UNITS = {"cycles": "cycles per pixel (±0.5)", "radians": "radians per pixel (±π)", "pixels": "units of 1/FOV (±N/2)"}
 
 
@@ -22,13 +26,21 @@ def checked(**options: Any) -> Options:
         given["matrix"] = _size(given["matrix"])
     if "units" in given and str(given["units"]) not in UNITS:
         raise unknown_name("units", given["units"], UNITS)
-    return given
+    if "spokes" in given:
+        if not re.fullmatch(r"[1-9][0-9]{0,8}", str(given["spokes"])):
+            raise InputError(f"--spokes is the number of spokes in a frame, not {given['spokes']!r}. Give 1 or more.")
+        given["spokes"] = int(given["spokes"])
+    correction = given.pop("delay_correction", True)
+    if correction not in (True, False):
+        raise InputError(f"delay_correction cannot be {correction!r}. Give True or False.")
+    return given if correction else given | {"delay_correction": False}
 
 
 def require_only(options: Mapping[str, Any], allowed: Iterable[str], what: str) -> None:
     """An option that would be ignored is refused."""
     if unused := [key for key in options if key not in set(allowed)]:
-        raise InputError(f"--{unused[0]} does not apply to {what}. Leave it out.")
+        flag = "no-delay-correction" if unused[0] == "delay_correction" else unused[0]
+        raise InputError(f"--{flag} does not apply to {what}. Leave it out.")
 
 
 def _axes(axes: str | Sequence[str]) -> tuple[str, ...]:

@@ -37,8 +37,10 @@ _ROLES: dict[str, tuple[str, tuple[Callable[[Stored], bool], ...]]] = {
     "maps": ("the coil maps", (_is_complex,)),
     "trajectory": ("the trajectory", (_has_coordinates,)),
     "sensing": ("the sensing matrix", (_is_plane,)),
+    "calibration": ("the calibration scan", (_is_complex,)),
+    "basis": ("the basis", (lambda array: len(long_axes(array.shape)) == 2,)),
 }
-COMPANIONS = ("sensing", "trajectory", "mask", "maps")
+COMPANIONS = ("sensing", "trajectory", "mask", "maps", "calibration", "basis")
 
 
 def as_path(path: PathLike) -> Path:

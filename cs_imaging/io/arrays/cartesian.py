@@ -9,7 +9,7 @@ import numpy as np
 from cs_imaging._arrays import Array, Shape
 from cs_imaging.data import Scan, Slab
 from cs_imaging.errors import InputError
-from cs_imaging.io.arrays import signs
+from cs_imaging.io.arrays import origin, signs
 from cs_imaging.io.arrays.companions import match_maps, match_mask, read_maps, read_mask
 from cs_imaging.io.arrays.named import (
     Named,
@@ -61,8 +61,8 @@ def holds_image(array: Named) -> bool:
     return signs.looks_like_image(values[np.unravel_index(strengths.argmax(), strengths.shape)])
 
 
-def read(array: Named, *, inferred: bool, mask: Stored | None, maps: Stored | None) -> Scan:
-    """`inferred` says that the names are not the user's, so that they are checked against the values."""
+def read(array: Named, *, inferred: bool, mask: Stored | None, maps: Stored | None, shift: bool = True) -> Scan:
+    """`inferred`: the names are not the user's, so they are checked. `shift`: an image across the edges is moved."""
     stored, space = array.stored, array.space
     grid = tuple(array.size(name) for name in space)
     values, positions = array.glance(("contrast", "coil", *space))
@@ -92,10 +92,13 @@ def read(array: Named, *, inferred: bool, mask: Stored | None, maps: Stored | No
     if mask:
         named_mask, mask_notes = match_mask(mask, array.axes, array.sizes, seen, positions)
         notes += mask_notes
-    slabs = _CartesianSlabs(array, named_mask, match_maps(maps, array.sizes) if maps else None, corner, split)
+    shifted = corner if split and shift else ()
+    slabs = _CartesianSlabs(array, named_mask, match_maps(maps, array.sizes) if maps else None, corner, shifted)
     return Scan(
         slabs=slabs.settled(stored.nbytes),
-        contrasts=array.size("contrast"),
+        contrasts=array.contrasts,
+        frames=array.frames,
+        shifted=shifted,
         coils=array.size("coil"),
         grid=grid,
         axes=tuple(name for name in array.sizes if name != "coil"),
@@ -161,7 +164,7 @@ class _CartesianSlabs(LazySlabs):
     mask: Named | None
     maps: Named | None
     corner: tuple[int, ...]
-    split: bool
+    shifted: tuple[int, ...]
 
     def __len__(self) -> int:
         return self.array.size("slice")
@@ -179,10 +182,7 @@ class _CartesianSlabs(LazySlabs):
         if self.corner:
             for channel in np.ndindex(samples.shape[:2]):  # One at a time, so that a large volume is held once.
                 samples[channel] = np.fft.fftshift(samples[channel], self.corner)
-        for axis in self.corner if self.split else ():
-            size = samples.shape[axis + 2]
-            ramp = np.exp(2j * np.pi * (np.arange(size) - size // 2) * (size // 2) / size).astype(samples.dtype)
-            samples *= ramp.reshape(-1, *[1] * (samples.ndim - 3 - axis))
+        origin.shift_by_half(samples, [axis + 2 for axis in self.shifted])
         return Slab(
             samples,
             signs.sampled_positions(samples) if mask is None else mask,

@@ -63,7 +63,7 @@ def match_mask(
     mask: Stored, axes: Names, sizes: Sizes, seen: Array, positions: Mapping[str, int], lines_along: str = "x"
 ) -> tuple[Named, list[str]]:
     """Name a mask's axes, with notes. `seen` is where the data at `positions` is not zero, (contrast, *grid)."""
-    candidates = [Named(mask, names) for names in _mask_layouts(mask, axes, sizes, lines_along)]
+    candidates = [Named(mask, names).serving(sizes) for names in _mask_layouts(mask, axes, sizes, lines_along)]
     if not candidates:
         way_out = "Give a mask of one value for each position, or for each line, in the data's order."
         raise _mismatch("the mask", mask, sizes, way_out)
@@ -73,7 +73,7 @@ def match_mask(
         return float(np.count_nonzero(marked & ~seen) / (np.count_nonzero(marked) or 1))
 
     first = candidates[0]
-    if first.size("slice") == first.size("contrast") == 1 and not read_mask(first, seen.shape).any():
+    if first.size("slice") == first.contrasts == 1 and not read_mask(first, seen.shape).any():
         raise InputError(f"the mask {mask.name} is zero everywhere. Mark the sampled positions with 1.")
     best = next((candidate for candidate in candidates if stray(candidate) <= _STRAY_ZEROS), first)
     notes = []
@@ -110,7 +110,7 @@ def _map_layouts(maps: Stored, sizes: Sizes) -> Iterator[Names]:
         in_data_order = iter(space)
         yield tuple(next(in_data_order, None) if name in SPACE else name for name in maps.axes)
         yield maps.axes
-    for left_out in ({"contrast"}, {"contrast", "slice"}):
+    for left_out in ({"time", "contrast"}, {"time", "contrast", "slice"}):
         usual = [name for name in long if name not in left_out]
         for order in permutations(usual):
             if [name for name in order if name in SPACE] == space:
@@ -127,7 +127,7 @@ def match_maps(maps: Stored, sizes: Sizes) -> Named:
     readings = [PairedComplex.of(maps), maps] if PairedComplex.is_possible(maps) else [maps]
     for named in (Named(stored, names) for stored in readings for names in _map_layouts(stored, sizes)):
         if (
-            _fits(named.axes, named.stored, {**sizes, "contrast": 1, "set": named.size("set")})
+            _fits(named.axes, named.stored, {**sizes, "time": 1, "contrast": 1, "set": named.size("set")})
             and all(named.size(name) == sizes.get(name, 1) for name in ("coil", *SPACE))
             and named.size("set") <= _MOST_MAP_SETS
         ):

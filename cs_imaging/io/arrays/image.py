@@ -38,7 +38,9 @@ def read(stored: Stored, axes: tuple[str, ...] | None) -> Image:
     require_memory(stored.nbytes + 4 * stored.size, stored.name)
     values, picture = on_scale(array.read(names))
     require_finite(values, stored.name)
-    return Image(image=values, axes=names, picture=picture, cfl_shape=stored.cfl_shape, notes=tuple(notes))
+    return Image(
+        image=values, axes=names, picture=picture, cfl_shape=stored.cfl_shape, frames=array.frames, notes=tuple(notes)
+    )
 
 
 def for_saving(values: ArrayLike, path: Path) -> Image:

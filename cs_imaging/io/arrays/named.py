@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,10 +24,15 @@ _GLANCE_TRIES = 6
 
 @dataclass(frozen=True, eq=False)
 class Named:
-    """A stored array with a name for each axis, or None for a nameless one of length one."""
+    """A stored array with a name for each axis, or None for a nameless one of length one.
+
+    Attributes:
+        series: For a mask or a trajectory, the lengths of its data's `time` and `contrast`, along which it may repeat.
+    """
 
     stored: Stored
     axes: Names
+    series: tuple[int, int] = (1, 1)
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -37,13 +43,31 @@ class Named:
         return self.sizes.get(name, 1)
 
     @property
+    def contrasts(self) -> int:
+        """The length of `contrast`, with `time` folded into it."""
+        return self.size("time") * self.size("contrast")
+
+    @property
+    def frames(self) -> int | None:
+        return self.sizes.get("time")
+
+    def serving(self, sizes: Mapping[str, int]) -> Named:
+        """This array as a companion of data of these sizes."""
+        return replace(self, series=(sizes.get("time", 1), sizes.get("contrast", 1)))
+
+    @property
     def space(self) -> tuple[str, ...]:
         return SPACE if self.size("z") > 1 else SPACE[1:]
 
     def read(self, wanted: Sequence[str], **positions: int) -> Array:
         """The values with the axes `wanted`. An axis that is missing, or of length one, is the same at any position."""
         at = {self.axes.index(name): position for name, position in positions.items() if self.size(name) > 1}
-        return arrange(self.stored.read(at), [name or "" for name in self.axes], wanted)
+        values, names = self.stored.read(at), [name or "" for name in self.axes]
+        if 1 < self.contrasts < math.prod(self.series) and "contrast" not in positions:
+            others = [name for name in wanted if name != "contrast"]
+            values = arrange(values, names, ["time", "contrast", *others])
+            values, names = np.broadcast_to(values, (*self.series, *values.shape[2:])), ["time", "contrast", *others]
+        return arrange(values, names, wanted)
 
     def glance(self, wanted: Sequence[str]) -> tuple[Array, dict[str, int]]:
         """A part that is not blank, and where it lies: one slice, or of a very large one a single coil and contrast."""
@@ -59,7 +83,7 @@ class Named:
         tries = min(_GLANCE_TRIES, max(slices, coils if large else 1))
         for attempt in range(tries):
             positions = {"slice": (slices // 2 + attempt * slices // tries) % slices}
-            yield positions | ({"contrast": 0, "coil": attempt * coils // tries} if large else {})
+            yield positions | ({"time": 0, "contrast": 0, "coil": attempt * coils // tries} if large else {})
 
 
 def long_axes(shape: Shape) -> list[int]:

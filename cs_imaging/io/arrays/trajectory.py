@@ -86,8 +86,14 @@ def _place(trajectory: Stored, samples: Stored, given: Named | None) -> Array:
     return next((placed for placed in placements if _is_central(placed, samples)), placements[0])
 
 
+def _radial_travel(points: Array, axis: int) -> float:
+    """How much the distance from the centre changes along an axis: most on a readout, and not across partitions."""
+    moving = np.ptp(points, axis).reshape(-1, points.shape[-1]).any(0)
+    return float(np.ptp(np.linalg.norm(points, axis=-1), axis).mean()) * (moving.sum() > 1)
+
+
 def _name_samples(samples: Stored, points: Array, given: Named | None) -> Named:
-    """The axes that run along the trajectory get names of their own."""
+    """The axes that run along the trajectory get names of their own, with the readout last."""
     long = long_axes(samples.shape)
     names = list(given.axes) if given else [None] * len(samples.shape)
     along = [axis for axis in long if (names[axis] in SPACE if given else points.shape[axis] > 1)]
@@ -101,6 +107,7 @@ def _name_samples(samples: Stored, points: Array, given: Named | None) -> Named:
                 f"--axes, using x, y and z for those along the trajectory: probably {suggestion}."
             )
         names = [likely.get(axis) for axis in range(len(names))]
+    along.sort(key=lambda axis: _radial_travel(points, axis))
     point_names = dict(zip(along, _POINT_AXES, strict=False))
     return Named(
         samples, tuple(point_names.get(axis, None if name in SPACE else name) for axis, name in enumerate(names))
@@ -182,6 +189,7 @@ def read(
         sizes |= dict(zip(space, size, strict=True)) if name in _POINT_AXES else {name: length}
     in_grid_order = [space.index(name) for name in SPACE if name in space]
     positions = Named(in_memory(points[..., in_grid_order], trajectory.name), (*array.axes, "component"))
+    positions = positions.serving(array.sizes)
     cfl_shape = None
     if samples.cfl_shape and not axes:
         dimensions = dict(zip(used, size, strict=True))
@@ -189,7 +197,8 @@ def read(
     slabs = _TrajectorySlabs(array, positions, match_maps(maps, sizes) if maps else None)
     return Scan(
         slabs=slabs.settled(samples.nbytes),
-        contrasts=array.size("contrast"),
+        contrasts=array.contrasts,
+        frames=array.frames,
         coils=array.size("coil"),
         grid=tuple(size[axis] for axis in in_grid_order),
         axes=tuple(name for name in sizes if name != "coil"),
