@@ -12,25 +12,20 @@ from numpy.typing import ArrayLike
 
 from cs_imaging._arrays import Array, as_floating, norm, require_finite
 from cs_imaging._display import middle_plane, plane_of
-from cs_imaging.comparison import holdout, scores
+from cs_imaging.comparison import prediction, scores
 from cs_imaging.comparison.truths import Truth
 from cs_imaging.data import Measurements, Scan, arrange
 from cs_imaging.data.axes import IMAGE_AXES
 from cs_imaging.errors import InputError, shape_text
 from cs_imaging.groups import Groups
+from cs_imaging.holdout import split
 from cs_imaging.imaging import reconstruct
 from cs_imaging.operators import Identity, Operator, Wavelet
 from cs_imaging.problem import Problem
 from cs_imaging.report.contents import FAILED, Row
 from cs_imaging.solvers import Solver, Step
-from cs_imaging.solvers.holdout import split
 from cs_imaging.solvers.loop import run
 from cs_imaging.solvers.proximal_gradient import relative_change
-
-_HELD_OUT_NOTE = (
-    f"There is no truth, so {holdout.SHARE:.0%} of the measurements, none of the coarsest, were held out. Every method "
-    "saw the rest, and its score is ‖Ax − y‖/‖y‖ on those held out. Their noise is part of that score."
-)
 
 
 class Trial(ABC):
@@ -60,10 +55,10 @@ class Trial(ABC):
 
 class ProblemTrial(Trial):
     def __init__(self, problem: Problem, truth: ArrayLike | None) -> None:
-        self._whole, self._split = problem, split(problem, holdout.SHARE) if truth is None else None
+        self._whole, self._split = problem, split(problem) if truth is None else None
         self._truth = None if truth is None else _checked_truth(truth, problem)
         self.truth = None if self._truth is None else plane_of(self._truth)
-        self.notes = (_HELD_OUT_NOTE,) if truth is None else ("Scores compare the unknown x with the truth.",)
+        self.notes = (prediction.NOTE,) if truth is None else ("Scores compare the unknown x with the truth.",)
         problem.A.norm()  # It is cached, and the first method should not pay for all.
 
     def _row(self, solver: Solver) -> Row:
@@ -107,15 +102,13 @@ class ImageTrial(Trial):
 
     def __init__(self, data: Scan | Measurements, truth: Truth | None, transform: dict[str, Any]) -> None:
         self._data, self._truth, self._transform = data, truth, transform
-        self._judge: holdout.Judge | None = None
+        self._judge: prediction.Judge | None = None
         self._picture = isinstance(data, Measurements) and data.picture
         self.white = 1.0 if self._picture else None
         if truth is not None:
             self.truth, self.notes = middle_plane(truth.pixels, self._picture), (truth.note,)
-        elif isinstance(data, Measurements):
-            (self._data, self._judge), self.notes = holdout.split_measurements(data), (_HELD_OUT_NOTE,)
         else:
-            (self._data, self._judge), self.notes = holdout.split_scan(data), (_HELD_OUT_NOTE,)
+            (self._data, self._judge), self.notes = prediction.with_judge(data), (prediction.NOTE,)
 
     def warm_up(self) -> None:
         """Load the compiled kernels, so that no method is timed for that. The rows will tell of any failure."""
