@@ -56,15 +56,15 @@ class Operator(ABC):
         """The largest singular value, or a close bound above it."""
         return 1.0 if self.is_isometry or self.is_coisometry else self._estimated_norm
 
-    def column_norms(self) -> Array | None:
+    def known_column_norms(self) -> Array | None:
         """The norm of each column, in `in_shape`, if it is known without probing."""
         return np.ones(self.in_shape) if self.is_isometry else None
 
-    def columns(self, indices: Array) -> Array | None:
+    def stored_columns(self, indices: Array) -> Array | None:
         """The columns at these flat indices as a dense matrix, if they are stored."""
         return None
 
-    def diagonal(self) -> Array | None:
+    def diagonal_factors(self) -> Array | None:
         """The factor of each entry, in `in_shape`, if the map does nothing but scale them."""
         return None
 
@@ -184,17 +184,21 @@ class Product(Operator):
             return self.right.norm()
         return self.left.norm() if self.right.is_coisometry else super().norm()
 
-    def column_norms(self) -> Array | None:
+    def known_column_norms(self) -> Array | None:
         if self.left.is_isometry:
-            return self.right.column_norms()
-        if (factors := self.right.diagonal()) is None or (norms := self.left.column_norms()) is None:
+            return self.right.known_column_norms()
+        if (factors := self.right.diagonal_factors()) is None or (norms := self.left.known_column_norms()) is None:
             return None
         return norms.reshape(self.in_shape) * np.abs(factors)
 
-    def columns(self, indices: Array) -> Array | None:
-        if (factors := self.right.diagonal()) is not None and (columns := self.left.columns(indices)) is not None:
+    def stored_columns(self, indices: Array) -> Array | None:
+        if (factors := self.right.diagonal_factors()) is not None and (
+            columns := self.left.stored_columns(indices)
+        ) is not None:
             return columns * factors.take(indices)
-        if (factors := self.left.diagonal()) is not None and (columns := self.right.columns(indices)) is not None:
+        if (factors := self.left.diagonal_factors()) is not None and (
+            columns := self.right.stored_columns(indices)
+        ) is not None:
             return factors.reshape(-1, 1) * columns
         return None
 
@@ -216,14 +220,14 @@ class Scaled(Operator):
     def norm(self) -> float:
         return abs(self.factor) * self.operator.norm()
 
-    def column_norms(self) -> Array | None:
-        return None if (norms := self.operator.column_norms()) is None else abs(self.factor) * norms
+    def known_column_norms(self) -> Array | None:
+        return None if (norms := self.operator.known_column_norms()) is None else abs(self.factor) * norms
 
-    def columns(self, indices: Array) -> Array | None:
-        return None if (columns := self.operator.columns(indices)) is None else self.factor * columns
+    def stored_columns(self, indices: Array) -> Array | None:
+        return None if (columns := self.operator.stored_columns(indices)) is None else self.factor * columns
 
-    def diagonal(self) -> Array | None:
-        return None if (factors := self.operator.diagonal()) is None else self.factor * factors
+    def diagonal_factors(self) -> Array | None:
+        return None if (factors := self.operator.diagonal_factors()) is None else self.factor * factors
 
 
 def _shaped(vector: ArrayLike, shape: Shape) -> Array:

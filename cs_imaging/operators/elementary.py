@@ -64,10 +64,10 @@ class Diagonal(Operator):
     def norm(self) -> float:
         return float(np.abs(self.weights).max())
 
-    def column_norms(self) -> Array:
-        return np.abs(self.diagonal())
+    def known_column_norms(self) -> Array:
+        return np.abs(self.diagonal_factors())
 
-    def diagonal(self) -> Array:
+    def diagonal_factors(self) -> Array:
         return np.broadcast_to(self.weights, self.in_shape)
 
     def _in_precision_of(self, x: Array) -> Array:

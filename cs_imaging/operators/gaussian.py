@@ -82,11 +82,11 @@ class Gaussian(Operator):
         table.ravel()[self._measured] = y
         return (weights * (table @ matrix).take(self._slots)).reshape(self.in_shape)
 
-    def column_norms(self) -> Array:
+    def known_column_norms(self) -> Array:
         return np.ones(self.in_shape)
 
-    def columns(self, indices: Array) -> Array | None:
-        return None if self._whole is None else self._whole.columns(indices)
+    def stored_columns(self, indices: Array) -> Array | None:
+        return None if self._whole is None else self._whole.stored_columns(indices)
 
 
 def _frozen_stream(seed: int | Sequence[int]) -> np.random.RandomState:
