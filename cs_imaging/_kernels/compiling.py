@@ -4,41 +4,77 @@ import logging
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
+from functools import partial, wraps
 from typing import Any
 
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.compiler import Compiler
 from numpy.typing import DTypeLike
 
 from cs_imaging._arrays import Array, Shape
+from cs_imaging.errors import InputError
 
 logger = logging.getLogger("cs_imaging")
 
 _CACHE_LINE = 64
-# Kernels allocate nothing, so they need no reference counts, which would cost more than a short loop does.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_inner: Any = partial(numba.njit, no_cpython_wrapper=True, **_OPTIONS)
+
+
+class _WithoutReferenceCounts(Compiler):
+    """Kernels allocate nothing, so they need no reference counts, which would cost more than a short loop does."""
+
+    def __init__(self, typing: Any, target: Any, library: Any, arguments: Any, result: Any, flags: Any, *rest: Any):
+        flags.nrt = False
+        super().__init__(typing, target, library, arguments, result, flags, *rest)
+
+
+_compiled: Any = partial(
+    numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True, pipeline_class=_WithoutReferenceCounts
+)
+_inner: Any = partial(_compiled, no_cpython_wrapper=True)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, and keep it on disk if there is anywhere to write."""
     try:
-        compiled: Any = numba.njit(cache=True, **_OPTIONS)(function)
+        compiled = _compiled(function, cache=True)
     except RuntimeError:  # numba found no writable folder
-        return numba.njit(**_OPTIONS)(function)
-    with suppress(AttributeError):  # The shortcut uses private names. Without them, numba's own way stays.
-        compiled._cache.load_overload = partial(_load_quickly, compiled._cache._load_overload)
+        return _compiled(function)
+    if compiled is function:
+        return _interpreted(function)
+    # Before it reads its cache, numba imports its whole library, which takes 0.3 s. Only compiling needs that, and
+    # the compiler has a context of its own.
+    compiled.targetctx = compiled.targetctx.subtarget(refresh=lambda: None)
+    compiled.compile = partial(_compile_despite_cache, compiled, compiled.compile)
     return compiled
 
 
-def _load_quickly(load: Callable[..., Any], *key: Any) -> Any:
-    """Numba imports its whole library before it reads its cache, which takes 0.3 s. These kernels use none of it."""
+def _compile_despite_cache(compiled: Any, through_cache: Callable[..., Any], signature: Any) -> Any:
+    """A cache that is full or damaged is emptied and passed over. An error in the kernel itself comes up again."""
     try:
-        return load(*key)
-    except Exception:  # A damaged cache counts as an empty one.
-        return None
+        return through_cache(signature)
+    except Exception:
+        with suppress(OSError, RuntimeError):
+            _compiled(compiled.py_func, cache=True).recompile()
+    if signature not in compiled.overloads:
+        uncached = _compiled(compiled.py_func)
+        uncached.compile(signature)
+        compiled.add_overload(uncached.overloads[signature])
+    return compiled.overloads[signature].entry_point
+
+
+def _interpreted(function: Callable[..., Any]) -> Any:
+    """With compiling turned off, plain loops still run. Explicit vectors exist only in compiled code."""
+
+    @wraps(function)
+    def run(*arguments: Any) -> Any:
+        try:
+            return function(*arguments)
+        except NotImplementedError:
+            raise InputError("this method's kernels must be compiled. Unset NUMBA_DISABLE_JIT.") from None
+
+    return run
 
 
 def subroutine(function: Callable[..., Any]) -> Any:
