@@ -8,5 +8,10 @@ pattern_option = click.option(
     "--pattern",
     metavar="NAME",
     help="Where the samples lie: variable-density (the default, but for pixels), uniform, poisson-disc, "
-    "random-lines, regular-lines or radial.",
+    "random-lines, regular-lines or radial; fastMRI's equispaced or fastmri-random; a scanner's every-nth, "
+    "partial-fourier or interleaved.",
+)
+
+centre_option = click.option(
+    "--centre", type=float, metavar="N", help="Fully sampled central lines; below 1, their share."
 )

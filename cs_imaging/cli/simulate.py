@@ -7,7 +7,7 @@ import click
 from cs_imaging.cli import console
 from cs_imaging.cli.input_options import input_files, input_options
 from cs_imaging.cli.options import FILE, Keywords, output_option
-from cs_imaging.cli.sampling_options import SAMPLINGS, pattern_option
+from cs_imaging.cli.sampling_options import SAMPLINGS, centre_option, pattern_option
 from cs_imaging.errors import InputError
 
 
@@ -17,6 +17,7 @@ from cs_imaging.errors import InputError
 @click.option("--sampling", type=SAMPLINGS, required=True, help="What is measured.")
 @click.option("--ratio", type=float, metavar="R", required=True, help="Measurements over unknowns, up to 1.")
 @pattern_option
+@centre_option
 @click.option("--noise", type=float, default=0.0, metavar="SIGMA", help="One measurement's standard deviation.")
 @click.option("--seed", type=click.IntRange(min=0), default=0, metavar="N", help="For the masks, matrices and noise.")
 @input_options

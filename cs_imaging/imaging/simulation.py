@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 import os
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from numbers import Integral, Real
 
 import numpy as np
@@ -17,6 +19,8 @@ from cs_imaging.errors import InputError, shape_text, unknown_name
 from cs_imaging.imaging.sensing import sensing_operator
 from cs_imaging.sampling import PATTERNS
 from cs_imaging.sampling import mask as draw_mask
+from cs_imaging.sampling.protocols import PROTOCOLS
+from cs_imaging.sampling.request import check_centre
 
 SAMPLINGS = ("fourier", "gaussian", "hadamard", "pixels")
 
@@ -24,7 +28,7 @@ SAMPLINGS = ("fourier", "gaussian", "hadamard", "pixels")
 _STRAY_ZEROS = 0.02
 # Simulated coils lie this many half-widths from the centre. Nearer ones differ more, which makes recovery easier.
 _COIL_RING = 1.6
-_LINE_PATTERNS = ("random-lines", "regular-lines", "radial")
+_LINE_PATTERNS = ("random-lines", "regular-lines", "radial", *PROTOCOLS)
 
 
 def simulate(
@@ -35,6 +39,7 @@ def simulate(
     pattern: str | None = None,
     noise: float = 0.0,
     seed: int = 0,
+    centre: float | None = None,
 ) -> Measurements | Scan:
     """Undersample an image, brought to the scale 0 to 1, or fully sampled k-space. Each channel gets its own mask.
 
@@ -45,23 +50,26 @@ def simulate(
         pattern: One of `sampling.PATTERNS`. Default: `uniform` for pixels, and otherwise `variable-density`.
         noise: The standard deviation of one measurement, so that E|n|² = noise². For k-space, in its own units.
         seed: For the masks, the matrices and the noise.
+        centre: The number of fully sampled central lines; below 1, their share. Default: the pattern's own.
     """
-    check_simulation(sampling, ratio, pattern, noise, seed)
+    check_simulation(sampling, ratio, pattern, noise, seed, centre)
     if not isinstance(source, Image | Scan):
         source = io.load_source(source)
     pattern = pattern or default_pattern(sampling)
     if isinstance(source, Image):
-        return _measured(on_unit_scale(source), sampling, ratio, pattern, float(noise), int(seed))
+        return _measured(on_unit_scale(source), sampling, ratio, pattern, centre, float(noise), int(seed))
     if sampling != "fourier":
         raise InputError(f"k-space cannot be measured by {sampling} sampling. Use --sampling fourier, or an image.")
-    return _undersampled(source, ratio, pattern, float(noise), int(seed))
+    return _undersampled(source, ratio, pattern, centre, float(noise), int(seed))
 
 
 def default_pattern(sampling: str) -> str:
     return "uniform" if sampling == "pixels" else "variable-density"
 
 
-def check_simulation(sampling: str, ratio: float, pattern: str | None, noise: float, seed: int) -> None:
+def check_simulation(
+    sampling: str, ratio: float, pattern: str | None, noise: float, seed: int, centre: float | None = None
+) -> None:
     if sampling not in SAMPLINGS:
         raise unknown_name("sampling", sampling, SAMPLINGS)
     if not (isinstance(ratio, Real) and 0 < float(ratio) <= 1):
@@ -72,8 +80,9 @@ def check_simulation(sampling: str, ratio: float, pattern: str | None, noise: fl
         raise InputError(f"the seed cannot be {seed!r}. Give a whole number from 0 to {2**32 - 1}.")
     if pattern is not None and pattern not in PATTERNS:
         raise unknown_name("pattern", pattern, PATTERNS)
-    if sampling == "gaussian" and pattern is not None:
-        raise InputError("gaussian sampling measures every pixel at once, so it has no pattern. Leave out --pattern.")
+    check_centre(centre)
+    if sampling == "gaussian" and (pattern, centre) != (None, None):
+        raise InputError("gaussian sampling measures every pixel at once. Leave out --pattern and --centre.")
 
 
 def on_unit_scale(source: Image) -> Image:
@@ -111,13 +120,15 @@ def coil_kspace(image: Array, coils: int) -> Array:
     return fft.fftshift(fft.fft2(fft.ifftshift(seen, (1, 2)), norm="ortho"), (1, 2)).astype(np.complex64)
 
 
-def _measured(source: Image, kind: str, ratio: float, pattern: str, noise: float, seed: int) -> Measurements:
+def _measured(
+    source: Image, kind: str, ratio: float, pattern: str, centre: float | None, noise: float, seed: int
+) -> Measurements:
     channels, axes = _channels_first(source)
     grid, real = channels.shape[1:], not np.iscomplexobj(channels)
     count, mask = _count(grid, ratio), None
     if kind != "gaussian":
-        seeds = [(seed, 0, channel) for channel in range(len(channels))]
-        mask = np.stack([_image_mask(kind, pattern, grid, ratio, own, real) for own in seeds])
+        draws = _draws(pattern, ratio, len(channels), source.frames, seed)
+        mask = _equal_counts(np.stack([_image_mask(kind, pattern, grid, draw, centre, real) for draw in draws]))
         count = int(np.count_nonzero(mask[0]))
     layout = Measurements(
         values=np.empty((len(channels), count)),
@@ -130,6 +141,8 @@ def _measured(source: Image, kind: str, ratio: float, pattern: str, noise: float
         real=real,
         picture=source.picture,
         geometry=source.geometry,
+        frames=source.frames,
+        time_step=source.time_step,
     )
     values = sensing_operator(layout)(channels)
     notes = source.notes + _noise_notes(noise, norm(values) / math.sqrt(values.size))
@@ -154,18 +167,34 @@ def _count(grid: Shape, ratio: float) -> int:
     return round(ratio * math.prod(grid))
 
 
-def _image_mask(kind: str, pattern: str, grid: Shape, ratio: float, seed: tuple[int, ...], real: bool) -> Array:
+def _draws(
+    pattern: str, ratio: float, contrasts: int, frames: int | None, seed: int, *slab: int
+) -> list[Callable[..., Array]]:
+    """For each contrast, what draws its mask on a grid. The echoes of one frame share their turn in an interleave."""
+    echoes = contrasts // (frames or contrasts)
+    draw = partial(draw_mask, pattern, acceleration=1 / ratio)
+    return [partial(draw, seed=(seed, 0, contrast, *slab), frame=contrast // echoes) for contrast in range(contrasts)]
+
+
+def _equal_counts(masks: Array) -> Array:
+    """Channels have equally many measurements, so an interleaved one with a line more than another loses its last."""
+    taken = masks.reshape(len(masks), -1).cumsum(1)
+    return masks & (taken <= taken[:, -1].min()).reshape(masks.shape)
+
+
+def _image_mask(
+    kind: str, pattern: str, grid: Shape, draw: Callable[..., Array], centre: float | None, real: bool
+) -> Array:
     # No prior can tell a picture's mean, so it is always measured.
-    centre = 1 if pattern == "uniform" and kind != "pixels" else None
-    real = real and kind == "fourier"
-    mask = draw_mask(pattern, grid, 1 / ratio, seed=seed, centre=centre, flat=kind == "pixels", real=real)
+    centre = 1 if centre is None and pattern == "uniform" and kind != "pixels" else centre
+    mask = draw(grid, centre=centre, flat=kind == "pixels", real=real and kind == "fourier")
     if kind != "hadamard":
         return mask
     # Sequencies count up from the corner, so each axis is folded about its centre.
     return mask[np.ix_(*(np.argsort(np.abs(np.arange(length) - length // 2), kind="stable") for length in grid))]
 
 
-def _undersampled(scan: Scan, ratio: float, pattern: str, noise: float, seed: int) -> Scan:
+def _undersampled(scan: Scan, ratio: float, pattern: str, centre: float | None, noise: float, seed: int) -> Scan:
     if not scan.cartesian:
         raise InputError("only Cartesian k-space can be undersampled here. Reconstruct it, and simulate on the image.")
     slabs, energy, count, gaps = [], 0.0, 0, False
@@ -174,8 +203,8 @@ def _undersampled(scan: Scan, ratio: float, pattern: str, noise: float, seed: in
         if not is_fully_sampled(slab.mask):
             share = f"{slab.mask.mean():.0%}"
             raise InputError(f"the k-space is already undersampled ({share} of it is there). Give a full scan.")
-        seeds = [(seed, 0, contrast, index) for contrast in range(scan.contrasts)]
-        mask = np.stack([_kspace_mask(pattern, scan.grid, ratio, own) for own in seeds]) & slab.mask
+        draws = _draws(pattern, ratio, scan.contrasts, scan.frames, seed, index)
+        mask = np.stack([_kspace_mask(pattern, scan.grid, ratio, draw, centre) for draw in draws]) & slab.mask
         kept = np.broadcast_to(mask[:, None], slab.samples.shape)
         values, samples = slab.samples[kept], np.zeros_like(slab.samples)
         samples[kept] = _noisy(values, noise, (seed, 1, index))
@@ -190,11 +219,11 @@ def _undersampled(scan: Scan, ratio: float, pattern: str, noise: float, seed: in
     return replace(scan, slabs=tuple(slabs), noise_covariance=covariance, notes=notes)
 
 
-def _kspace_mask(pattern: str, grid: Shape, ratio: float, seed: tuple[int, ...]) -> Array:
+def _kspace_mask(pattern: str, grid: Shape, ratio: float, draw: Callable[..., Array], centre: float | None) -> Array:
     """In 3-D a point is a whole readout line, as it is on a scanner."""
     drawn = grid[:-1] if len(grid) == 3 and pattern not in _LINE_PATTERNS else grid
     _count(drawn, ratio)
-    mask = draw_mask(pattern, drawn, 1 / ratio, seed=seed)
+    mask = draw(drawn, centre=centre)
     return np.broadcast_to(mask if drawn == grid else mask[..., None], grid)
 
 
