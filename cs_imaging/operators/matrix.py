@@ -34,12 +34,12 @@ class Matrix(Operator):
         y = as_floating(y)
         return _multiply(self._in_precision_of(y).T, y.ravel().conj()).conj().reshape(self.in_shape)
 
-    def column_norms(self) -> Array:
+    def known_column_norms(self) -> Array:
         moduli = abs(self.matrix).astype(float)
         squares = moduli**2 if isinstance(moduli, np.ndarray) else moduli.power(2)
         return np.sqrt(np.asarray(squares.sum(axis=0))).reshape(self.in_shape)
 
-    def columns(self, indices: Array) -> Array | None:
+    def stored_columns(self, indices: Array) -> Array | None:
         return self.matrix.take(indices, axis=1) if isinstance(self.matrix, np.ndarray) else None
 
     def _in_precision_of(self, vector: Array) -> Any:

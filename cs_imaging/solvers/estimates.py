@@ -159,7 +159,7 @@ def smallest_weight(problem: Problem) -> float:
 def column_norms(problem: Problem) -> Array:
     """The norm of each column of A, in the unknown's shape: exact if A knows it or has few rows, else within 15%."""
     A, rows = problem.A, problem.A.shape[0]
-    if (norms := A.column_norms()) is None:
+    if (norms := A.known_column_norms()) is None:
         probes = iter(np.eye(rows)) if rows <= _PROBES else _signs(rows, _PROBES)
         images = (A.adjoint(probe.reshape(A.out_shape).astype(problem.y.dtype)) for probe in probes)
         squares = sum(np.square(np.abs(image), dtype=float) for image in images)
@@ -194,7 +194,7 @@ def determined_groups(problem: Problem) -> float:
 def _probed(problem: Problem) -> tuple[float, int]:
     A, rng = problem.A, np.random.default_rng(0)
     rows = int(np.count_nonzero(A.forward(rng.standard_normal(problem.shape).astype(problem.dtype)))) or 1
-    if (norms := A.column_norms()) is not None:
+    if (norms := A.known_column_norms()) is not None:
         return norm(norms) / math.sqrt(A.shape[1]) or 1.0, rows
     probes = _signs(A.shape[1], min(1 + 4096 // rows, _PROBES))
     energies = [norm(A.forward(probe.reshape(problem.shape).astype(problem.dtype))) ** 2 for probe in probes]

@@ -109,7 +109,7 @@ def least_squares(
 def _normal_on(problem: Problem, kept: Array) -> Callable[[Array], Array]:
     """AᴴA, for use within a support. If the columns are stored, only those are touched."""
     A, columns = problem.A, np.flatnonzero(kept)
-    if not 0 < columns.size < kept.size / 2 or (stored := A.columns(columns)) is None:
+    if not 0 < columns.size < kept.size / 2 or (stored := A.stored_columns(columns)) is None:
         return problem.normal
     narrow = Matrix(stored)
 

@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cs_imaging import holdout
 from cs_imaging._arrays import inner
 from cs_imaging.errors import InputError
 from cs_imaging.penalties.base import Penalty
 from cs_imaging.penalties.group import GroupNorm, soft_threshold
 from cs_imaging.penalties.sparse_group import SparseGroupNorm
 from cs_imaging.problem import Problem
-from cs_imaging.solvers import estimates, holdout
+from cs_imaging.solvers import estimates
 from cs_imaging.solvers.base import Result, Solver, Status, Step
 from cs_imaging.solvers.baselines.penalised import Penalised
 from cs_imaging.solvers.least_squares import least_squares

@@ -37,7 +37,7 @@ class Scaled:
 
     def __init__(self, problem: Problem) -> None:
         precision = real_type(problem.dtype)
-        exact = problem.A.column_norms() is not None or problem.A.shape[0] <= _FEWEST_ROWS
+        exact = problem.A.known_column_norms() is not None or problem.A.shape[0] <= _FEWEST_ROWS
         norms = estimates.column_norms(problem) if exact else _probed_norms(problem.A, precision)
         weights = np.divide(1, norms, out=np.zeros_like(norms), where=norms > 0).astype(precision)
         A = problem.A @ Diagonal(weights)
