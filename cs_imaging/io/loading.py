@@ -20,7 +20,7 @@ from cs_imaging.io.arrays.companions import amend
 from cs_imaging.io.arrays.readouts import cut_into_frames
 from cs_imaging.io.atomic import PathLike
 from cs_imaging.io.options import SCAN_OPTIONS, Options, checked, require_only
-from cs_imaging.io.references import COMPANIONS, choose, split_reference
+from cs_imaging.io.references import COMPANIONS, choose, holds, split_reference
 from cs_imaging.io.stored import Stored, in_memory
 
 Axes = str | Sequence[str] | None
@@ -189,7 +189,7 @@ class _Arrays:
 
     @property
     def left_over(self) -> list[str]:
-        return [key for key, array in self._own.items() if array.size > 1 and array not in self._taken]
+        return [key for key, array in self._own.items() if key and array.size > 1 and array not in self._taken]
 
     def with_main(self, options: Options, role: str) -> tuple[Stored, Options]:
         """The input's array, and the other options. Those that are surest choose first."""
@@ -211,7 +211,7 @@ class _Arrays:
     def _locate(self, reference: PathLike) -> tuple[Path, str | None]:
         path, name = split_reference(reference)
         bare = os.fspath(reference).removeprefix(":")
-        if self._path and bare and bare.lstrip("/") in self._own and not os.path.isfile(path):  # noqa: PTH113
+        if self._path and bare and holds(self._own, bare) and not os.path.isfile(path):  # noqa: PTH113
             return self._path, bare
         return path, name
 

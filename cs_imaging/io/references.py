@@ -8,6 +8,7 @@ from cs_imaging.errors import InputError, unknown_name
 from cs_imaging.io.arrays.named import long_axes, visible_shape
 from cs_imaging.io.atomic import PathLike
 from cs_imaging.io.stored import Stored
+from cs_imaging.io.text.table import Table
 
 _MOST_LISTED = 12
 
@@ -61,10 +62,18 @@ def split_reference(reference: PathLike) -> tuple[Path, str | None]:
     return path, None
 
 
+def holds(arrays: dict[str, Stored], name: str) -> bool:
+    """Whether this names one of the arrays, or columns of their table."""
+    table = arrays.get("")
+    return table.has(name) if isinstance(table, Table) else name.lstrip("/") in arrays
+
+
 def choose(
     arrays: dict[str, Stored], path: Path, name: str | None, role: str, taken: Collection[Stored] = ()
 ) -> Stored:
     """The array of this name, or else the only one that is not `taken` and could play the role."""
+    if isinstance(table := arrays.get(""), Table):
+        return table.select(name, role)
     if name is not None:
         if list(arrays) == [""]:
             raise InputError(f"{path} holds one array, which has no name. Leave out {name!r}.")
