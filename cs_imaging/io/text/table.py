@@ -37,10 +37,7 @@ class Table(InMemory):
 
     def select(self, names: str | None, role: str) -> Stored:
         """The columns of these names or numbers, with commas between them. By default, those that suit the role."""
-        if names is None:
-            chosen = self._likely(role)
-        else:
-            chosen = [self._require(name) for name in self._split(names)]
+        chosen = self._likely(role) if names is None else [self._require(name) for name in self._split(names)]
         values = self.array[:, chosen]
         if len(chosen) == 2 and (parts := self._named(_PARTS, chosen))[1:]:
             values = self.array[:, parts[:1]] + 1j * self.array[:, parts[1:]]
