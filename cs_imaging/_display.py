@@ -46,9 +46,12 @@ def stems_uri(values: Array, low: float, high: float) -> str:
     return data_uri("image/png", file.getvalue())
 
 
-def middle_plane(channels: Array, picture: bool) -> Array:
-    """What stands for a (slice, contrast, z, y, x) image: its middle plane, in colour or in its first contrast."""
-    planes = channels[len(channels) // 2, :, channels.shape[2] // 2]
+def middle_plane(channels: Array, picture: bool, frames: int | None = None) -> Array:
+    """What stands for a (slice, contrast, z, y, x) image: its middle plane, in colour or in its first contrast.
+
+    If the contrasts hold `frames` points in time, it is the first of those.
+    """
+    planes = channels[len(channels) // 2, : channels.shape[1] // (frames or 1), channels.shape[2] // 2]
     return np.moveaxis(planes, 0, -1).copy() if picture and len(planes) == 3 else planes[0].copy()
 
 

@@ -18,10 +18,10 @@ from cs_imaging.errors import InputError, unknown_name
 from cs_imaging.imaging.pipeline import INPUT_OPTIONS
 from cs_imaging.imaging.recipe import TRANSFORM_OPTIONS, Recipe
 from cs_imaging.io.atomic import PathLike, remove_abandoned_drafts, require_writable
-from cs_imaging.io.formats import WRITERS
+from cs_imaging.io.formats import WRITERS, files_read
 from cs_imaging.io.options import checked
 from cs_imaging.io.references import COMPANIONS, split_reference
-from cs_imaging.io.saving import files_read, files_written
+from cs_imaging.io.saving import files_written
 from cs_imaging.progress import progress_bar
 from cs_imaging.solvers import Solver
 from cs_imaging.solvers.registry import find_solver

@@ -21,7 +21,8 @@ from cs_imaging.batches.names import phase_name
 from cs_imaging.data import Scan
 from cs_imaging.errors import InputError
 from cs_imaging.imaging import Reconstruction, reconstruct
-from cs_imaging.io.saving import files_read, files_written
+from cs_imaging.io.formats import files_read
+from cs_imaging.io.saving import files_written
 from cs_imaging.solvers import Status
 
 # A file with more slices is spread over the workers in parts of this many. Fewer balances better, and costs more tasks.

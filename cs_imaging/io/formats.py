@@ -1,5 +1,6 @@
 """The tables of formats. A new format is a module and a line here. A module is imported only when a file needs it."""
 
+import gzip
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,14 +11,14 @@ from typing import Any
 
 from cs_imaging.data import Image, Measurements, Scan
 from cs_imaging.errors import InputError, unknown_name
-from cs_imaging.io import cfl
+from cs_imaging.io import cfl, foreign
+from cs_imaging.io.atomic import remove_abandoned_drafts
+from cs_imaging.io.foreign import HEAD_BYTES
 from cs_imaging.io.limits import parsing
 from cs_imaging.io.stored import Stored
 
 # What a reader gives: something that is understood, or bare arrays by name.
 Content = Scan | Measurements | Image | dict[str, Stored]
-
-_HEAD_BYTES = 4096
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,20 @@ class Writer:
 _HDF5 = rb"(.{512}|.{1024}|.{2048})?\x89HDF\r\n"
 _RAW_OPTIONS = ("matrix", "units", "trajectory")
 _BART = Reader("BART", "cfl", b"", ("axes",))  # Its values have no signature: it is known by its pair of names.
+_FOREIGN = Reader("", "foreign", rb".")
+_NIFTI = Reader("NIfTI", "nifti", rb".{344}n\+1\x00|.{4}n[+i]2\x00|\x5c\x01\x00\x00|\x00\x00\x01\x5c")
+_PAIRED_HEADERS, _PAIRED_VALUES = (".hdr", ".hdr.gz"), (".img", ".img.gz")  # The values have no signature.
+# A matrix's type, its rows and columns, whether it is complex, and its name: little-endian, or big-endian.
+_MATLAB_V4 = (
+    rb"[\x00-\x34]\x00{3}.{8}[\x00\x01]\x00{3}[\x02-\x40]\x00{3}[A-Za-z]"
+    rb"|\x00\x00[\x03\x04].{9}\x00{3}[\x00\x01]\x00{3}[\x02-\x40][A-Za-z]"
+)
+# A stream may start with a configuration, its header, a text, an image, an acquisition, a waveform or an array.
+_ISMRMRD_STREAM = (
+    rb"\x01\x00.{1024}([\x02-\x05]\x00|[\xf0\xfe]\x03)|[\x02\x03]\x00.{4}\s*[<{]"
+    rb"|[\x02\x03\x05]\x00..\x00\x00([^\x00]{4}|.{0,3}([\x01-\x05]\x00|\xfe\x03))"
+    rb"|\xfe\x03[\x00-\x02]\x00[\x01-\x08]\x00|(\xf0\x03|\x02\x04)[\x00-\x02]\x00|\x06\x04[\x01-\x08]\x00|yardl"
+)
 READERS = (
     Reader("NumPy .npy", "npy", rb"\x93NUMPY"),
     Reader("simulated measurements", "simulated", rb"PK\x03\x04"),
@@ -63,16 +78,16 @@ READERS = (
     Reader("HDF5", "hdf5", _HDF5),
     Reader("PNG", "pictures", rb"\x89PNG"),
     Reader("JPEG", "pictures", rb"\xff\xd8\xff"),
+    Reader("BMP", "pictures", rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\x00{3}"),
+    Reader("WebP", "pictures", rb"RIFF.{4}WEBP"),
     Reader("DICOM", "dicom", rb".{128}DICM|\Z"),
     Reader("TIFF", "tiff", rb"II[*+]\x00|MM\x00[*+]"),
-    Reader("NIfTI", "nifti", rb".{344}n\+1\x00|.{4}n\+2\x00|\x1f\x8b"),
+    _NIFTI,
+    Reader("MATLAB v4", "matlab_v4", _MATLAB_V4),
     Reader("Siemens twix", "siemens", rb"\x00{4}[\x01-\x40]\x00{3}|.{5}\x00{3}(Config|Dicom|Meas)", _RAW_OPTIONS),
-    Reader(
-        "ISMRMRD stream",
-        "ismrmrd.stream",
-        rb"(\x01\x00.{1024}[\x02\x03]|[\x02\x03])\x00.{4}\s*[<{]|yardl",
-        _RAW_OPTIONS,
-    ),
+    Reader("ISMRMRD stream", "ismrmrd.stream", _ISMRMRD_STREAM, _RAW_OPTIONS),
+    _FOREIGN,  # Some of these hold rows of numbers, and must not pass for text.
+    Reader("text", "text", rb"."),
 )
 
 WRITERS = {
@@ -81,9 +96,10 @@ WRITERS = {
     ".cfl": Writer("cfl"),
     ".mat": Writer("matlab"),
     ".h5": Writer("hdf5"),
-    ".png": Writer("pictures", for_viewing=True),
-    ".jpg": Writer("pictures", for_viewing=True),
-    ".jpeg": Writer("pictures", for_viewing=True),
+    ".png": Writer("viewing", for_viewing=True),
+    ".jpg": Writer("viewing", for_viewing=True),
+    ".jpeg": Writer("viewing", for_viewing=True),
+    ".gif": Writer("viewing", for_viewing=True),
     ".tif": Writer("tiff"),
     ".tiff": Writer("tiff"),
     ".nii": Writer("nifti"),
@@ -102,27 +118,46 @@ def read(path: Path, options: Mapping[str, Any]) -> tuple[Reader, Content]:
         content = module_of(reader).read(path, **{key: options[key] for key in reader.options if key in options})
         if content is not None:
             return reader, content
-    known = ", ".join(reader.name for reader in (_BART, *READERS))
+    foreign.refuse_by_name(path)
+    known = ", ".join(reader.name for reader in (_BART, *READERS) if reader.name)
     raise InputError(f"{path} is damaged, or in no known format. Save it as one of: {known}.")
 
 
 def _readers_for(path: Path) -> list[Reader]:
     with parsing(path, "a file"):
+        if not all(file.exists() for file in files_read(path)):
+            remove_abandoned_drafts(path.parent)  # A run that was killed may have set it aside.
         if cfl.is_named(path):
             return [_BART]
         if not path.exists():
             raise InputError(f"{path} does not exist. Check the name and the folder.")
+        if path.name.lower().endswith(_PAIRED_VALUES) and len(files_read(path)) > 1:
+            return [_NIFTI]
         head = b""
         if not path.is_dir():
             if not path.is_file():
                 raise InputError(f"{path} is a device or a pipe, not a file. Save the data to a file first.")
             with path.open("rb") as file:
-                head = file.read(_HEAD_BYTES)
+                head = file.read(HEAD_BYTES)
             if not head:
                 raise InputError(f"{path} is empty. Copy or export it again.")
     if head.startswith(b"version https://git-lfs"):
         raise InputError(f"{path} is a Git LFS pointer, not the data. Fetch it with 'git lfs pull'.")
+    if head.startswith(b"\x1f\x8b"):  # Only NIfTI comes in gzip.
+        with parsing(path, "a gzip archive"), gzip.open(path) as unpacked:
+            return [_NIFTI] if re.match(_NIFTI.signature, unpacked.read(HEAD_BYTES), re.DOTALL) else [_FOREIGN]
     return [reader for reader in READERS if re.match(reader.signature, head, re.DOTALL)]
+
+
+def files_read(path: Path) -> tuple[Path, ...]:
+    """The file, or the pair that it belongs to: BART's, or NIfTI's header and values."""
+    if cfl.is_named(path):
+        return cfl.pair(path)
+    for own, others in (_PAIRED_HEADERS, _PAIRED_VALUES), (_PAIRED_VALUES, _PAIRED_HEADERS):
+        if suffix := next((suffix for suffix in own if path.name.lower().endswith(suffix)), None):
+            partners = (path.with_name(path.name[: -len(suffix)] + end) for end in (*others, *map(str.upper, others)))
+            return (path, *[partner for partner in partners if partner.is_file()][:1])
+    return (path,)
 
 
 def writer_for(path: Path) -> Writer:

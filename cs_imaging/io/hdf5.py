@@ -16,7 +16,7 @@ import numpy as np
 
 from cs_imaging._arrays import Array, complex_type, real_type
 from cs_imaging.data import Image, arrange
-from cs_imaging.data.axes import IMAGE_AXES
+from cs_imaging.data.axes import AXES
 from cs_imaging.errors import InputError
 from cs_imaging.io.limits import parsing, require_expansion, require_memory
 from cs_imaging.io.stored import FileState, Index, Stored
@@ -99,7 +99,7 @@ def stored(dataset: h5py.Dataset, name: str, path: Path) -> Dataset | None:
         name=f"{path}:{name}",
         shape=dataset.shape,
         dtype=dtype,
-        axes=axes if len(set(axes) & set(IMAGE_AXES)) == len(axes) == dataset.ndim > 1 else None,
+        axes=axes if len(set(axes) & set(AXES) - {"coil"}) == len(axes) == dataset.ndim > 1 else None,
         file=FileState.of(path),
         key=dataset.name,
     )
@@ -123,12 +123,14 @@ def write(path: Path, image: Image) -> None:
     """The magnitude as `reconstruction`, slices first, which is what fastMRI's evaluation reads."""
     sizes = dict(zip(image.axes, image.image.shape, strict=True))
     stack = [name for name in ("slice", "z") if sizes.get(name, 1) > 1] or ["slice"]
-    axes = (*stack, *(["contrast"] if sizes.get("contrast", 1) > 1 else []), "y", "x")
+    axes = (*stack, *(name for name in ("time", "contrast") if sizes.get(name, 1) > 1), "y", "x")
     values = arrange(image.image, image.axes, axes)
     # HDF5 cannot close a file on a full disk, and may then crash at exit. Python's own write fails cleanly.
     buffer = io.BytesIO()
     with h5py.File(buffer, "w") as file:
         file["reconstruction"] = np.abs(values) if np.iscomplexobj(values) else values
         file["reconstruction"].attrs["axes"] = ",".join(axes)
+        if image.time_step:
+            file["reconstruction"].attrs["time_step"] = image.time_step
     with created(path) as output:
         output.write(buffer.getbuffer())

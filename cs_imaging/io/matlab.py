@@ -1,14 +1,17 @@
 """MATLAB's v5 format, which `save -v6` and `-v7` write too.
 
-SciPy's reader loads whole arrays, and allocates what a header claims. This one only finds where the numbers lie.
+SciPy's reader crashes the process on some damaged files, loads whole arrays, and allocates what a header claims. This
+one only finds where the numbers lie.
 """
 
 from __future__ import annotations
 
 import math
 import struct
+import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,14 +20,14 @@ from cs_imaging._arrays import Array, Shape, complex_type
 from cs_imaging.data import Image
 from cs_imaging.errors import InputError
 from cs_imaging.io.limits import parsing, require_expansion, require_stored, size_text
-from cs_imaging.io.packed import Deflated, chunks, inflate
+from cs_imaging.io.packed import CHUNK_BYTES, Expanded
 from cs_imaging.io.stored import Bytes, Converted, FileState, OnDisk, SplitComplex, Stored, from_columns
 from cs_imaging.io.streams import created
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15
 _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
-_CELL, _STRUCT, _SPARSE = 1, 2, 5
+_CELL, _STRUCT, _SPARSE, _LAST_CLASS = 1, 2, 5, 18
 _CLASSES = {6: "f8", 7: "f4", 8: "i1", 9: "u1", 10: "i2", 11: "u2", 12: "i4", 13: "u4", 14: "i8", 15: "u8"}
 _LOGICAL, _COMPLEX = 0x200, 0x800
 # Cells and arrays of structures with more entries than this are lists of parameters, and are left unread.
@@ -74,7 +77,8 @@ def read(path: Path) -> dict[str, Stored]:
     """The numeric arrays, with names such as `raw`, `scan.raw` and `coils{2}`."""
     with parsing(path, "a MATLAB file"):
         file = FileState.of(path)
-        order = "<" if next(chunks(file, 0, _HEADER_BYTES)).endswith(b"IM") else ">"
+        with file.open() as stream:
+            order = "<" if stream.read(_HEADER_BYTES).endswith(b"IM") else ">"
         whole = _Element(path, file, order, 0, _HEADER_BYTES, file.size - _HEADER_BYTES)
         variables = [_expanded(each, file) if each.kind == _COMPRESSED else each for each in whole.children()]
         require_expansion(sum(each.size for each in variables), file.size, str(path))
@@ -82,10 +86,22 @@ def read(path: Path) -> dict[str, Stored]:
 
 
 def _expanded(element: _Element, file: FileState) -> _Element:
-    stop = element.start + element.size
-    tag = next(inflate(chunks(file, element.start, stop), bare=False, step=8))
-    kind, size = struct.unpack(f"{element.order}2I", tag)
-    return replace(element, file=Deflated(file, element.start, stop, 8 + size), kind=kind, start=8, size=size)
+    chunks = partial(_inflated, file, element.start, element.start + element.size)
+    kind, size = struct.unpack(f"{element.order}2I", next(chunks(8)))
+    return replace(element, file=Expanded(file.path, 8 + size, chunks), kind=kind, start=8, size=size)
+
+
+def _inflated(file: FileState, start: int, stop: int, step: int = CHUNK_BYTES) -> Iterator[bytes]:
+    """A zlib stream, at most `step` bytes at a time. zlib checks its checksum at the end."""
+    expander = zlib.decompressobj()
+    with file.open() as stream:
+        stream.seek(start)
+        while not expander.eof:
+            compressed = expander.unconsumed_tail or stream.read(min(CHUNK_BYTES, stop - stream.tell()))
+            chunk = expander.decompress(compressed, step)
+            if not (compressed or chunk):
+                raise EOFError("the compressed data ends early")
+            yield chunk
 
 
 def _arrays(matrix: _Element, key: str) -> Iterator[tuple[str, Stored]]:
@@ -96,6 +112,8 @@ def _arrays(matrix: _Element, key: str) -> Iterator[tuple[str, Stored]]:
     parts = matrix.children()
     flags = int(next(parts).numbers()[0])
     kind = flags & 0xFF
+    if not _CELL <= kind <= _LAST_CLASS:
+        raise ValueError("an array is of no known class")
     if kind not in (_CELL, _STRUCT, _SPARSE, *_CLASSES):
         return
     shape = tuple(map(int, next(parts).numbers()))
@@ -128,6 +146,8 @@ def _dense(parts: Iterator[_Element], flags: int, shape: Shape, name: str) -> St
     if flags & _COMPLEX:
         dtype = complex_type(np.result_type(dtype, np.float32))
         return SplitComplex(name=name, shape=shape, dtype=dtype, real=real, imaginary=next(parts).array(name, shape))
+    if any(part.size for part in parts):
+        raise ValueError(f"{name} is marked as real, and has two parts")
     if not (flags & _LOGICAL or np.can_cast(real.dtype, dtype) or dtype.kind == "f"):
         raise ValueError(f"the values of {name} do not fit its class")
     return real if real.dtype == dtype else Converted(name=name, shape=shape, dtype=dtype, original=real)

@@ -7,6 +7,7 @@ from typing import IO
 
 import numpy as np
 
+from cs_imaging import remarks
 from cs_imaging._arrays import Array
 from cs_imaging.data import Image
 from cs_imaging.errors import InputError
@@ -24,11 +25,22 @@ def read(path: Path) -> dict[str, Stored]:
         file = FileState.of(path)
         with file.open() as stream:
             array = parse(stream.read(HEADER_BYTES), file, 0, str(path))
+            if array is not None:
+                stream.seek(array.offset + array.nbytes)
+                _require_end(stream.read(len(np.lib.format.MAGIC_PREFIX)), path)
     if array is None:
         raise InputError(
             f"{path} holds text, records or pickled objects, which are never loaded. Save a plain array of numbers."
         )
     return {"": array}
+
+
+def _require_end(following: bytes, path: Path) -> None:
+    """The format has no checksum, so only its length shows a damaged size, type or length of the header."""
+    if following == np.lib.format.MAGIC_PREFIX:
+        remarks.note(f"{path} holds several arrays, one after another. Only the first was read.")
+    elif following:
+        raise ValueError("it holds more data than its header describes")
 
 
 def parse(head: bytes, file: Bytes, start: int, name: str) -> OnDisk | None:

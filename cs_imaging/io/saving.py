@@ -1,30 +1,40 @@
 """Writing a result, and finding out before the work whether it can be written."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cs_imaging.data import Image, Measurements, Scan, arrange
+from cs_imaging.data import Image, Measurements, Scan
 from cs_imaging.errors import InputError
 from cs_imaging.io import cfl, formats
 from cs_imaging.io.arrays import image as image_arrays
-from cs_imaging.io.atomic import PathLike, replacing, replacing_together, require_writable
+from cs_imaging.io.atomic import PathLike, replacing, replacing_together, require_unprotected, require_writable
+from cs_imaging.io.formats import files_read
 from cs_imaging.io.references import as_path, split_reference
+from cs_imaging.io.shades import Quantity
 
 
 def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     """Raise an `InputError` unless `path` names a known format, can be written, and would replace none of `inputs`."""
     path = as_path(path)
-    writer = formats.writer_for(path)
+    formats.writer_for(path)
     read = [file for source in inputs for file in files_read(split_reference(source)[0])]
     for file in files_written(path):
         for source in read:
             if _would_replace(file, source):
                 raise InputError(f"writing {path} would replace {source}, which this run needs. Choose another name.")
         require_writable(file)
+    _require_replaceable(path)
+
+
+def _require_replaceable(path: Path) -> None:
+    writer = formats.writer_for(path)
+    for file in files_written(path):
+        require_unprotected(file)
         if writer.folder:
             formats.module_of(writer).require_replaceable(file)
         elif file.is_dir():
@@ -37,7 +47,7 @@ def save(path: PathLike, data: Image | Measurements | Scan | ArrayLike, *, phase
     Args:
         path: `.npy`, `.npz`, `.cfl` and `.mat` keep complex values. The other formats hold their magnitude.
         data: A reconstruction, an image or an array; or measurements or a scan, which go to `.npz`.
-        phase: Another file, for the phase in radians. In a PNG or JPEG, black is −π and white is π.
+        phase: Another file, for the phase in radians. In a PNG, JPEG or GIF, black is −π and white is π.
     """
     path = as_path(path)
     check_output(path)
@@ -48,7 +58,14 @@ def save(path: PathLike, data: Image | Measurements | Scan | ArrayLike, *, phase
     outputs = [(path, image)]
     if phase is not None:
         check_output(phase := as_path(phase), [path])
-        outputs.append((phase, _phase_of(image, formats.writer_for(phase))))
+        outputs.append((phase, phase_of(image, phase)))
+    save_together(outputs)
+
+
+def save_together(outputs: Sequence[tuple[Path, Image]]) -> None:
+    """Write all of these images, or none."""
+    for name, _ in outputs:
+        _require_replaceable(name)
     with replacing_together([file for name, _ in outputs for file in files_written(name)]) as drafts:
         remaining = iter(drafts)
         for name, content in outputs:
@@ -65,20 +82,15 @@ def _save_measurements(path: Path, data: Measurements | Scan, phase: PathLike | 
         simulated.write(draft, data)
 
 
-def _phase_of(image: Image, writer: formats.Writer) -> Image:
-    angle = np.angle(image.image)
-    if not writer.for_viewing:
-        return Image(image=angle, axes=image.axes, geometry=image.geometry, cfl_shape=image.cfl_shape)
-    planes = arrange(angle / (2 * np.pi) + 0.5, image.axes, ("contrast", "slice", "z", "y", "x"))
-    return Image(image=planes.reshape(-1, *planes.shape[-2:]), axes=("slice", "y", "x"), picture=True)
+def phase_of(image: Image, path: Path) -> Image:
+    """In radians, or as shades if that is all that the format of `path` holds."""
+    angle, for_viewing = np.angle(image.image), formats.writer_for(path).for_viewing
+    layout = {field.name: getattr(image, field.name) for field in fields(Image)}
+    return Quantity(**layout | {"image": angle / (2 * np.pi) + 0.5 if for_viewing else angle, "picture": for_viewing})
 
 
 def files_written(path: Path) -> tuple[Path, ...]:
     return cfl.pair(path) if path.suffix.lower() == ".cfl" else (path,)
-
-
-def files_read(path: Path) -> tuple[Path, ...]:
-    return cfl.pair(path) if cfl.is_named(path) else (path,)
 
 
 def _would_replace(output: Path, source: Path) -> bool:

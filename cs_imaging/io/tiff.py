@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 import tifffile
@@ -16,12 +17,13 @@ from cs_imaging.data import Image, arrange
 from cs_imaging.errors import InputError, shape_text
 from cs_imaging.io.arrays.image import MOST_LEADING_CONTRASTS
 from cs_imaging.io.limits import parsing, require_expansion, require_memory, require_stored
-from cs_imaging.io.pictures import grey_if_colourless, is_colour, upright
+from cs_imaging.io.pictures import grey_if_colourless, upright
+from cs_imaging.io.shades import is_colour
 from cs_imaging.io.stored import Stored, in_memory
 from cs_imaging.io.streams import created
 
 # tifffile's letters for axes. S counts the samples of a pixel, and R regions.
-_LETTERS = {"slice": "R", "contrast": "C", "z": "Z", "y": "Y", "x": "X"}
+_LETTERS = {"slice": "R", "time": "T", "contrast": "C", "z": "Z", "y": "Y", "x": "X"}
 _NAMES = {letter: name for name, letter in _LETTERS.items()} | dict.fromkeys("STE", "contrast")
 _ALPHA = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
 
@@ -29,8 +31,10 @@ _ALPHA = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
 def read(path: Path) -> dict[str, Stored]:
     """Each series of pages. Several are named `series1`, `series2` and so on."""
     # OME and Micro-Manager descriptions may name other files, which are not followed.
-    alone: dict[str, Any] = {"_multifile": False, "is_mmstack": False, "is_ndtiff": False}
+    alone: dict[str, Any] = {"is_mmstack": False, "is_ndtiff": False}
     with parsing(path, "TIFF"), _complaints_raised(), tifffile.TiffFile(path, **alone) as file:
+        if file.is_ome and _names_other_files(file.ome_metadata or "", path.name):
+            file.is_ome = False
         series = [each for each in file.series if not each.keyframe.is_reduced] or file.series[:1]
         if len(series) > 1 and len({(each.shape, each.dtype, len(each)) for each in series}) == 1 == len(series[0]):
             series = [_stacked(series)]  # Pages that were appended one by one.
@@ -40,6 +44,14 @@ def read(path: Path) -> dict[str, Stored]:
         if len(series) == 1:
             return {"": _array(series[0], str(path))}
         return {f"series{number}": _array(each, f"{path}:series{number}") for number, each in enumerate(series, 1)}
+
+
+def _names_other_files(description: str, name: str) -> bool:
+    """An OME file knows itself by the UUID of its root element, or else by its name."""
+    root = ElementTree.fromstring(description)
+    links = [element for element in root.iter() if element.tag.endswith("UUID")]
+    own = root.get("UUID") or next((link.text for link in links if link.get("FileName") == name), None)
+    return any(link.text != own for link in links)
 
 
 def _stacked(series: list[Any]) -> Any:
@@ -113,6 +125,8 @@ def _colours(pixels: Array, page: Any) -> Array:
 def _axes(lengths: list[tuple[str, int]]) -> tuple[str, ...] | None:
     """The file's names, or None where they leave doubt. Plain pages are bands if they are few, and else a volume."""
     names = [_NAMES.get(letter) for letter, _ in lengths]
+    if names.count("contrast") == 2:
+        names = ["time" if letter == "T" else name for (letter, _), name in zip(lengths, names, strict=True)]
     if names.count(None) == 1:
         few = lengths[names.index(None)][1] <= MOST_LEADING_CONTRASTS
         names[names.index(None)] = "slice" if "contrast" in names else "contrast" if few else "z"
@@ -121,12 +135,18 @@ def _axes(lengths: list[tuple[str, int]]) -> tuple[str, ...] | None:
     return tuple(map(str, names))
 
 
+def _fits_single_precision(values: Array) -> bool:
+    peak, single = float(np.abs(values).max()), np.finfo(np.float32)
+    return not (peak > float(single.max) or 0 < peak < float(single.tiny))
+
+
 def write(path: Path, image: Image) -> None:
     """Single-precision magnitudes, or integers as they are. Contrasts that come last stay the samples of a pixel."""
     values = np.abs(image.image) if np.iscomplexobj(image.image) else image.image
-    values = values if values.dtype.kind in "iu" else values.astype(np.float32)
+    if values.dtype.kind not in "iu":
+        values = values.astype(np.float32 if _fits_single_precision(values) else np.float64)
     sizes = {name: size for name, size in zip(image.axes, values.shape, strict=True) if size > 1 or name in ("y", "x")}
-    colour = is_colour(image)
+    colour = is_colour(image) and sizes.get("contrast", 1) <= 4
     interleaved = "contrast" in sizes and (colour or image.axes[-1] == "contrast")
     order = [name for name in _LETTERS if name in sizes and not (interleaved and name == "contrast")]
     letters = "".join(_LETTERS[name] for name in order) + "S" * interleaved

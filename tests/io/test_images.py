@@ -13,9 +13,11 @@ import pytest
 import scipy.io
 import tifffile
 from numpy.testing import assert_allclose, assert_array_equal
-from PIL import Image
+from PIL import Image, ImageSequence
 
 import cs_imaging as cs
+from cs_imaging.data import Image as Pixels
+from cs_imaging.data import arrange
 from cs_imaging.io import load_source
 from cs_imaging.io.formats import WRITERS
 
@@ -121,3 +123,81 @@ def test_a_folder_of_other_files_is_not_replaced_by_a_series(stack, tmp_path):
     with pytest.raises(cs.InputError):
         cs.save(tmp_path / "x.dcm", stack)
     assert_array_equal([path.name for path in (tmp_path / "x.dcm").iterdir()], ["notes.txt"])
+
+
+@pytest.mark.parametrize("suffix", ["bmp", "webp"])
+@pytest.mark.parametrize("mode", ["L", "RGB", "RGBA"])
+def test_bmp_and_webp(suffix, mode, colours, tmp_path):
+    picture = Image.fromarray(colours).convert(mode)
+    picture.save(tmp_path / f"x.{suffix}", lossless=True)
+    expected = np.asarray(picture) if mode == "L" else colours
+    assert_allclose(load_source(tmp_path / f"x.{suffix}").image, expected / 255, atol=1e-6)
+
+
+def test_an_ome_tiff_is_not_followed_to_other_files(rng, tmp_path):
+    planes = rng.random((2, 12, 17), np.float32)
+    link = '<TiffData FirstZ="{0}" IFD="0"><UUID FileName="{0}.ome.tif">urn:uuid:{0}</UUID></TiffData>'
+    sizes = 'DimensionOrder="XYZCT" Type="float" SizeX="17" SizeY="12" SizeZ="2" SizeC="1" SizeT="1"'
+    for number, plane in enumerate(planes):
+        pixels = f"<Pixels {sizes}>{link.format(0)}{link.format(1)}</Pixels>"
+        description = f'<?xml version="1.0"?><OME UUID="urn:uuid:{number}"><Image>{pixels}</Image></OME>'
+        tifffile.imwrite(tmp_path / f"{number}.ome.tif", plane, description=description, metadata=None)
+    assert_array_equal(tifffile.imread(tmp_path / "1.ome.tif"), planes)
+    assert_array_equal(load_source(tmp_path / "1.ome.tif").image, planes[1])
+    tifffile.imwrite(tmp_path / "whole.ome.tif", planes, metadata={"axes": "ZYX"})
+    assert load_source(tmp_path / "whole.ome.tif").axes == ("z", "y", "x")
+
+
+def frames_of(path, mode="L"):
+    with Image.open(path) as gif:
+        assert gif.info["loop"] == 0
+        frames = [(np.asarray(each.convert(mode)), each.info["duration"]) for each in ImageSequence.Iterator(gif)]
+    return np.array([pixels for pixels, _ in frames]), {duration for _, duration in frames}
+
+
+@pytest.mark.parametrize(("time_step", "milliseconds"), [(None, 100), (0.048, 50), (0.003, 20), (2.5, 2500)])
+def test_a_gif_plays_the_frames_in_their_own_time(time_step, milliseconds, draw, tmp_path):
+    series = draw((2, 3, 12, 4))
+    cs.save(tmp_path / "x.gif", Pixels(image=series, axes=("slice", "time", "y", "x"), time_step=time_step))
+    frames, durations = frames_of(tmp_path / "x.gif")
+    assert durations == {milliseconds}
+    assert_allclose(frames, 255 * np.concatenate(np.abs(series), axis=-1) / np.abs(series).max(), atol=0.501)
+
+
+def test_a_gif_of_colour_video_and_of_slices(rng, stack, tmp_path):
+    video = rng.integers(2, size=(5, 12, 17, 3)).astype(float)
+    cs.save(tmp_path / "video.gif", Pixels(image=video, axes=("time", "y", "x", "contrast"), picture=True))
+    assert_array_equal(frames_of(tmp_path / "video.gif", "RGB")[0], 255 * video)
+    cs.save(tmp_path / "slices.gif", stack, phase=tmp_path / "phase.gif")
+    assert frames_of(tmp_path / "slices.gif")[0].shape == frames_of(tmp_path / "phase.gif")[0].shape == (2, 96, 80)
+
+
+@pytest.mark.parametrize("suffix", [".png", ".jpg", ".tif", ".gif"])
+def test_three_echoes_or_frames_are_never_colours(suffix, draw, rng, tmp_path):
+    shades = rng.random((12, 17, 3))
+    for image in (
+        Pixels(image=draw((12, 17, 3)), axes=("y", "x", "contrast")),
+        Pixels(image=shades, axes=("y", "x", "time"), picture=True),
+        Pixels(image=shades, axes=("y", "x", "contrast"), frames=3, picture=True),
+    ):
+        cs.save(tmp_path / f"x{suffix}", image, phase=tmp_path / f"phase{suffix}")
+        for path in tmp_path / f"x{suffix}", tmp_path / f"phase{suffix}":
+            if suffix == ".tif":
+                with tifffile.TiffFile(path) as file:
+                    assert file.pages[0].photometric == tifffile.PHOTOMETRIC.MINISBLACK
+            else:
+                assert not np.ptp(Image.open(path).convert("RGB"), axis=-1).any()
+
+
+@pytest.mark.parametrize("suffix", [".h5", ".tif"])
+def test_time_keeps_its_axis_beside_contrast(suffix, rng, tmp_path):
+    series = rng.random((5, 2, 12, 17), np.float32)
+    cs.save(tmp_path / f"x{suffix}", Pixels(image=series, axes=("time", "contrast", "y", "x")))
+    back = load_source(tmp_path / f"x{suffix}")
+    assert_array_equal(arrange(back.image, back.axes, ("time", "contrast", "y", "x")), series)
+
+
+@pytest.mark.parametrize("scale", [1e-200, 1e200])
+def test_a_tiff_keeps_what_single_precision_cannot(scale, tmp_path):
+    cs.save(tmp_path / "x.tif", scale * np.eye(9))
+    assert_array_equal(tifffile.imread(tmp_path / "x.tif"), scale * np.eye(9))

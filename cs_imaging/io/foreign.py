@@ -1,0 +1,94 @@
+"""Formats that users bring and we do not read, so that none is called damaged."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from cs_imaging.errors import InputError
+
+HEAD_BYTES = 4096  # Every format is known by this much of its start.
+
+
+@dataclass(frozen=True)
+class Foreign:
+    """Known by a regular expression for the start of the file or, if the format has no such mark, for its name."""
+
+    what: str
+    way_out: str
+    signature: bytes | None = None
+    name: str | None = None
+
+    def refusal(self, path: Path) -> InputError:
+        return InputError(f"{path} is {self.what}: a format that cs-imaging does not read. {self.way_out}")
+
+
+_AS_PICTURE = "Save it as PNG or TIFF."
+_AS_FRAMES = "Save its frames as a TIFF stack or as .npy."
+_AS_VOLUME = "Convert it to NIfTI."
+_AS_ARRAY = "Save the array with numpy.save."
+_AS_TEXT = "Save the table as CSV."
+_AS_RAW = "Convert it to ISMRMRD, or export its k-space as .npy, .mat or .cfl."
+_UNPACK = "Unpack it first."
+
+# Zip archives that are no .npz come first, the more specific before the plain one.
+FOREIGN = (
+    Foreign("an Excel workbook", _AS_TEXT, rb"PK\x03\x04.*xl/(workbook|worksheets|_rels|theme)"),
+    Foreign("an OpenDocument file", _AS_TEXT, rb"PK\x03\x04.{26}mimetypeapplication/vnd\.oasis"),
+    Foreign("a PyTorch file", _AS_ARRAY, rb"PK\x03\x04.{26}[^\x00]*/data\.pkl"),
+    Foreign("a zip archive of other files than NumPy arrays", _UNPACK, rb"PK\x03\x04"),
+    Foreign("a Microsoft Office file, such as an Excel workbook", _AS_TEXT, rb"\xd0\xcf\x11\xe0"),
+    Foreign("a Python pickle", _AS_ARRAY, rb"\x80[\x02-\x05]"),
+    Foreign("a safetensors file", _AS_ARRAY, rb'..\x00{6}\{"'),
+    Foreign("a Parquet table", _AS_TEXT, rb"PAR1"),
+    Foreign("a classic netCDF file", _AS_ARRAY, rb"CDF[\x01\x02\x05]"),
+    Foreign("an HDF4 file", "Convert it to HDF5.", rb"\x0e\x03\x13\x01"),
+    Foreign("in Octave's own format", "Save it again with 'save -v7'.", rb"Octave-1-[LB]|# Created by Octave"),
+    Foreign("a gzip archive of something other than NIfTI", _UNPACK, rb"\x1f\x8b"),
+    Foreign("a bzip2 archive", _UNPACK, rb"BZh[1-9]"),
+    Foreign("an xz archive", _UNPACK, rb"\xfd7zXZ"),
+    Foreign("a Zstandard archive", _UNPACK, rb"\x28\xb5\x2f\xfd"),
+    Foreign("a 7-Zip archive", _UNPACK, rb"7z\xbc\xaf"),
+    Foreign("a RAR archive", _UNPACK, rb"Rar!\x1a"),
+    Foreign("a tar archive", _UNPACK, rb".{257}ustar"),
+    Foreign("a GIF", "Save it as PNG, or its frames as a TIFF stack.", rb"GIF8[79]a"),
+    Foreign("a HEIF (HEIC) picture", _AS_PICTURE, rb".{4}ftyp(hei[cx]|mif1)"),
+    Foreign("an AVIF picture", _AS_PICTURE, rb".{4}ftypavi[fs]"),
+    Foreign("a JPEG 2000 picture", _AS_PICTURE, rb"\x00{3}\x0cjP  |\xff\x4f\xff\x51"),
+    Foreign("a JPEG XL picture", _AS_PICTURE, rb"\x00{3}\x0cJXL |\xff\x0a"),
+    Foreign("an OpenEXR picture", _AS_PICTURE, rb"v/1\x01"),
+    Foreign("a Photoshop picture", _AS_PICTURE, rb"8BPS"),
+    Foreign("a Netpbm (PBM, PGM or PPM) picture", _AS_PICTURE, rb"P[1-6]\s+(#|\d)"),
+    Foreign("an SVG drawing", _AS_PICTURE, rb"(<\?xml.*)?<svg"),
+    Foreign("a PDF document", "Export the picture as PNG.", rb"%PDF-"),
+    Foreign("an MP4 or QuickTime video", _AS_FRAMES, rb".{4}(ftyp|moov)"),
+    Foreign("an AVI video", _AS_FRAMES, rb"RIFF.{4}AVI "),
+    Foreign("a Matroska or WebM video", _AS_FRAMES, rb"\x1a\x45\xdf\xa3"),
+    Foreign("a WAV recording", _AS_ARRAY, rb"RIFF.{4}WAVE"),
+    Foreign("a FITS file", _AS_ARRAY, rb"SIMPLE  ="),
+    Foreign("an NRRD volume", _AS_VOLUME, rb"NRRD000"),
+    Foreign("a MetaImage volume", _AS_VOLUME, rb"(ObjectType|NDims) *="),
+    Foreign("an MRC volume", _AS_VOLUME, rb".{208}MAP "),
+    Foreign("an HTML web page", "If it was meant to be the data, download that again.", rb"(?i)\s*<(!doctype )?html"),
+    Foreign("a GE P-file", _AS_RAW, rb".{34}GE_MED_NMR", r"P\d{5}\.7"),
+    Foreign("a Philips raw file", _AS_RAW, name=r".*\.(lab|sin|list|data|cpx)"),
+    Foreign("a Philips PAR/REC image", _AS_VOLUME, name=r".*\.(par|rec)"),
+    Foreign("a Bruker or Varian raw file", _AS_RAW, name=r"fid|ser|rawdata\.job\d+"),
+    Foreign("a Bruker image", _AS_VOLUME, name=r"2dseq"),
+    Foreign("a FreeSurfer MGH volume", _AS_VOLUME, name=r".*\.mgh"),
+)
+
+
+def read(path: Path) -> None:
+    """Refuse a file that starts as one of these does."""
+    with path.open("rb") as file:
+        head = file.read(HEAD_BYTES)
+    for entry in FOREIGN:
+        if entry.signature and re.match(entry.signature, head, re.DOTALL):
+            raise entry.refusal(path)
+
+
+def refuse_by_name(path: Path) -> None:
+    """For a file that no reader knows by its content."""
+    for entry in FOREIGN:
+        if entry.name and re.fullmatch(entry.name, path.name, re.IGNORECASE):
+            raise entry.refusal(path)
