@@ -3,6 +3,7 @@
 import gzip
 from dataclasses import replace
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from cs_imaging.comparison import Comparison, compare
 from cs_imaging.data import Image, Scan
 from cs_imaging.errors import InputError
 from cs_imaging.imaging.simulation import coil_kspace
-from cs_imaging.io.atomic import PathLike, replacing, require_writable
+from cs_imaging.io.atomic import PathLike, require_writable, writing
 
 _METHODS = {"zero-filled": "zero-filled", "group-lasso": "group-lasso", "ours (auto)": "auto"}
 _PHOTOGRAPH_RATIO, _MRI_ACCELERATION, _COILS = 0.15, 8, 8
@@ -41,8 +42,8 @@ def run_demo(folder: PathLike) -> tuple[list[Comparison], list[Path]]:
                 raise RuntimeError(f"{row.method} failed: {row.error}")
         tables.append(replace(table, title=title, command="cs-imaging demo"))
         tables[-1].save(file)
-    with replacing(files[-1]) as draft:
-        _draw(tables, draft)
+    with writing(files[-1]) as stream:
+        _draw(tables, stream)
     return tables, files
 
 
@@ -64,7 +65,7 @@ def _scan() -> Scan:
     return scan
 
 
-def _draw(tables: list[Comparison], path: Path) -> None:
+def _draw(tables: list[Comparison], stream: BinaryIO) -> None:
     from matplotlib.figure import Figure
 
     figure = Figure((12, 7.1), layout="constrained")
@@ -77,4 +78,4 @@ def _draw(tables: list[Comparison], path: Path) -> None:
             axes.imshow(np.clip(np.asarray(picture) / white, 0, 1), cmap="gray", vmin=0, vmax=1)
             axes.set_title(title)
             axes.set_axis_off()
-    figure.savefig(path, dpi=130)
+    figure.savefig(stream, format="png", dpi=130)

@@ -17,6 +17,8 @@ from cs_imaging.errors import InputError, shape_text
 from cs_imaging.groups import Groups
 from cs_imaging.losses import LeastSquares, Loss, as_loss
 from cs_imaging.operators.base import Operator
+from cs_imaging.operators.elementary import Reshape
+from cs_imaging.operators.layout import Axes, Layout, named_axes
 from cs_imaging.operators.matrix import as_operator
 
 __all__ = ["Problem"]
@@ -35,6 +37,10 @@ class Problem:
         bounds: (lower, upper), each a number, an array or None. They make the unknowns real.
         loss: A `Loss`, or "least-squares" (½‖Ax − y‖², the default), "logistic" or "poisson".
         real: Whether the unknowns are real. Default: if A and y both are.
+        transform: An operator from x to the coefficients that are sparse, such as `operators.Patches`. The groups and
+            the sparsity are then those of the coefficients, and the groups default to the transform's own.
+        axes: The name of each axis of x, such as "time,y,x", from `slice`, `time`, `contrast`, `z`, `y` and `x`.
+            Default: a method that needs them guesses, and says so.
     """
 
     A: Operator
@@ -45,6 +51,9 @@ class Problem:
     bounds: tuple[Array, Array] | None
     loss: Loss
     real: bool
+    transform: Operator | None
+    axes: tuple[str, ...] | None
+    has_groups: bool
     _start: Array | None
 
     def __init__(
@@ -58,6 +67,8 @@ class Problem:
         bounds: tuple[ArrayLike | None, ArrayLike | None] | None = None,
         loss: Loss | str | None = None,
         real: bool | None = None,
+        transform: Any = None,
+        axes: Axes = None,
     ) -> None:
         A, loss = as_operator(A), as_loss(loss)
         y = _fitted(y, A.out_shape, "y")
@@ -68,7 +79,10 @@ class Problem:
             raise InputError("bounds and the logistic and Poisson losses are for real unknowns. Leave out real=False.")
         if real is None:
             real = bounds is not None or not (np.iscomplexobj(y) or A.dtype.kind == "c")
-        groups = _checked_groups(groups, A.shape[1])
+        has_groups, transform = groups is not None, None if transform is None else _checked_transform(transform, A)
+        groups = groups if has_groups else getattr(transform, "groups", None)
+        groups = _checked_groups(groups, A.shape[1] if transform is None else transform.shape[0])
+        guide = getattr(transform, "guide", None)
         if noise is not None and not (isinstance(noise, Real) and 0 <= float(noise) < math.inf):
             raise InputError(f"noise is a standard deviation, so it cannot be {noise!r}. Give 0 or more.")
         if sparsity is not None and sparsity not in range(groups.count + 1):
@@ -82,13 +96,22 @@ class Problem:
             bounds=None if bounds is None else _checked_bounds(bounds, A.in_shape, real_type(y.dtype)),
             loss=loss,
             real=bool(real),
+            transform=transform,
+            axes=None if axes is None else named_axes(axes, A.in_shape),
+            has_groups=has_groups,
             _start=None,
         )
+        if guide is not None:
+            vars(self)["_start"] = self.cast(guide.reshape(self.shape))
 
     def replace(self, **changes: Any) -> Problem:
-        """A problem with some arguments changed. It starts from zero."""
-        names = ("A", "y", "groups", "noise", "sparsity", "bounds", "loss", "real")
-        return Problem(**{name: getattr(self, name) for name in names} | changes)
+        """A problem with some arguments changed. It starts from zero, or from its transform's guide."""
+        names = ("A", "y", "noise", "sparsity", "bounds", "loss", "real", "transform")
+        kept: dict[str, Any] = {name: getattr(self, name) for name in names}
+        kept["groups"] = self.groups if self.has_groups else None
+        if getattr(changes.get("A", self.A), "in_shape", None) == self.A.in_shape:
+            kept["axes"] = self.axes
+        return Problem(**kept | changes)
 
     def starting_from(self, x: ArrayLike) -> Problem:
         """The same problem, with `x` as the point that solvers start from."""
@@ -109,6 +132,11 @@ class Problem:
     def shape(self) -> Shape:
         """The shape of the unknown."""
         return tuple(self.A.in_shape)
+
+    @cached_property
+    def layout(self) -> Layout:
+        """The unknown as an image, by its named axes or else by an announced guess."""
+        return Layout(self.shape, self.axes)
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -169,6 +197,17 @@ def _fitted(values: ArrayLike, shape: Shape, what: str) -> Array:
         raise InputError(f"{what} is {shape_text(array.shape)}, but the operator needs {shape_text(shape)}.")
     require_finite(array, what)
     return _read_only(np.array(array, order="C").reshape(shape))
+
+
+def _checked_transform(transform: Any, A: Operator) -> Operator:
+    if isinstance(transform, str):
+        raise InputError(f'transform takes an operator. For one by name, give the method as "group-l0@{transform}".')
+    transform = as_operator(transform)
+    if tuple(transform.in_shape) == tuple(A.in_shape):
+        return transform
+    if transform.shape[1] != A.shape[1] or min(len(transform.in_shape), len(A.in_shape)) > 1:
+        raise InputError(f"the transform takes {shape_text(transform.in_shape)}, but x is {shape_text(A.in_shape)}.")
+    return transform @ Reshape(A.in_shape, transform.in_shape)
 
 
 def _checked_groups(groups: Groups | ArrayLike | None, unknowns: int) -> Groups:

@@ -9,8 +9,8 @@ _SECONDS_BETWEEN_LINES = 5
 
 
 @contextmanager
-def progress_bar(label: str, total: int, show: bool = True) -> Iterator[Callable[[], None]]:
-    """Yield a function to call after each of `total` units of work."""
+def progress_bar(label: str, total: int | None, show: bool = True) -> Iterator[Callable[[], None]]:
+    """Yield a function to call after each of `total` units of work. The total is None if it is not known."""
     if not show:
         yield lambda: None
     elif sys.stderr.isatty():
@@ -29,7 +29,8 @@ def progress_bar(label: str, total: int, show: bool = True) -> Iterator[Callable
             nonlocal done, last_line
             done += 1
             if time.monotonic() - last_line > _SECONDS_BETWEEN_LINES:
-                print(f"{label}: {done}/{total} ({done / total:.0%})", file=sys.stderr, flush=True)
+                share = "" if total is None else f"/{total} ({done / total:.0%})"
+                print(f"{label}: {done}{share}", file=sys.stderr, flush=True)
                 last_line = time.monotonic()
 
         yield advance

@@ -18,10 +18,9 @@ from cs_imaging.imaging.pictures import recover_picture
 from cs_imaging.imaging.recipe import Recipe
 from cs_imaging.imaging.reconstruction import Reconstruction
 from cs_imaging.imaging.volumes import recover_scan
+from cs_imaging.io.options import INPUT_OPTIONS
 from cs_imaging.solvers import Solver, Step
 from cs_imaging.solvers.registry import find_solver
-
-INPUT_OPTIONS = ("axes", "variable", "mask", "maps", "trajectory", "units", "matrix", "sensing")
 
 
 def reconstruct(

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 # Lanczos approaches the norm from below, and a step that is too long diverges: hence the margin.
 _LANCZOS_STEPS = 30
 _NORM_MARGIN = 1.005
+# The probe for detectors takes moduli within this share for equal, and a run of this many for a detector's samples.
+_SAME_MODULUS, _FEWEST_SAMPLES = 1e-4, 16
 
 
 class Operator(ABC):
@@ -31,6 +33,7 @@ class Operator(ABC):
     Attributes:
         is_isometry: AᴴA is the identity.
         is_coisometry: AAᴴ is the identity.
+        detector_count: The number of detectors, such as coils, that each measure the same places of k-space.
     """
 
     in_shape: Shape
@@ -67,6 +70,18 @@ class Operator(ABC):
     def diagonal_factors(self) -> Array | None:
         """The factor of each entry, in `in_shape`, if the map does nothing but scale them."""
         return None
+
+    @cached_property
+    def detector_count(self) -> int:
+        """Found by a probe: in k-space, a point gives all of one detector's samples the same modulus."""
+        if self.is_coisometry or self.dtype.kind != "c":
+            return 1
+        point = np.zeros(self.in_shape, np.complex64)
+        point[tuple(length // 2 for length in self.in_shape)] = 1
+        moduli = np.abs(self.forward(point)).ravel()
+        moduli = moduli[moduli > _SAME_MODULUS * moduli.max(initial=0)]
+        count = 1 + int(np.count_nonzero(np.abs(np.diff(moduli)) > _SAME_MODULUS * moduli[1:]))
+        return count if count * _FEWEST_SAMPLES <= moduli.size else 1
 
     def __call__(self, x: ArrayLike) -> Array:
         x = as_floating(x)
@@ -167,6 +182,11 @@ class Product(Operator):
         self.is_isometry = left.is_isometry and right.is_isometry
         self.is_coisometry = left.is_coisometry and right.is_coisometry
 
+    @property
+    def groups(self) -> Any:
+        """Those of a transform on the left."""
+        return self.left.groups  # type: ignore[attr-defined]
+
     def forward(self, x: Array) -> Array:
         return self.left.forward(self.right.forward(x).reshape(self.left.in_shape))
 
@@ -182,7 +202,14 @@ class Product(Operator):
     def norm(self) -> float:
         if self.left.is_isometry:
             return self.right.norm()
+        if self.left.is_coisometry and self.right.detector_count > 1:  # the bound that `Sense` gives
+            return self.right.norm()
         return self.left.norm() if self.right.is_coisometry else super().norm()
+
+    @cached_property
+    def detector_count(self) -> int:
+        known = max(self.left.detector_count, self.right.detector_count)
+        return known if known > 1 else super().detector_count
 
     def known_column_norms(self) -> Array | None:
         if self.left.is_isometry:
@@ -207,6 +234,17 @@ class Scaled(Operator):
     def __init__(self, operator: Operator, factor: complex) -> None:
         self.operator, self.factor = operator, factor
         self.in_shape, self.out_shape = operator.in_shape, operator.out_shape
+        if abs(factor) == 1:
+            self.is_isometry, self.is_coisometry = operator.is_isometry, operator.is_coisometry
+
+    @cached_property
+    def detector_count(self) -> int:
+        return self.operator.detector_count
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("groups", "guide"):  # a transform's
+            return getattr(self.operator, name)
+        raise AttributeError(name)
 
     def forward(self, x: Array) -> Array:
         return self.factor * self.operator.forward(x)

@@ -1,4 +1,4 @@
-"""Parallel imaging: each coil sees the image through its own sensitivity map."""
+"""Parallel imaging: each coil sees the image through its own sensitivity map (Pruessmann et al., 1999)."""
 
 from __future__ import annotations
 
@@ -12,85 +12,127 @@ from numpy.typing import ArrayLike
 from cs_imaging._arrays import Array, as_floating, complex_type, real_type, require_finite, squared_modulus
 from cs_imaging.errors import InputError, shape_text
 from cs_imaging.operators.base import Operator
+from cs_imaging.operators.elementary import Identity
 
-
-class Sensitivities(Operator):
-    """From an image to each coil's view of it, for `maps` of shape (coil, *image). The maps are used as they are."""
-
-    def __init__(self, maps: ArrayLike) -> None:
-        self.maps = as_floating(maps, "the coil maps").copy()
-        if self.maps.ndim < 2 or self.maps.size == 0:
-            raise InputError(f"coil maps of shape {shape_text(self.maps.shape)} lack an axis. Give (coil, y, x).")
-        require_finite(self.maps, "the coil maps")
-        self.in_shape, self.out_shape = self.maps.shape[1:], self.maps.shape
-        self._energy = squared_modulus(self.maps).sum(0, dtype=float)
-
-    def forward(self, x: Array) -> Array:
-        return self._in_precision_of(x) * x
-
-    def adjoint(self, y: Array) -> Array:
-        y = as_floating(y)
-        return (self._in_precision_of(y).conj() * y).sum(0)
-
-    def normal(self, x: Array) -> Array:
-        dtype = (complex_type if np.iscomplexobj(self.maps) else np.dtype)(x.dtype)
-        return (x * self._energy.astype(real_type(x.dtype))).astype(dtype, copy=False)
-
-    def norm(self) -> float:
-        return float(np.sqrt(self._energy.max()))
-
-    def _in_precision_of(self, x: Array) -> Array:
-        return self.maps.astype((complex_type if np.iscomplexobj(self.maps) else real_type)(x.dtype), copy=False)
+# Maps whose largest gain is within this of 1 are normalised ones, and the rest is rounding.
+_ROUNDING = 1e-5
 
 
 class Sense(Operator):
-    """A whole scan, from images (set, contrast, *grid) to samples (coil, …), a coil at a time to save memory.
+    """From images to a scan's samples (coil, …), a coil at a time to save memory. The maps are used as they are.
+
+    If the sampling's AᴴA is a convolution, which it gives as a `transfer_function`, so is each coil's, and the normal
+    operator is one compiled loop.
 
     Args:
-        sampling: What one coil measures of (contrast, *grid). If its AᴴA is a convolution, and it gives that as a
-            `transfer_function`, the normal operator is one compiled loop.
-        maps: (set, coil, *grid). At each pixel the sets are orthogonal, and their norms at most 1.
+        sampling: What one coil measures of an image, or of (contrast, *grid).
+        maps: (coil, *grid). Or (set, coil, *grid) if the object folds over, with sets that are orthogonal at each
+            pixel: the input is then (set, contrast, *grid).
+        sets: Whether the maps' first axis counts sets. Default: from the shapes.
+
+    >>> from cs_imaging.operators import PartialFourier
+    >>> Sense(PartialFourier(np.eye(8)), np.ones((3, 8, 8)))
+    Sense(8×8 → 3×8)
     """
 
-    def __init__(self, sampling: Operator, maps: Array) -> None:
-        self.sampling, self.maps = sampling, maps
-        self.in_shape, self.out_shape = (len(maps), *sampling.in_shape), (maps.shape[1], *sampling.out_shape)
+    def __init__(self, sampling: Operator, maps: ArrayLike, *, sets: bool | None = None) -> None:
+        self.sampling, self.maps = sampling, as_floating(maps, "the coil maps")
+        seen = tuple(sampling.in_shape)
+        if sets is None:
+            sets = self.maps.ndim == len(seen) + 1 and not _has_whole_images(self.maps, sampling)
+        self._sets = self.maps if sets else self.maps[None]
+        grid = self._sets.shape[2:]
+        if not grid or self.maps.size == 0 or seen[-len(grid) :] != grid:
+            raise InputError(
+                f"coil maps of {shape_text(self.maps.shape)} do not fit images of {shape_text(seen)}. "
+                "Give them as (coil, y, x)."
+            )
+        self.detector_count = self._sets.shape[1]
+        self.in_shape = (len(self._sets), *seen) if sets else seen
+        self.out_shape = (self.detector_count, *sampling.out_shape)
 
     def view(self, x: Array, coil: int) -> Array:
-        """What one coil sees of `x`, as (contrast, *grid)."""
-        first, *others = (images * sensitivity for images, sensitivity in zip(x, self.maps[:, coil], strict=True))
+        """What one coil sees of `x`, in the shape that the sampling takes."""
+        by_set = x.reshape(len(self._sets), *self.sampling.in_shape)
+        first, *others = (images * own for images, own in zip(by_set, self._of_coil(coil, x), strict=True))
         return sum(others, first)
 
     def forward(self, x: Array) -> Array:
-        return np.stack([self.sampling.forward(self.view(x, coil)) for coil in range(self.out_shape[0])])
+        return np.stack([self.sampling.forward(self.view(x, coil)) for coil in range(self.detector_count)])
 
     def adjoint(self, y: Array) -> Array:
         y = as_floating(y)
-        return self._combine(lambda coil: self.sampling.adjoint(y[coil]), y.dtype)
+        return self._combine(lambda coil: self.sampling.adjoint(y[coil]))
 
     def normal(self, x: Array) -> Array:
         if x.dtype == np.complex64 and self._fused is not None:
-            return self._fused(x)
-        return self._combine(lambda coil: self.sampling.normal(self.view(x, coil)), x.dtype)
+            return self._fused(x.reshape(len(self._sets), -1, *x.shape[-2:])).reshape(x.shape)
+        return self._combine(lambda coil: self.sampling.normal(self.view(x, coil)))
 
     def norm(self) -> float:
-        return self.sampling.norm()
+        return self.sampling.norm() * self._largest_gain
 
-    @property
+    @cached_property
     def dtype(self) -> np.dtype[Any]:
-        return np.dtype(complex)
+        return np.dtype(complex) if np.iscomplexobj(self.maps) else self.sampling.dtype
 
-    def _combine(self, coil_images: Callable[[int], Array], dtype: np.dtype[Any]) -> Array:
-        total = np.zeros(self.in_shape, complex_type(dtype))
-        for coil in range(self.out_shape[0]):
-            total += self.maps[:, coil, None].conj() * coil_images(coil)
-        return total
+    @cached_property
+    def _largest_gain(self) -> float:
+        require_finite(self.maps, "the coil maps")
+        peak = float(np.abs(self._sets[:, 0]).max()) or 1.0  # so that no square leaves the range of single precision
+        maps = self._sets if 1e-6 < peak < 1e6 else self._sets.astype(complex)
+        energy = float(sum(squared_modulus(coil) for coil in maps.swapaxes(0, 1)).max())  # type: ignore[union-attr]
+        for index in range(1, len(maps)):  # Gershgorin's bound, which is tight for orthogonal sets
+            energy += sum(float(np.abs((maps[index].conj() * other).sum(0)).max()) for other in maps[:index])
+        return 1.0 if abs(energy - 1) < _ROUNDING else energy**0.5
+
+    def _of_coil(self, coil: int, like: Array) -> Array:
+        precision = (complex_type if np.iscomplexobj(self.maps) else real_type)(like.dtype)
+        return self._sets[:, coil].astype(precision, copy=False)
+
+    def _combine(self, coil_images: Callable[[int], Array]) -> Array:
+        def through_map(coil: int) -> Array:
+            images = coil_images(coil)
+            own = self._of_coil(coil, images).conj()
+            return np.expand_dims(own, tuple(range(1, images.ndim - own.ndim + 2))) * images
+
+        total = through_map(0)
+        for coil in range(1, self.detector_count):
+            total += through_map(coil)
+        return total.reshape(self.in_shape)
 
     @cached_property
     def _fused(self) -> Callable[[Array], Array] | None:
         weights = getattr(self.sampling, "transfer_function", None)
-        if weights is None:
+        if weights is None or self._sets.ndim != 4 or not _transforms_planes(self.sampling):
             return None
         from cs_imaging._kernels.sense import FusedNormal, supports
 
-        return FusedNormal(self.maps, weights) if supports(weights.shape[1:]) else None
+        grid = weights.shape[-2:]
+        return FusedNormal(self._sets, weights.reshape(-1, *grid)) if supports(grid) else None
+
+
+class Sensitivities(Sense):
+    """From an image to each coil's view of it, for `maps` of shape (coil, *image): `Sense` with nothing left out."""
+
+    def __init__(self, maps: ArrayLike) -> None:
+        maps = as_floating(maps, "the coil maps").copy()
+        if maps.ndim < 2 or maps.size == 0:
+            raise InputError(f"coil maps of shape {shape_text(maps.shape)} lack an axis. Give (coil, y, x).")
+        require_finite(maps, "the coil maps")
+        super().__init__(Identity(maps.shape[1:]), maps, sets=False)
+
+
+def _has_whole_images(maps: Array, sampling: Operator) -> bool:
+    """Whether maps with one axis more than the sampling are (coil, *image), and not (set, coil, *grid)."""
+    if maps.shape[1:] != tuple(sampling.in_shape):
+        return maps.ndim < 4
+    return maps.ndim < 4 or len(maps) > 2 or 0 in getattr(sampling, "axes", ())
+
+
+def _transforms_planes(sampling: Operator) -> bool:
+    """Whether its convolution runs along the last two axes and no other, as the compiled loop's does."""
+    count = len(sampling.in_shape)
+    if hasattr(sampling, "operators"):
+        return all(map(_transforms_planes, sampling.operators))
+    return tuple(getattr(sampling, "axes", (count - 2, count - 1))) == (count - 2, count - 1)

@@ -11,6 +11,7 @@ import numpy as np
 
 from cs_imaging._arrays import Array, Shape, as_floating
 from cs_imaging.errors import InputError
+from cs_imaging.groups import Groups
 from cs_imaging.operators._arguments import checked_axes, checked_shape
 from cs_imaging.operators._banded import Banded
 from cs_imaging.operators.base import Operator
@@ -48,6 +49,11 @@ class Wavelet(Operator):
         self.in_shape = self.out_shape = checked_shape(shape)
         self.wavelet, self.axes = _checked_name(wavelet), checked_axes(axes, self.in_shape)
         self.levels = _default_levels(self.in_shape, self.axes) if levels is None else _checked_levels(levels)
+
+    @property
+    def groups(self) -> Groups:
+        """A coefficient's values along the axes that are not transformed, such as channels, form a group."""
+        return Groups.blocks(self.out_shape, _across_channels(self.in_shape, self.axes))
 
     def forward(self, x: Array) -> Array:
         coefficients = x.copy()
@@ -92,6 +98,15 @@ class UndecimatedWavelet(Operator):
         self._orientations = 2 ** len(self.axes) - 1
         self.out_shape = (1 + self.levels * self._orientations, *self.in_shape)
 
+    @property
+    def groups(self) -> Groups:
+        """The orientations and channels of one place and level form a group. The approximation is unpenalised."""
+        places = Groups.blocks(self.in_shape, _across_channels(self.in_shape, self.axes))
+        levels = np.repeat(np.arange(self.levels), self._orientations)
+        details = (levels[:, None] * places.count + places.owners).ravel()
+        owners = np.concatenate([np.full(places.size, self.levels * places.count), details])
+        return Groups(owners.size, owners, unpenalised=places.size)
+
     def forward(self, x: Array) -> Array:
         coefficients = np.empty(self.out_shape, x.dtype)
         for level in range(self.levels):
@@ -119,6 +134,10 @@ class UndecimatedWavelet(Operator):
     def _details(self, level: int) -> slice:
         start = 1 + (self.levels - 1 - level) * self._orientations
         return slice(start, start + self._orientations)
+
+
+def _across_channels(shape: Shape, axes: tuple[int, ...]) -> list[int]:
+    return [1 if axis in axes else length for axis, length in enumerate(shape)]
 
 
 def _default_levels(shape: Shape, axes: tuple[int, ...]) -> int:

@@ -1,5 +1,7 @@
 """The methods, and the loop that runs them. Each method's class is here too, such as `solvers.GroupLasso`."""
 
+from importlib import import_module
+
 from cs_imaging.solvers.base import Result, Solver, Status, Step
 from cs_imaging.solvers.loop import solve
 from cs_imaging.solvers.options import option
@@ -10,6 +12,8 @@ __all__ = ["METHODS", "Result", "Solver", "Status", "Step", "option", "proximal_
 
 
 def __getattr__(class_name: str) -> type[Solver]:
+    if class_name == "PlugAndPlay":  # It has no name in the registry, since a name cannot bring a denoiser.
+        return import_module("cs_imaging.solvers.presets.methods").PlugAndPlay
     for name, (_, _, candidate) in METHODS.items():
         if candidate == class_name:
             return solver_class(name)

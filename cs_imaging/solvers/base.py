@@ -13,6 +13,7 @@ from cs_imaging._arrays import Array
 from cs_imaging._text import options_text
 from cs_imaging.errors import InputError, unknown_name
 from cs_imaging.problem import Problem
+from cs_imaging.remarks import warn
 from cs_imaging.solvers.options import checked, option
 
 
@@ -79,6 +80,11 @@ class Solver(ABC):
     max_iter: int = option(1000, "Stop after this many iterations.", minimum=1)
     tol: float = option(1e-5, "Stop when the relative change falls to this.", minimum=0)
 
+    def __new__(cls, *arguments: Any, **options: Any) -> Self:
+        solver = super().__new__(cls)
+        vars(solver)["_given"] = frozenset(options)
+        return solver
+
     def __post_init__(self) -> None:
         for spec in fields(self):
             object.__setattr__(self, spec.name, checked(spec, getattr(self, spec.name)))
@@ -97,7 +103,14 @@ class Solver(ABC):
         for name in options:
             if name not in self.options:
                 raise unknown_name(f"option of {self.name}", name, self.options)
-        return replace(self, **options)
+        changed = replace(self, **options)
+        vars(changed)["_given"] = frozenset({*self.given, *options})
+        return changed
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """The options that the caller set, even to their defaults."""
+        return {name: value for name, value in self.options.items() if name in vars(self)["_given"]}
 
     @property
     def options(self) -> dict[str, Any]:
@@ -105,6 +118,8 @@ class Solver(ABC):
 
     def check(self, problem: Problem) -> None:
         """Raise `InputError` if the problem asks for something that this method would ignore."""
+        if self.on_images and (problem.has_groups or problem.sparsity is not None):
+            warn(f"{self.name} does not use the problem's groups or sparsity. Leave them out, or use group-l0.")
         if problem.bounds is not None and not self.takes_bounds:
             raise InputError(f"{self.name} cannot honour bounds. Leave them out, or use dc-extrapolation.")
         if not problem.is_least_squares and not self.takes_any_loss:

@@ -72,7 +72,7 @@ def _iterate(
     x, status = problem.start(), Status.COMPLETED
     history: list[dict[str, Any]] = []
     # Overflow is reported as divergence, not as a stream of NumPy warnings.
-    with progress_bar(solver.name, solver.max_iter, progress) as advance, np.errstate(over="ignore", invalid="ignore"):
+    with progress_bar(solver.name, None, progress) as advance, np.errstate(over="ignore", invalid="ignore"):
         for step in solver.steps(problem):
             if not math.isfinite(norm(step.x)):
                 status = Status.DIVERGED

@@ -42,7 +42,8 @@ def checked(spec: Field[Any], value: Any) -> Any:
         value = value.item()
     if value is None and "None" in kinds:
         return None
-    if choices is not None and value not in choices:
+    is_object = not isinstance(value, str) and bool(kinds - {"int", "float", "bool", "str", "None"})
+    if choices is not None and not is_object and value not in choices:
         raise unknown_name(spec.name, value, map(str, choices))
     if isinstance(value, bool) and "bool" in kinds:
         return value
@@ -50,7 +51,7 @@ def checked(spec: Field[Any], value: Any) -> Any:
         return _checked_number(spec, float(value), whole="float" not in kinds)
     if isinstance(value, str) and "str" in kinds:
         return value
-    if not isinstance(value, str) and kinds - {"int", "float", "bool", "str", "None"}:
+    if is_object:
         return value  # an array or an object, which the solver checks against the problem
     words = {"int": "a whole number", "float": "a number", "bool": "true or false", "str": "a name"}
     wanted = " or ".join(text for kind, text in words.items() if kind in kinds) or "an array, passed from Python"

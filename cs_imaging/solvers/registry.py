@@ -9,8 +9,8 @@ from cs_imaging.solvers.base import Solver
 # name: (kind, module, class)
 METHODS = {
     "auto": ("default", "auto", "Auto"),
-    "wavelet-groups": ("ours", "images.methods", "WaveletGroups"),
-    "patch-groups": ("ours", "images.methods", "PatchGroups"),
+    "wavelet-groups": ("ours", "presets.methods", "WaveletGroups"),
+    "patch-groups": ("ours", "presets.methods", "PatchGroups"),
     "group-l0": ("ours", "group_l0", "GroupL0"),
     "dc-line-search": ("paper", "papers.difference_of_convex", "DCLineSearch"),
     "dc-extrapolation": ("paper", "papers.difference_of_convex", "DCExtrapolation"),

@@ -19,7 +19,7 @@ def test_quality_against_tuned_bart(effort, mean, worst, real_data, scoring):
             image = cs.reconstruct(scoring.undersample(full, pattern), axes="contrast,coil,y,x", effort=effort).image
             margins.append(np.subtract(scoring.score(image, full), (bart["psnr"], bart["ssim"])))
     psnr, ssim = np.transpose(margins)
-    assert (len(psnr), psnr.mean() >= mean, psnr.min() >= worst, ssim.mean() >= 0) == (18, True, True, True), margins
+    assert (len(psnr), psnr.mean() >= mean, psnr.min() >= worst, ssim.mean() >= 0) == (27, True, True, True), margins
 
 
 def test_echoes_gain_from_each_other(real_data, scoring):

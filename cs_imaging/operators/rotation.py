@@ -1,0 +1,85 @@
+"""Orthogonal maps, fitted to an image, after which it is sparser than it is as it stands."""
+
+from __future__ import annotations
+
+from functools import reduce
+
+import numpy as np
+
+from cs_imaging._arrays import Array
+
+# The phase is smoothed over this many pixels. Fewer follows the noise and the aliasing; more misses real changes.
+_PHASE_WIDTH = 4.0
+
+
+class Rotation:
+    """Takes the smooth phase out of images like this one, and turns their channels into principal components.
+
+    Most of a complex image is then in its real part, and most of a colour image in its first channel. Images are
+    (set, channel, *grid).
+
+    Args:
+        image: What it is fitted to.
+        shared_phase: All channels get the phase of their sum, as the frames of a series should.
+        mixes_channels: False leaves the channels as they are.
+    """
+
+    def __init__(self, image: Array, shared_phase: bool = False, mixes_channels: bool = True) -> None:
+        self.phase: Array | None = None
+        if np.iscomplexobj(image):
+            self.phase = smooth_phase(image.sum(1, keepdims=True) if shared_phase else image)
+            self._conjugate = self.phase.conj()
+        self.components: Array | None = None
+        if image.shape[1] > 1 and mixes_channels:
+            # Details are what is shrunk, so it is they that must be uncorrelated.
+            details = np.moveaxis(np.diff(self.parts(image)[0], axis=-1), 1, 0).reshape(image.shape[1], -1)
+            self.components = np.linalg.eigh(details @ details.T)[1].T[::-1].copy()
+
+    def turned(self, image: Array) -> Array:
+        """The rotated image."""
+        level = image if self.phase is None else image * _like(self._conjugate, image)
+        return _mixed(self.components, level[None])[0]
+
+    def restored(self, turned: Array) -> Array:
+        """The inverse of `turned`."""
+        level = _mixed(None if self.components is None else self.components.T, turned[None])[0]
+        return level if self.phase is None else level * _like(self.phase, turned)
+
+    def parts(self, image: Array) -> Array:
+        """The real and any imaginary part of the rotated image, as (part, set, channel, *grid)."""
+        if self.phase is None:
+            return _mixed(self.components, image[None])
+        level = image * self._conjugate
+        return _mixed(self.components, np.stack([level.real, level.imag]))
+
+    def image(self, parts: Array) -> Array:
+        """The inverse of `parts`."""
+        parts = _mixed(None if self.components is None else self.components.T, parts)
+        if self.phase is None:
+            return parts[0]
+        image = np.empty(parts.shape[1:], self.phase.dtype)
+        image.real, image.imag = parts
+        image *= self.phase
+        return image
+
+
+def smooth_phase(image: Array) -> Array:
+    """The phase of each channel after a Gaussian blur, as numbers of modulus 1."""
+    from scipy.fft import fftn, ifftn
+
+    axes = tuple(range(2, image.ndim))
+    gaussians = [np.exp(-2 * (np.pi * _PHASE_WIDTH * np.fft.fftfreq(n)) ** 2) for n in image.shape[2:]]
+    # Cutting off the tails keeps subnormal numbers, which are slow, out of the transform.
+    window = reduce(np.multiply.outer, [(gaussian * (gaussian > 1e-6)).astype(np.float32) for gaussian in gaussians])
+    smooth = ifftn(fftn(image, axes=axes) * window, axes=axes, overwrite_x=True) + np.float32(1e-20)
+    return smooth * (1 / np.abs(smooth))
+
+
+def _like(phase: Array, image: Array) -> Array:
+    return phase.astype(np.result_type(image.dtype, np.complex64), copy=False)
+
+
+def _mixed(matrix: Array | None, parts: Array) -> Array:
+    if matrix is None:
+        return parts
+    return (matrix.astype(parts.real.dtype, copy=False) @ parts.reshape(*parts.shape[:3], -1)).reshape(parts.shape)

@@ -1,0 +1,67 @@
+"""The presets' constants. Each was tuned on many images at once, and serves all data.
+
+Thresholds are shares of a bright pixel.
+"""
+
+from dataclasses import dataclass
+
+from cs_imaging.solvers.proximal_gradient import StepParameters
+
+
+@dataclass(frozen=True, kw_only=True)
+class ThresholdSchedule:
+    """How the wavelet stage goes down.
+
+    Attributes:
+        first: A term of the threshold starts here,
+        last: and falls geometrically to this.
+        level_ratio: Each level's threshold over that of the next finer one. It is lower if the aliasing is finer.
+        length: A multiple of the iterations asked for. The less the data pins down, the more the prior must do.
+    """
+
+    first: float
+    last: float
+    level_ratio: float
+    length: int
+
+
+# Lower gains nothing in single precision.
+SMALLEST_THRESHOLD = 1e-4
+
+# If the mean of AᴴA's non-zero eigenvalues is below this share of the largest, as for patterns of zeros and ones, a
+# gradient step barely moves. A few conjugate-gradient steps, damped by that share of the mean, then take its place.
+ILL_CONDITIONED = 0.05
+INNER_ITERATIONS = 8
+
+MANY_COILS = ThresholdSchedule(first=0.026, last=5e-4, level_ratio=0.85, length=1)
+FEW_COILS = ThresholdSchedule(first=0.026, last=2e-4, level_ratio=0.85, length=3)
+PICTURE = ThresholdSchedule(first=0.026, last=2e-4, level_ratio=0.6, length=3)
+# For pixels or random patterns, which measure the low frequencies no better than the high ones.
+ROUGH_PICTURE = ThresholdSchedule(first=0.2, last=2e-3, level_ratio=0.2, length=6)
+ROUGH = 0.3
+# A noisy scan is rough too, but its operator measures a flat image at least this much better than a random one.
+SMOOTH_ADVANTAGE = 1.3
+
+WAVELET_STEP = StepParameters(length=1.35, momentum=0.78, memory=0.3)
+# The wavelet threshold is the root sum of squares of the falling term and of these multiples of the residual, the last
+# step and the stated noise. The first follows the noise, and the second stays up while aliasing is being removed.
+OF_MISFIT, OF_MOVEMENT, OF_NOISE = 0.3, 0.75, 0.35
+# A clean scan gains from up to twice the iterations. They go on while a step is more than this share of the residual.
+AT_REST = 0.2
+# If no patches follow, the last iterations go to a threshold that is fixed before them: this share of all.
+LANDING = 0.25
+
+PATCH_STEP = StepParameters(length=1.15, momentum=0.7, memory=0.65)
+# One detector can fit any data, so its residual says nothing: the patch threshold is this multiple of the texture.
+OF_TEXTURE = 0.75
+# With several coils it is a multiple of a geometric mean of residual and texture, with this weight on the residual.
+OF_MEAN, MISFIT_WEIGHT = 0.63, 0.7
+# The stated noise is added to either, and it starts this much higher than it ends.
+PATCH_FALL = 1.5
+# After this many iterations the image only wanders with the matches.
+SETTLED = 16
+
+# A user's denoiser is told of noise this many times the patch threshold. It takes plain steps, since it may not be
+# stable under long ones.
+DENOISER_STRENGTH = 1.0
+DENOISER_STEP = StepParameters(momentum=0.6, memory=0.3)

@@ -1,0 +1,111 @@
+"""wavelet-groups, patch-groups and plug-and-play. They are fixed-point iterations, and minimise no known objective."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+
+from cs_imaging._arrays import Array
+from cs_imaging.errors import InputError
+from cs_imaging.problem import Problem
+from cs_imaging.solvers.base import Solver, Step
+from cs_imaging.solvers.options import option
+from cs_imaging.solvers.presets import constants, stills
+from cs_imaging.solvers.presets.stages import Stage, run_stages
+from cs_imaging.solvers.presets.state import ImageIteration
+
+_WAVELET_ITERATIONS = "Wavelet iterations on a noisy multi-coil scan. Other data gets more."
+
+
+@dataclass(frozen=True, kw_only=True)
+class Preset(Solver):
+    """A method that is a sequence of stages. Their last threshold is the user's, or is recorded."""
+
+    on_images = takes_overlap = takes_unpenalised = True
+    tunable = "threshold"
+
+    tol: float = option(0.0, "End a stage early when the relative change falls to this.", minimum=0)
+    threshold: float | None = option(
+        None, "The last one, in the image's units; larger smooths more. Default: from the data.", minimum=0
+    )
+
+    @abstractmethod
+    def stages(self, state: ImageIteration, choose: stills.Choice) -> Iterator[Stage]:
+        """The stages. The last is `final`, and its threshold passes through `choose`."""
+
+    def steps(self, problem: Problem) -> Iterator[Step]:
+        state, used = ImageIteration(problem), self
+
+        def choose(own: float) -> float:
+            nonlocal used
+            used = self.with_options(threshold=own * state.scale) if self.threshold is None else self
+            assert used.threshold is not None
+            return used.threshold / state.scale
+
+        finish = state.consistent if state.detectors == 1 else None
+        return (replace(step, solver=used) for step in run_stages(state, self.stages(state, choose), self.tol, finish))
+
+
+@dataclass(frozen=True, kw_only=True)
+class WaveletGroups(Preset):
+    """Shrink groups of neighbouring coefficients in a shift-invariant wavelet transform. Fast, for real images."""
+
+    name = "wavelet-groups"
+
+    iterations: int = option(30, _WAVELET_ITERATIONS, minimum=1)
+
+    def stages(self, state: ImageIteration, choose: stills.Choice) -> Iterator[Stage]:
+        return stills.wavelet_stages(state, self.iterations, choose)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PatchGroups(WaveletGroups):
+    """After wavelet-groups, shrink the singular values of groups of similar patches. The best quality.
+
+    Patches are matched in all channels at once, so a weak channel is guided by the strong ones.
+    """
+
+    name = "patch-groups"
+
+    iterations: int = option(16, _WAVELET_ITERATIONS, minimum=1)
+    patch_iterations: int = option(40, "Iterations on patches.", minimum=1)
+    patch: int = option(4, "The side of a patch.", minimum=3, maximum=12)
+    members: int = option(32, "Patches in a group.", choices=(16, 32, 48, 64))
+    match_interval: int = option(1, "Iterations between searches for similar patches.", minimum=1)
+
+    def stages(self, state: ImageIteration, choose: stills.Choice) -> Iterator[Stage]:
+        from cs_imaging.priors.patches import PatchShape, SimilarPatches
+
+        yield from stills.wavelet_stages(state, self.iterations)
+        prior = SimilarPatches(PatchShape(self.patch, self.members), not state.problem.real, self.match_interval)
+        last = choose(stills.patch_threshold(state))
+        yield stills.refining_stage("patches", prior, last, constants.PATCH_STEP, self.patch_iterations)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlugAndPlay(Preset):
+    """After wavelet-groups, take a denoiser of your own as the prior (Venkatakrishnan, Bouman and Wohlberg, 2013).
+
+    `denoiser(plane, sigma)` gets a real 2-D array whose bright pixels are near 1, and the standard deviation of the
+    noise to remove from it. The smooth phase is taken out first, and channels are turned into principal components.
+    """
+
+    name = "plug-and-play"
+
+    denoiser: Callable[[Array, float], Array] = field(kw_only=False, metadata={"help": "denoiser(plane, sigma)."})
+    iterations: int = option(10, _WAVELET_ITERATIONS, minimum=1)
+    denoiser_iterations: int = option(20, "Iterations with the denoiser.", minimum=1)
+
+    def __post_init__(self) -> None:
+        if not callable(self.denoiser):
+            raise InputError(f"the denoiser is a {type(self.denoiser).__name__}. Pass a function of (plane, sigma).")
+        super().__post_init__()
+
+    def stages(self, state: ImageIteration, choose: stills.Choice) -> Iterator[Stage]:
+        from cs_imaging.priors.denoiser import Denoising
+
+        yield from stills.wavelet_stages(state, self.iterations)
+        last = choose(constants.DENOISER_STRENGTH * stills.patch_threshold(state))
+        prior = Denoising(self.denoiser)
+        yield stills.refining_stage("denoiser", prior, last, constants.DENOISER_STEP, self.denoiser_iterations)

@@ -1,0 +1,110 @@
+"""The shared iteration on an image: in single precision, as (set, channel, *grid), with a bright pixel near 1."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from cs_imaging._arrays import Array, inner, norm
+from cs_imaging.problem import Problem
+from cs_imaging.solvers.least_squares import conjugate_gradients
+from cs_imaging.solvers.presets import constants
+from cs_imaging.solvers.proximal_gradient import Iteration, StepParameters
+
+
+class ImageIteration(Iteration):
+    """Also measures what the threshold rules read.
+
+    Attributes:
+        detectors: The number of coils that measure the same thing.
+        scale: A bright pixel, in the problem's units.
+        noise: The problem's stated noise, as it shows in one pixel.
+        misfit: The same of the residual at the last proposal.
+        movement: The root mean square of the last step.
+        roughness: The share of the first proposal that lies in differences between neighbours.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.layout, self.detectors = problem, problem.layout, problem.A.detector_count
+        self.dtype = np.dtype(np.float32 if problem.real else np.complex64)
+        back = self.layout.view(problem.back_projection) * problem.step
+        unit = norm(back) / math.sqrt(back.size) or 1.0
+        self.mean_eigenvalue = 1.0 if self.detectors > 1 else self._mean_eigenvalue()
+        first = np.abs(self._preconditioned((back / unit).astype(self.dtype)))
+        self.scale = unit * (float(np.percentile(first, 99)) or float(first.max()) or 1.0)
+        self.roughness = norm(np.diff(first, axis=-1)) / (norm(first) or 1)
+        self.target = (back / self.scale).astype(self.dtype, order="C")
+        self._exact_target = self.target.astype(np.result_type(self.dtype, float))
+        self._energy = (norm(problem.y.astype(np.result_type(problem.y, float))) / self.scale) ** 2 * problem.step
+        self._gain = self.mean_eigenvalue if self.mean_eigenvalue < constants.ILL_CONDITIONED else 1.0
+        self.noise = (problem.noise or 0) * math.sqrt(problem.step / self._gain) / self.scale
+        self.misfit = self.movement = 0.0
+        super().__init__((self.layout.view(problem.start()) / self.scale).astype(self.dtype, order="C"))
+
+    def proposal(self, step: StepParameters) -> Array:
+        """The image after a step towards the data. The first two steps are plain ones."""
+        started = self.count > 0 or self.problem.has_start
+        descent, self.misfit = self.descent(self.ahead) if started else (self.target.copy(), 0.0)
+        step = step if self.count > 1 else StepParameters()
+        return self.propose(self._preconditioned(descent), step.length, step.memory)
+
+    def advance(self, image: Array, step: StepParameters) -> None:
+        self.accept(image)
+        self.movement = norm(self.moved) / math.sqrt(image.size)
+        self.extrapolate(step.momentum * min((self.count - 1) / 2, 1))
+
+    def consistent(self, image: Array) -> Array:
+        """`image` with the share of its residual that is not noise put back. Unstated noise is taken to be half."""
+        descent, misfit = self.descent(image)
+        noise_share = 0.5 if self.problem.noise is None else min(self.noise / (misfit or 1), 1) ** 2
+        damping = constants.ILL_CONDITIONED * min(self.mean_eigenvalue, 1) / 10
+        return image + (1 - noise_share) * self.damped_inverse(descent, damping, tol=0.01)
+
+    def texture(self) -> float:
+        """The size of the image's finest details: the geometric mean of their root mean square and their median."""
+        details = np.abs(np.diff(np.diff(self.x[0], axis=-1), axis=-2)) / 2
+        return math.sqrt(norm(details) / math.sqrt(details.size) * float(np.median(details))) if details.size else 0.0
+
+    def image_gain(self) -> float:
+        """The share of the iterate's energy that AᴴA passes."""
+        return inner(self.x, self.target) / (inner(self.x, self.x) or 1) or 1.0
+
+    def favours_smooth(self) -> bool:
+        """Whether a flat image is measured clearly better than a random one, as the centre of k-space makes it."""
+        flat, measured = np.ones_like(self.target), min(self.problem.A.shape)
+        return inner(flat, self.normal(flat)) > constants.SMOOTH_ADVANTAGE * self.mean_eigenvalue * measured
+
+    def unknown(self, image: Array) -> Array:
+        """An image in the problem's own shape, type and units."""
+        return self.problem.cast(self.layout.restored(image)) * self.scale
+
+    def descent(self, image: Array) -> tuple[Array, float]:
+        """Aᴴ(y − Ax), and the size of y − Ax without another transform."""
+        descent = self.target - self.normal(image)
+        # The terms nearly cancel, hence the double precision.
+        left = self._energy - inner(self._exact_target, image) - inner(image, descent)
+        return descent, math.sqrt(max(left, 0) / max(self.problem.y.size, 1) / self._gain)
+
+    def normal(self, image: Array) -> Array:
+        """AᴴA, scaled to a norm of 1."""
+        result = self.layout.view(self.problem.A.normal(self.layout.restored(image)))
+        return ((result.real if self.problem.real else result) * self.problem.step).astype(self.dtype, copy=False)
+
+    def damped_inverse(
+        self, image: Array, damping: float, tol: float = 1e-8, iterations: int = constants.INNER_ITERATIONS
+    ) -> Array:
+        """(AᴴA + damping)⁻¹ of an image, roughly."""
+        return conjugate_gradients(lambda v: self.normal(v) + damping * v, image, tol=tol, max_iter=iterations)
+
+    def _mean_eigenvalue(self) -> float:
+        """As a share of the largest, from the trace that one random probe shows."""
+        flips = np.random.default_rng(0).integers(2, size=self.layout.out_shape, dtype=np.int8)
+        signs = (2 * flips - 1).astype(self.dtype)
+        signs -= signs.mean()  # an offset common to all patterns has nearly the whole trace, and is no help
+        return inner(signs, self.normal(signs)) / max(min(self.problem.A.shape), 1) or 1.0
+
+    def _preconditioned(self, descent: Array) -> Array:
+        if self.mean_eigenvalue >= constants.ILL_CONDITIONED:
+            return descent
+        return self.damped_inverse(descent, constants.ILL_CONDITIONED * self.mean_eigenvalue)
