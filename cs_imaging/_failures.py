@@ -9,6 +9,10 @@ _WAYS_OUT = {
 }
 
 
+def is_no_room(error: OSError) -> bool:
+    return error.errno in _WAYS_OUT
+
+
 def system_failure(error: OSError) -> str:
     cause = f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
-    return f"{cause} Any earlier output is intact. {_WAYS_OUT[error.errno]}" if error.errno in _WAYS_OUT else cause
+    return f"{cause} Any earlier output is intact. {_WAYS_OUT[error.errno]}" if is_no_room(error) else cause

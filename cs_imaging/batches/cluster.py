@@ -1,19 +1,16 @@
-"""Getting a Dask client, and keeping its workers fed."""
+"""Getting a Dask client."""
 
 from __future__ import annotations
 
 import logging
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from itertools import islice
 from types import ModuleType
 from typing import Any
 
 from cs_imaging import _threads
-from cs_imaging.batches import tasks
-from cs_imaging.batches.manifest import Entry
 from cs_imaging.errors import InputError
 from cs_imaging.io.limits import available_memory
 
@@ -22,14 +19,17 @@ logger = logging.getLogger("cs_imaging")
 # The default cluster has a worker for each core, as long as each gets this many bytes.
 _WORKER_MEMORY = 10**9
 _CONNECTION_SECONDS = 10
-# Jobs in hand: this many for each thread, and at least the second number, so that an adaptive cluster sees a queue.
-_JOBS_PER_THREAD, _FEWEST_JOBS = 3, 64
-_JOBS_BETWEEN_COUNTS = 16
 # With no dashboard, nobody reads what Dask measures of itself, and it takes time from the workers.
 _UNWATCHED = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.interval": "10s",
     "distributed.admin.tick.interval": "1s",
+}
+_RESILIENT = {
+    # Dask would close for good a worker that happens to be restarting some seconds after an earlier death.
+    "distributed.deploy.lost-worker-timeout": "365d",
+    # A job that was on two dying workers is tried again alone, so it need not kill more of them first.
+    "distributed.scheduler.allowed-failures": 1,
 }
 # A terminal sends Ctrl-C to the workers too. It is for the client to stop them, without their tracebacks.
 _IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
@@ -63,44 +63,11 @@ def connected(scheduler: Any, workers: int | None) -> Iterator[Any]:
         yield client
 
 
-def outcomes(client: Any, jobs: Iterable[tasks.Job]) -> Iterator[Entry]:
-    """Each job's entry, as it ends. Only a few are in hand at once, so the scheduler's memory does not grow."""
-    from distributed import KilledWorker, as_completed
+def awaits_workers(client: Any) -> bool:
+    """Whether the client's cluster has asked for workers, or will, from a queue that may take hours."""
+    from distributed import LocalCluster
 
-    waiting, running, finishing = iter(jobs), {}, as_completed(loop=client.loop)
-
-    def submit(function: Any, job: tasks.Job, *arguments: Any) -> None:
-        future = client.submit(function, job, *arguments, pure=False, priority=len(arguments))
-        running[future] = job
-        finishing.add(future)
-
-    def fill(count: int) -> None:
-        for job in islice(waiting, max(count - len(running), 0)):
-            submit(tasks.begin, job)
-
-    in_hand = _FEWEST_JOBS
-    fill(in_hand)
-    for number, future in enumerate(finishing):
-        job = running.pop(future)
-        if future.status == "cancelled":
-            raise ConnectionError(0, "the scheduler was lost. What is done is kept: run again to finish")
-        try:
-            outcome = future.result()
-        except KilledWorker:
-            outcome = tasks.failed(job, InputError("its workers died. If they ran out of memory, use fewer of them."))
-        except Exception as error:
-            outcome = tasks.failed(job, error)
-        if isinstance(outcome, tasks.Parts):
-            parts = client.map(
-                tasks.recover_part, [outcome.job] * len(outcome.slices), outcome.slices, pure=False, priority=1
-            )
-            submit(tasks.join, outcome.job, *parts)
-            del parts  # so that they are released once joined
-        else:
-            yield outcome
-        if number % _JOBS_BETWEEN_COUNTS == 0:
-            in_hand = max(_JOBS_PER_THREAD * sum(client.nthreads().values()), _FEWEST_JOBS)
-        fill(in_hand)
+    return client.cluster is not None and not isinstance(client.cluster, LocalCluster)
 
 
 @contextmanager
@@ -110,7 +77,7 @@ def _local_cluster(workers: int | None) -> Iterator[Any]:
 
     workers = workers or max(min(_threads.available(), available_memory() // _WORKER_MEMORY), 1)
     with (
-        dask.config.set(_UNWATCHED),
+        dask.config.set(_UNWATCHED | _RESILIENT),
         _main_hidden(),
         tempfile.TemporaryDirectory() as scratch,
         LocalCluster(

@@ -39,7 +39,7 @@ class Entry:
         seconds: The time that it took.
         finished: When, in UTC.
         error: Why it failed.
-        record: What `reconstruct --json` would print, with every chosen option and the notes.
+        record: What `reconstruct --json` would print, with every chosen option, the notes and the warnings.
         size: Of the output, in bytes. One that has another size now is made again.
         reused: It was found done, and left alone. This is not stored.
     """
@@ -56,6 +56,11 @@ class Entry:
     record: dict[str, Any] | None = field(default=None, repr=False)
     size: int | None = None
     reused: bool = False
+
+    @property
+    def warnings(self) -> list[str]:
+        """Why its image may be wrong, and what to do."""
+        return list((self.record or {}).get("warnings", ()))
 
     def stored(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "reused"}

@@ -2,10 +2,12 @@
 
 import hashlib
 import os
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+from cs_imaging.batches.extras import EXTRAS
 from cs_imaging.errors import InputError
 from cs_imaging.io import cfl
 from cs_imaging.io.atomic import PathLike
@@ -55,12 +57,12 @@ def output_names(inputs: list[Path], suffix: str, earlier: Mapping[str, str]) ->
     return [stems[str(path)] + suffix for path in inputs]
 
 
-def phase_name(name: str) -> str:
+def labelled(name: str, label: str) -> str:
     """
-    >>> phase_name("scan.nii.gz")
+    >>> labelled("scan.nii.gz", "phase")
     'scan_phase.nii.gz'
     """
-    return f"{_stem(name)}_phase{name.removeprefix(_stem(name))}"
+    return f"{_stem(name)}_{label}{name.removeprefix(_stem(name))}"
 
 
 def _stem(name: str) -> str:
@@ -68,8 +70,9 @@ def _stem(name: str) -> str:
 
 
 def _key(stem: str) -> str:
-    """Names collide if a file system could take them for the same, or one for the other's phase."""
-    return stem.casefold().removesuffix("_phase")
+    """Names collide if a file system could take them for the same, or one for an extra output of the other."""
+    labels = "|".join(extra.label for extra in EXTRAS.values())
+    return re.sub(f"(_({labels}))+$", "", stem.casefold())
 
 
 def _plain(path: Path) -> str:

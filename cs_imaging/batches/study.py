@@ -2,29 +2,21 @@
 
 from __future__ import annotations
 
-import hashlib
-import json
-import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from cs_imaging._text import strict_json
-from cs_imaging.batches import cluster, manifest, names, tasks
+from cs_imaging import remarks
+from cs_imaging._failures import is_no_room
+from cs_imaging.batches import cluster, dispatch, manifest, names, tasks
 from cs_imaging.batches.manifest import Entry
+from cs_imaging.batches.request import Request
 from cs_imaging.errors import InputError, unknown_name
-from cs_imaging.imaging.pipeline import INPUT_OPTIONS
-from cs_imaging.imaging.recipe import TRANSFORM_OPTIONS, Recipe
 from cs_imaging.io.atomic import PathLike, remove_abandoned_drafts, require_writable
 from cs_imaging.io.formats import WRITERS, files_read
-from cs_imaging.io.options import checked
-from cs_imaging.io.references import COMPANIONS, split_reference
 from cs_imaging.io.saving import files_written
 from cs_imaging.progress import progress_bar
 from cs_imaging.solvers import Solver
-from cs_imaging.solvers.registry import find_solver
 
 
 def batch(
@@ -42,7 +34,8 @@ def batch(
     """Reconstruct many files, and return an `Entry` for each. One that fails does so alone: check its `status`.
 
     The entries are kept in `manifest.json` in the output folder. Run again, it does only what is missing, changed
-    or failed. Workers must see the inputs and the output folder under the same paths as the caller.
+    or failed. Workers must see the inputs and the output folder under the same paths as the caller. Each file's
+    warnings are in its entry, and are issued at the end.
 
     Args:
         inputs: Files, or folders to search.
@@ -61,15 +54,7 @@ def batch(
         raise unknown_name("format", format, WRITERS)
     if workers is not None and not (isinstance(workers, int) and workers > 0 and scheduler is None):
         raise InputError("workers sizes a local cluster. Give 1 or more, or leave it out to use a scheduler.")
-    reading = checked(**{name: options.pop(name) for name in INPUT_OPTIONS if name in options})
-    transform = {name: value for name in TRANSFORM_OPTIONS if (value := options.pop(name, None)) is not None}
-    solver = Recipe(solver=find_solver(method, **options), **transform).solver
-    companions = _companion_files(reading)
-    described = {name: _described(value) for name, value in (solver.options | transform | reading).items()}
-    for role, (path, name) in companions.items():
-        reading[role] = f"{path}:{name}" if name else str(path)
-        described[role] = {"file": reading[role], "checksum": tasks.checksum(files_read(path))}
-    described = json.loads(strict_json({"method": solver.name, **described, "phase": phase}))
+    request = Request.of(method, phase=phase, **options)
 
     folder = names.absolute(output)
     sources = names.find_inputs(inputs, folder)
@@ -79,50 +64,32 @@ def batch(
         jobs = [
             tasks.Job(
                 folder=folder,
-                entry=Entry(input=str(source), output=name, options=described),
+                entry=Entry(input=str(source), output=name, options=request.described),
                 earlier=record.entries.get(str(source)),
-                reading=reading,
-                recovery={"method": solver, "threads": 1, **transform},
-                phase=phase,
+                request=request,
             )
             for source, name in zip(sources, outputs, strict=True)
         ]
-        _require_inputs_spared(jobs, [*sources, *(path for path, _ in companions.values())])
+        _require_inputs_spared(jobs, [*sources, *request.companions])
         for job in jobs:
             record.entries.setdefault(job.entry.input, job.entry)
         record.write()
         with cluster.connected(scheduler, workers) as client, progress_bar("files", len(jobs), progress) as advance:
-            for entry in cluster.outcomes(client, jobs):
+            for entry in dispatch.outcomes(client, jobs):
                 record.add(entry)
                 advance()
         remove_abandoned_drafts(folder)
-        return [record.entries[job.entry.input] for job in jobs]
-
-
-def _companion_files(reading: dict[str, Any]) -> dict[str, tuple[Path, str | None]]:
-    """The options that name a file, with its absolute path. Others are arrays, or name an array in each input."""
-    paths = {role: reading[role] for role in COMPANIONS if isinstance(reading.get(role), str | os.PathLike)}
-    files = {role: split_reference(reference) for role, reference in paths.items()}
-    return {
-        role: (names.absolute(path), name)
-        for role, (path, name) in files.items()
-        if all(file.is_file() for file in files_read(path))
-    }
-
-
-def _described(value: Any) -> Any:
-    """An array by its checksum, which a manifest can hold."""
-    if hasattr(value, "tocsr"):
-        return [_described(getattr(value.tocsr(), part)) for part in ("data", "indices", "indptr")]
-    if isinstance(value, np.ndarray):
-        return {"shape": value.shape, "checksum": hashlib.sha256(value.tobytes()).hexdigest()}
-    return value
+        entries = [record.entries[job.entry.input] for job in jobs]
+    remarks.warn(*(f"{entry.input}: {warning}" for entry in entries for warning in entry.warnings))
+    return entries
 
 
 def _create(folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
+        if is_no_room(error):
+            raise
         raise InputError(f"cannot create the folder {folder}: {error.strerror}. Choose another.") from error
     require_writable(folder / manifest.NAME)
 

@@ -8,7 +8,11 @@ from cs_imaging._text import counted
 from cs_imaging.cli import console
 from cs_imaging.cli.input_options import input_options
 from cs_imaging.cli.method_options import method_options
-from cs_imaging.cli.options import FILE, Keywords, json_option, output_option
+from cs_imaging.cli.options import FILE, Keywords, bundle, json_option, output_option
+
+# The help for each of `batches.extras.EXTRAS`.
+_EXTRAS = {"--phase": "Write each image's phase too, as NAME_phase."}
+_extra_options = bundle("extras", *(click.Option([flag], is_flag=True, help=help) for flag, help in _EXTRAS.items()))
 
 
 @click.command()
@@ -17,7 +21,7 @@ from cs_imaging.cli.options import FILE, Keywords, json_option, output_option
 @click.option("--format", "suffix", default=".npy", metavar="SUFFIX", help="The images' format. Default: .npy.")
 @click.option("--workers", type=click.IntRange(min=1), metavar="N", help="Local workers. Default: one for each core.")
 @click.option("--scheduler", metavar="ADDRESS", help="Join this Dask cluster instead of starting one.")
-@click.option("--phase", is_flag=True, help="Write each image's phase too, as NAME_phase.")
+@_extra_options
 @method_options
 @input_options
 @json_option
@@ -27,7 +31,7 @@ def batch(
     suffix: str,
     workers: int | None,
     scheduler: str | None,
-    phase: bool,
+    extras: Keywords,
     recovery: Keywords,
     reading: Keywords,
     as_json: bool,
@@ -39,15 +43,15 @@ def batch(
     from cs_imaging import batches
 
     cluster: Keywords = {"workers": workers, "scheduler": scheduler}
-    entries = batches.batch(
-        sources, output, format=suffix, phase=phase, progress=True, **cluster, **recovery, **reading
-    )
+    entries = batches.batch(sources, output, format=suffix, progress=True, **extras, **cluster, **recovery, **reading)
     failures = [entry for entry in entries if entry.status != "done"]
     for entry in failures:
         console.say("error", entry.error if entry.input in str(entry.error) else f"{entry.input}: {entry.error}")
     reused = sum(entry.reused for entry in entries)
     made = counted(len(entries) - reused - len(failures), "image")
-    console.say("wrote", f"{made} ({reused} done before, {len(failures)} failed). See {Path(output, 'manifest.json')}.")
+    doubtful = sum(bool(entry.warnings) for entry in entries)
+    tally = f"{reused} done before, {len(failures)} failed" + f", {doubtful} with warnings" * bool(doubtful)
+    console.say("wrote", f"{made} ({tally}). See {Path(output, 'manifest.json')}.")
     if as_json:
-        console.print_json([entry.stored() | {"reused": entry.reused} for entry in entries])
+        console.print_json([entry.stored() | {"reused": entry.reused, "warnings": entry.warnings} for entry in entries])
     return 1 if failures else 0

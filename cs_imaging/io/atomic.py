@@ -1,6 +1,5 @@
 """Outputs that appear whole or not at all."""
 
-import errno
 import filecmp
 import os
 import shutil
@@ -13,6 +12,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from cs_imaging._failures import is_no_room
 from cs_imaging.errors import InputError
 from cs_imaging.io import swapping
 from cs_imaging.io.streams import created
@@ -21,8 +21,6 @@ PathLike = str | os.PathLike[str]
 
 # No output takes this long to write, so an older draft has no writer.
 _ABANDONED_SECONDS = 3600
-# The disk's fault, and not the caller's.
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 @contextmanager
@@ -74,7 +72,7 @@ def require_writable(path: PathLike) -> None:
         try:
             (workspace / target.name).touch()
         except OSError as error:
-            if error.errno in _NO_ROOM:
+            if is_no_room(error):
                 raise
             raise InputError(f"cannot write {path}: {error.strerror}. Choose another name.") from error
     require_unprotected(path)
@@ -105,7 +103,7 @@ def _blaming(path: PathLike) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        if error.errno in _NO_ROOM:
+        if is_no_room(error):
             error.filename = os.fspath(path)
         raise
 
@@ -118,7 +116,7 @@ def _workspace(target: Path) -> Iterator[Path]:
     except FileNotFoundError as error:
         raise InputError(f"the folder {target.parent} does not exist. Create it, or write elsewhere.") from error
     except OSError as error:
-        if error.errno in _NO_ROOM:
+        if is_no_room(error):
             raise
         raise InputError(f"cannot write in {target.parent}: {error.strerror}. Choose another folder.") from error
     try:

@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 from cs_imaging.errors import InputError
@@ -18,6 +19,11 @@ _TRIVIAL_BYTES = 2**24
 
 _CGROUP_ROOT = Path("/sys/fs/cgroup")
 _OWN_CGROUPS = Path("/proc/self/cgroup")
+_resident_limit: ContextVar[int | None] = ContextVar("resident limit", default=None)
+
+
+class NotEnoughMemory(InputError):
+    """The data may be sound, and fit at another time or on another machine."""
 
 
 def size_text(size: float) -> str:
@@ -37,7 +43,7 @@ def size_text(size: float) -> str:
 def require_memory(size: float, what: str) -> None:
     """Refuse `what` unless this process can allocate `size` more bytes."""
     if size > _TRIVIAL_BYTES and size > (available := available_memory()):
-        raise InputError(
+        raise NotEnoughMemory(
             f"{what} needs {size_text(size)} of memory, and {size_text(available)} is available. "
             "Use a smaller part of the data, or allow more memory."
         )
@@ -69,7 +75,7 @@ def parsing(path: str | os.PathLike[str], kind: str) -> Iterator[None]:
     except InputError:
         raise
     except MemoryError as error:
-        raise InputError(f"{path} does not fit in memory. Use a smaller part of it, or allow more memory.") from error
+        raise NotEnoughMemory(f"{path} does not fit in memory. Use a part of it, or allow more memory.") from error
     except PermissionError as error:
         raise InputError(f"{path} cannot be read: permission denied. Change its permissions.") from error
     except Exception as error:
@@ -81,7 +87,26 @@ def parsing(path: str | os.PathLike[str], kind: str) -> Iterator[None]:
 
 def available_memory() -> int:
     """The bytes that this process may still take: the least that the machine, `ulimit` and its cgroups allow."""
-    return max(0, min((sys.maxsize, *_left_on_machine(), *_left_under_ulimit(), *_left_in_cgroups())))
+    return max(
+        0, min((sys.maxsize, *_left_on_machine(), *_left_under_ulimit(), *_left_in_cgroups(), *_left_resident()))
+    )
+
+
+@contextmanager
+def resident_at_most(size: int | None) -> Iterator[None]:
+    """A further limit inside the block, for a process that a supervisor would kill beyond it."""
+    token = _resident_limit.set(size)
+    try:
+        yield
+    finally:
+        _resident_limit.reset(token)
+
+
+def _left_resident() -> Iterator[int]:
+    if limit := _resident_limit.get():
+        with suppress(OSError, IndexError, ValueError):
+            limit -= _kilobyte_field("/proc/self/status", "VmRSS")
+        yield limit
 
 
 def _kilobyte_field(path: str, name: str) -> int:
