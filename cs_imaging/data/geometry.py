@@ -25,11 +25,13 @@ class Geometry:
             Several 3-D slabs are counted through, one after the other.
         located: The affine is the scanner's. Otherwise only its spacing is known, and the rest is a convention.
         thickness: Of one slice, in millimetres, if it is known. It is less than their spacing where there are gaps.
+        space: NIfTI's code for what the affine leads to, if the image came from such a file: 4 is MNI 152, for one.
     """
 
     affine: Array
     located: bool = True
     thickness: float | None = None
+    space: int | None = None
 
     @classmethod
     def from_spacing(cls, spacing: Sequence[float] | Array = (1.0, 1.0, 1.0)) -> Geometry:

@@ -4,25 +4,38 @@ import codecs
 import math
 import os
 import re
+import struct
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from cs_imaging import remarks
 from cs_imaging._arrays import Array, Shape
 from cs_imaging.data import Image, arrange
-from cs_imaging.errors import InputError, shape_text
+from cs_imaging.errors import InputError
 from cs_imaging.io.limits import parsing, size_text
-from cs_imaging.io.stored import FileState, OnDisk, Stored
+from cs_imaging.io.stored import FileState, Index, OnDisk, Stored
+from cs_imaging.io.streams import created
 
 _TYPE = np.dtype("<c8")
 _DIMENSIONS = 16
 # After space, coils and map sets come echoes, coefficients and times, and from here on slices, averages and batches.
 _FIRST_CONTRAST, _FIRST_SLICE = 5, 13
+_TIME, _AVERAGE = 10, 14
+_DIMENSION_OF = {"coil": 3, "set": 4, "contrast": _FIRST_CONTRAST, "time": _TIME, "slice": _FIRST_SLICE}
 _HEADER_BYTES = 2**16
+# The .hdr of a NIfTI or Analyze pair starts with its own length.
+_NIFTI_STARTS = {struct.pack(layout, length) for length in (348, 540) for layout in ("<i", ">i")}
 
 
 def is_named(path: Path) -> bool:
     """Whether this is `x.cfl`, `x.hdr`, or the `x` of a pair."""
+    if path.suffix.lower() == ".hdr" and path.is_file():
+        with path.open("rb") as file:
+            return file.read(4) not in _NIFTI_STARTS
     if path.suffix.lower() in (".cfl", ".hdr"):
         return True
     return bool(path.name) and not os.path.isfile(path) and any(map(os.path.isfile, pair(path)))  # noqa: PTH113
@@ -54,12 +67,60 @@ def read(path: Path, axes: tuple[str, ...] | None = None) -> dict[str, Stored]:
             f"{values} holds {size_text(file.size)}, more than the {size_text(claimed)} that {header.name} describes. "
             "Use the header that was written with it."
         )
-    merged = (*sizes[:_FIRST_CONTRAST], math.prod(sizes[_FIRST_CONTRAST:_FIRST_SLICE]), math.prod(sizes[_FIRST_SLICE:]))
-    shape, names = (sizes, None) if axes else (merged, _names(merged))
-    array = OnDisk(
-        name=str(values), shape=shape, dtype=_TYPE, axes=names, cfl_shape=sizes, file=file, column_major=True
+    if axes:
+        return {"": _on_disk(values, file, sizes, cfl_shape=sizes)}
+    inner = (*sizes[:_FIRST_CONTRAST], math.prod(sizes[_FIRST_CONTRAST:_FIRST_SLICE]))
+    shape = (*inner, sizes[_FIRST_SLICE] * sizes[-1])
+    if sizes[_AVERAGE] == 1:
+        return {"": _on_disk(values, file, shape, axes=_names(shape), cfl_shape=sizes)}
+    remarks.note(f"The {sizes[_AVERAGE]} averages in dimension {_AVERAGE} of {values.name} were averaged.")
+    mean = _Averaged(
+        name=str(values),
+        shape=shape,
+        dtype=_TYPE,
+        axes=_names(shape),
+        cfl_shape=(*sizes[:_AVERAGE], 1, sizes[-1]),
+        original=_on_disk(values, file, (*inner, *sizes[_FIRST_SLICE:])),
     )
-    return {"": array}
+    return {"": mean}
+
+
+def frames(sizes: Shape) -> int | None:
+    """The points in time of an array with this header, if they run slowest along its merged contrasts.
+
+    >>> frames((64, 64, 1, 8, 1, 2, 1, 1, 1, 1, 20, 1, 1, 1, 1, 1))
+    20
+    """
+    count, *slower = sizes[_TIME:_FIRST_SLICE] or (1,)
+    return count if count > 1 and math.prod(slower) == 1 else None
+
+
+def _on_disk(path: Path, file: FileState, shape: Shape, **facts: Any) -> OnDisk:
+    return OnDisk(name=str(path), shape=shape, dtype=_TYPE, file=file, column_major=True, **facts)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Averaged(Stored):
+    """Each value is the mean of the averages that sampled it. The last axis joins slices and batches."""
+
+    original: Stored  # (..., slice, average, batch)
+
+    def _read(self, index: Index) -> Array:
+        means = self._allocate(index[::-1]).T
+        slices, averages = self.original.shape[-3:-1]
+        for at, position in enumerate(range(index[-1].start, index[-1].stop)):
+            batch, number = divmod(position, slices)
+            parts = self.original._read(
+                (*index[:-1], slice(number, number + 1), slice(0, averages), slice(batch, batch + 1))
+            )[..., 0, :, 0]
+            if self.shape[0] == 3 and not parts.imag.any() and (parts != parts[..., :1]).any():
+                raise InputError(
+                    f"{self.name} is a trajectory whose averages differ, so their samples cannot be averaged. "
+                    "Join the averages' spokes with 'bart reshape', there and in the samples."
+                )
+            with np.errstate(invalid="ignore", over="ignore"):  # Counted later, with the values that were stored so.
+                means[..., at] = parts.sum(-1) / np.maximum(np.count_nonzero(parts, axis=-1), 1)
+        return means
 
 
 def _sizes(header: Path) -> Shape:
@@ -94,22 +155,44 @@ def _names(shape: Shape) -> tuple[str | None, ...]:
 
 
 def write(values: Path, header: Path, image: Image) -> None:
-    array, sizes = _laid_out(image)
+    """An image that came from BART goes back to the dimensions that it came from."""
+    if image.cfl_shape and math.prod(image.cfl_shape) == image.image.size:
+        _write(values, header, image.image, image.cfl_shape)
+    else:
+        write_array(values, header, image.image, image.axes, like=image.cfl_shape)
+
+
+def write_array(values: Path, header: Path, array: Array, axes: Sequence[str], like: Shape | None = None) -> None:
+    """Write an array to the dimensions that BART has for its axes.
+
+    Args:
+        values: The .cfl file. With `header`, it is written in place: take both from `atomic.replacing_together`.
+        header: The .hdr file.
+        array: An image, k-space or coil maps.
+        axes: From `x`, `y`, `z`, `coil`, `set` (of maps), `contrast`, `time` and `slice`.
+        like: The sizes of a BART file of the same scan. A plane, and contrasts, go to the dimensions that they had.
+    """
+    volume = dict(zip(axes, array.shape, strict=True)).get("z", 1) > 1
+    space = list("xyz" if volume else "yxz")
+    if like and not volume and like[:3].count(1) == 1:
+        space.insert(like.index(1), space.pop())
+    array = arrange(array, axes, (*space, *_DIMENSION_OF))
+    sizes = [*array.shape[:3], *[1] * (_DIMENSIONS - 3)]
+    for dimension, size in zip(_DIMENSION_OF.values(), array.shape[3:], strict=True):
+        sizes[dimension] = size
+    for part in (slice(_FIRST_CONTRAST, _FIRST_SLICE), slice(_FIRST_SLICE, None)):
+        if like and len(like) == _DIMENSIONS and math.prod(like[part]) == math.prod(sizes[part]):
+            sizes[part] = like[part]
+    _write(values, header, array, tuple(sizes))
+
+
+def _write(values: Path, header: Path, array: Array, sizes: Shape) -> None:
     with np.errstate(over="raise"):
         try:
             stored = np.ascontiguousarray(array.T, _TYPE)
         except FloatingPointError as error:
             raise InputError("the image is too large for BART's single precision. Write .npy instead.") from error
-    values.write_bytes(stored.reshape(-1).view(np.uint8).data)
-    header.write_bytes(f"# Dimensions\n{shape_text(sizes).replace('×', ' ')}\n".encode())
-
-
-def _laid_out(image: Image) -> tuple[Array, Shape]:
-    """An image that came from BART goes back to the dimensions that it came from."""
-    if image.cfl_shape and math.prod(image.cfl_shape) == image.image.size:
-        return image.image, image.cfl_shape
-    volume = dict(zip(image.axes, image.image.shape, strict=True)).get("z", 1) > 1
-    array = arrange(image.image, image.axes, (*("xyz" if volume else "yxz"), "contrast", "slice"))
-    sizes = [1] * _DIMENSIONS
-    sizes[:3], sizes[_FIRST_CONTRAST], sizes[_FIRST_SLICE] = array.shape[:3], *array.shape[3:]
-    return array, tuple(sizes)
+    with created(values) as file:
+        file.write(stored.reshape(-1).view(np.uint8).data)
+    with created(header) as file:
+        file.write(f"# Dimensions\n{' '.join(map(str, sizes))}\n".encode())

@@ -19,9 +19,11 @@ from cs_imaging.io.arrays.named import Named, require_plane
 from cs_imaging.io.arrays.slabs import LazySlabs
 from cs_imaging.io.ismrmrd.header import read_encoding
 from cs_imaging.io.loading import Companion, companion
-from cs_imaging.io.raw.encoding import Encoding
+from cs_imaging.io.raw.encoding import Encoding, Extent
 from cs_imaging.io.raw.layout import centred_size, crop_view
 
+# The header's two pixel sizes may differ by this fraction through rounding alone.
+_ROUNDING = 0.02
 _TARGETS = ("reconstruction_rss", "reconstruction_esc")
 
 
@@ -32,12 +34,14 @@ class _Trimmed(LazySlabs):
     Attributes:
         acquired: The columns that the file's own mask keeps.
         padding: The columns that the scan never meant to acquire. Those left on the grid count as known zeros.
+        moved: The axes along which the image moves on by a pixel, so that its centred crop is fastMRI's.
     """
 
     slabs: Sequence[Slab]
     grid: Shape
     acquired: Array
     padding: Array
+    moved: tuple[int, ...]
 
     def __len__(self) -> int:
         return len(self.slabs)
@@ -47,11 +51,15 @@ class _Trimmed(LazySlabs):
         assert slab.mask is not None
         start = len(self.padding) // 2 - columns // 2
         kept = slice(start, start + columns)
-        samples = slab.samples[..., kept] * self.acquired[kept]
+        samples, maps = slab.samples[..., kept] * self.acquired[kept], slab.maps
+        for axis in self.moved:
+            frequencies = np.arange(samples.shape[axis]) - samples.shape[axis] // 2
+            np.moveaxis(samples, axis, -1)[...] *= np.exp(-2j * np.pi * frequencies / slab.samples.shape[axis])
+            maps = None if maps is None else np.roll(maps, 1, axis)
         mask = ((slab.mask & self.acquired) | self.padding)[..., kept]
         if rows < samples.shape[-2]:
             samples, mask = crop_view(samples, rows, axis=-2), mask.any(-2, keepdims=True).repeat(rows, -2)
-        return replace(slab, samples=np.ascontiguousarray(samples), mask=mask)
+        return replace(slab, samples=np.ascontiguousarray(samples), mask=mask, maps=maps)
 
 
 def read(
@@ -92,9 +100,11 @@ def read(
         whole_readouts = seen.any(1).all() and seen[:, seen.any(0)].mean() > 0.99
         grid = (matrix[0] if whole_readouts else rows, min(fft.next_fast_len(centred_size(used[0], used[-1])), columns))
     interpolated = (grid[0], columns)
+    # fastMRI's crop starts at (N − n) // 2, and ours at N // 2 − n // 2.
+    moved = tuple(axis for axis in (-2, -1) if size[axis] % 2 < matrix[axis] % 2)
     return replace(
         scan,
-        slabs=_Trimmed(scan.slabs, grid, acquired, padding),
+        slabs=_Trimmed(scan.slabs, grid, acquired, padding, moved),
         grid=grid,
         interpolated=interpolated if interpolated != grid else None,
         matrix=matrix if matrix != interpolated else None,
@@ -124,7 +134,14 @@ def _matrix(encoding: Encoding | None, target: Shape | None, size: Shape) -> Sha
 
 
 def _geometry(encoding: Encoding | None) -> Geometry | None:
-    if not (encoding and encoding.x.view and encoding.y.view):
+    if not (encoding and _pixel(encoding.x) and _pixel(encoding.y)):
         return None
-    along_rows, along_columns = (extent.view / extent.matrix for extent in (encoding.x, encoding.y))
-    return Geometry.from_spacing((along_columns, along_rows, encoding.z.view or 1.0))
+    return Geometry.from_spacing((_pixel(encoding.y), _pixel(encoding.x), encoding.z.view or 1.0))
+
+
+def _pixel(extent: Extent) -> float:
+    """The image is never interpolated, so it has the encoded pixel, whatever the reconstruction space asks for."""
+    encoded, asked = extent.encoded_view / extent.encoded, extent.view / extent.matrix
+    return (
+        asked if not encoded or (extent.matrix <= extent.encoded and abs(asked / encoded - 1) < _ROUNDING) else encoded
+    )

@@ -2,96 +2,190 @@
 
 import gzip
 import math
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import nibabel
 import numpy as np
+from nibabel.arrayproxy import ArrayProxy
 from nibabel.imageglobals import LoggingOutputSuppressor
 from numpy.lib.recfunctions import structured_to_unstructured
 
+from cs_imaging import remarks
 from cs_imaging._arrays import Array, floating_type, require_finite
 from cs_imaging.data import Geometry, Image, arrange
 from cs_imaging.errors import InputError
-from cs_imaging.io.limits import parsing, require_expansion, require_memory, require_stored
+from cs_imaging.io.limits import parsing, require_expansion, require_memory, require_stored, size_text
+from cs_imaging.io.streams import created
 
-_MILLIMETRES = {1: 1000.0, 2: 1.0, 3: 0.001}  # By the header's code for metres, millimetres and microns.
+# By the header's codes for metres, millimetres and microns, and for seconds, milliseconds and microseconds.
+_MILLIMETRES = {1: 1000.0, 2: 1.0, 3: 0.001}
+_SECONDS = {8: 1.0, 16: 1e-3, 24: 1e-6}
+_SCANNER, _ALIGNED = 1, 2  # Codes of spaces.
 _NIFTI1_MAX_SIZE = 2**15 - 1
+_CHUNK_BYTES = 2**20
 
 
 def read(path: Path) -> Image:
-    """A NIfTI-1 or NIfTI-2 file, compressed or not, whatever its name. Axes beyond the third become contrasts."""
-    with parsing(path, "NIfTI"), path.open("rb") as file, LoggingOutputSuppressor():
-        compressed = file.read(2) == b"\x1f\x8b"
-        file.seek(0)
-        stream: Any = gzip.GzipFile(fileobj=file) if compressed else file
-        kind = nibabel.Nifti2Image if stream.read(8)[4:7] == b"n+2" else nibabel.Nifti1Image
-        stream.seek(0)
-        stored: Any = kind.from_file_map(kind.make_file_map({"image": stream}), mmap=False)
-        _require_plausible(stored, path, compressed)
-        values, picture = _values(stored)
-        geometry = _geometry(stored)
+    """A NIfTI-1 or NIfTI-2 file or pair, or an Analyze pair, compressed or not. Axes beyond the third are contrasts."""
+    with parsing(path, "NIfTI"), LoggingOutputSuppressor():
+        with _opened(_partner(path, "hdr") if _is_half(path, "img") else path) as stream:
+            header = _header(stream)
+            if single := header.get("magic") in (b"n+1", b"n+2"):
+                header.set_data_offset(max(header.get_data_offset(), header.single_vox_offset))
+                values, picture = _values(stream, header, path)
+            else:
+                _length(stream, path)
+        if not single:
+            with _opened(file := _partner(path, "img")) as stream:
+                values, picture = _values(stream, header, file)
+        geometry, (frames, time_step) = _geometry(header), _timing(header)
     require_finite(values, str(path))
     if values.ndim > 4:
         values = values.reshape((*values.shape[:3], -1), order="F")
     # A single plane is a 2-D problem, which an axis called z would hide.
     axes = ("x", "y", "slice" if values.shape[2:3] == (1,) else "z", "contrast")[: values.ndim]
-    return Image(image=values, axes=axes, geometry=geometry, picture=picture)
+    return Image(image=values, axes=axes, geometry=geometry, picture=picture, frames=frames, time_step=time_step)
 
 
-def _require_plausible(stored: Any, path: Path, compressed: bool) -> None:
-    if len(stored.shape) < 2 or min(stored.shape) < 1:
-        raise InputError(f"{path} holds no image: its shape is {stored.shape}. Choose a file with two axes or more.")
-    count, held = math.prod(map(int, stored.shape)), path.stat().st_size
-    claimed = count * stored.get_data_dtype().itemsize
-    if compressed:
-        require_expansion(claimed, held, str(path))
+def _is_half(path: Path, suffix: str) -> bool:
+    return path.name.lower().removesuffix(".gz").endswith(f".{suffix}")
+
+
+def _partner(path: Path, suffix: str) -> Path:
+    """The `hdr` or the `img` of the pair that `path` is one of."""
+    if _is_half(path, suffix):
+        return path
+    stem = re.sub(r"(?i)\.(hdr|img)(\.gz)?$", "", path.name)
+    for ending in (suffix, suffix.upper(), f"{suffix}.gz", f"{suffix.upper()}.GZ"):
+        if (partner := path.with_name(f"{stem}.{ending}")).is_file():
+            return partner
+    if suffix == "hdr":  # A single file may have any name.
+        return path
+    raise InputError(f"{path} is the header of a NIfTI pair, whose {stem}.img does not exist. Copy that beside it.")
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    with path.open("rb") as file:
+        # The values of a pair have no signature, and may start with any bytes.
+        compressed = file.read(2) == b"\x1f\x8b" and path.suffix.lower() != ".img"
+        file.seek(0)
+        yield gzip.GzipFile(fileobj=file) if compressed else file
+
+
+def _header(stream: Any) -> Any:
+    """Without its extensions, whose lengths nibabel would trust."""
+    start = stream.read(nibabel.Nifti2Header.sizeof_hdr)
+    if start[4:7] in (b"n+2", b"ni2"):
+        return nibabel.Nifti2Header(start)
+    kind = nibabel.Nifti1Header if start[344:347] in (b"n+1", b"ni1") else nibabel.Spm2AnalyzeHeader
+    if kind is nibabel.Spm2AnalyzeHeader and not nibabel.AnalyzeHeader.may_contain_header(start):
+        raise ValueError("it does not start with a header")
+    return kind(start[: kind.sizeof_hdr])
+
+
+def _length(stream: Any, path: Path) -> int:
+    """The bytes in the stream. gzip checks its CRC and its length only once it is read to the end."""
+    if not isinstance(stream, gzip.GzipFile):
+        return path.stat().st_size
+    start = stream.tell()
+    while stream.read(_CHUNK_BYTES):
+        require_expansion(stream.tell() - start, path.stat().st_size, str(path))
+    return stream.tell()
+
+
+def _values(stream: Any, header: Any, path: Path) -> tuple[Array, bool]:
+    """The scaled values, and whether they are colours from 0 to 1."""
+    shape, dtype, offset = header.get_data_shape(), header.get_data_dtype(), header.get_data_offset()
+    if len(shape) < 2 or min(shape) < 1:
+        raise InputError(f"{path} holds no image: its shape is {shape}. Choose a file with two axes or more.")
+    count, held = math.prod(map(int, shape)), path.stat().st_size
+    claimed = count * dtype.itemsize
+    if isinstance(stream, gzip.GzipFile):
+        require_expansion(offset + claimed, held, str(path))
     else:
-        require_stored(claimed, held - stored.dataobj.offset, str(path))
+        require_stored(claimed, held - offset, str(path))
     require_memory(claimed + 8 * count, str(path))
 
-
-def _values(stored: Any) -> tuple[Array, bool]:
-    """The scaled values, and whether they are colours from 0 to 1."""
-    dtype = stored.get_data_dtype()
+    stored = ArrayProxy(stream, header, mmap=False)
     if dtype.names:
-        colours = structured_to_unstructured(np.asarray(stored.dataobj))[..., :3] / np.float32(255)
-        return colours[:, :, None] if colours.ndim == 3 else colours, True
-    return np.asarray(stored.dataobj, floating_type(np.result_type(dtype, np.float32))), False
+        values = structured_to_unstructured(np.asarray(stored))[..., :3] / np.float32(255)
+        values = values[:, :, None] if values.ndim == 3 else values
+    else:
+        with np.errstate(over="ignore", invalid="ignore"):  # The caller counts what is not finite.
+            values = np.asarray(stored, floating_type(np.result_type(dtype, np.float32)))
+    if (surplus := _length(stream, path) - offset - claimed) >= claimed // max(shape):
+        remarks.warn(
+            f"{path} holds {size_text(surplus)} more than its header describes, so the image may be scrambled. "
+            "Copy or export it again."
+        )
+    return values, bool(dtype.names)
 
 
-def _geometry(stored: Any) -> Geometry | None:
-    header = stored.header
-    affine = stored.affine.copy()
-    affine[:3] *= _MILLIMETRES.get(int(header["xyzt_units"]) % 8, 1.0)
+def _geometry(header: Any) -> Geometry | None:
+    affine = header.get_best_affine()
+    affine[:3] *= _MILLIMETRES.get(int(header.get("xyzt_units", 0)) % 8, 1.0)
     if not np.isfinite(affine).all() or np.linalg.matrix_rank(affine) < 4:
         return None
-    return Geometry(affine, located=int(header["sform_code"] or header["qform_code"]) == 1)
+    space = int(header.get("sform_code", 0) or header.get("qform_code", 0))
+    return Geometry(affine, located=space == _SCANNER, space=space or None)
+
+
+def _timing(header: Any) -> tuple[int | None, float | None]:
+    """The frames and the seconds between them, if the fourth axis is the last and has a unit of time."""
+    shape, step = header.get_data_shape(), float(header["pixdim"][4])
+    unit = int(header.get("xyzt_units", 0)) & 0b111000
+    if len(shape) < 4 or shape[3] == 1 or header.get_data_dtype().names:
+        return None, None
+    if math.prod(shape[4:]) > 1:
+        remarks.note("The axes beyond the third were joined into contrasts, with the fourth running fastest.")
+        return None, None
+    known = 0 < step < math.inf
+    if unit in _SECONDS:
+        return int(shape[3]), step * _SECONDS[unit] if known else None
+    if not unit and known and step != 1:
+        remarks.note(f"The fourth axis has a step of {step:.4g} and no unit, and was taken to be time in seconds.")
+        return int(shape[3]), step
+    return None, None
 
 
 def write(path: Path, image: Image) -> None:
-    """The magnitude of a complex image, or a real one as it is, as (x, y, slice or z) and any contrasts."""
-    values = arrange(image.image, image.axes, ("contrast", "slice", "z", "y", "x"))
+    """The magnitude of a complex image, or a real one as it is, as (x, y, slice or z), then any time and contrasts."""
+    series = [name for name in ("time", "contrast") if name in image.axes]
+    values = arrange(image.image, image.axes, (*series[::-1], "slice", "z", "y", "x"))
     values = np.abs(values) if np.iscomplexobj(values) else values
-    values = values.reshape(len(values), -1, *values.shape[-2:]).T.astype(floating_type(values.dtype), copy=False)
+    values = values.reshape(*values.shape[: len(series)], -1, *values.shape[-2:]).T
+    values = values.astype(floating_type(values.dtype), copy=False)
     if image.axes == ("x", "y"):  # As `read` gives a file with two axes.
-        values = values[:, :, 0, 0]
-    elif "contrast" not in image.axes:
-        values = values[..., 0]
+        values = values[:, :, 0]
     geometry = image.geometry or Geometry.from_spacing()
     kind = nibabel.Nifti1Image if max(values.shape) <= _NIFTI1_MAX_SIZE else nibabel.Nifti2Image
     output = kind(values, geometry.affine)
-    code = "scanner" if geometry.located else "aligned"
-    output.set_sform(geometry.affine, code)
+    space = geometry.space or (_SCANNER if geometry.located else _ALIGNED)
+    output.set_sform(geometry.affine, space)
     directions = geometry.affine[:3, :3] / geometry.spacing
     if np.allclose(directions.T @ directions, np.eye(3), atol=1e-3):  # A qform cannot hold a shear.
-        output.set_qform(geometry.affine, code)
-    output.header.set_xyzt_units("mm" if image.geometry else "unknown")
-    output.header["descrip"] = b"cs-imaging"
-    with path.open("wb") as file:
+        output.set_qform(geometry.affine, space)
+    _describe(output.header, image, has_time="time" in series or (image.frames,) == values.shape[3:])
+    with created(path) as file:
         if path.suffix.lower() != ".gz":
             output.to_stream(file)
             return
         # Floating-point noise hardly compresses further at the slower levels. No date, so that equal images are equal.
         with gzip.GzipFile("", "wb", compresslevel=1, fileobj=file, mtime=0) as compressed:
             output.to_stream(compressed)
+
+
+def _describe(header: Any, image: Image, has_time: bool) -> None:
+    """`has_time`: the fourth axis holds frames and nothing else."""
+    timed = has_time and bool(image.time_step)
+    header.set_xyzt_units("mm" if image.geometry else "unknown", "sec" if timed else "unknown")
+    header["descrip"] = b"cs-imaging"
+    if timed:
+        header["pixdim"][4] = image.time_step
+    elif image.frames and image.time_step:  # Echoes lie between the frames, so that axis has no step.
+        header["descrip"] = f"cs-imaging; {image.frames} frames, {image.time_step:.6g} s apart".encode()

@@ -1,5 +1,6 @@
 """One series of DICOM images, from a file or a folder. Nothing but its pixels and their place is parsed."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,9 +11,11 @@ from pydicom.misc import is_dicom
 from pydicom.pixels import apply_color_lut, pixel_array
 from pydicom.uid import DeflatedExplicitVRLittleEndian
 
+from cs_imaging import remarks
 from cs_imaging._arrays import Array, require_finite
 from cs_imaging.data import Geometry, Image
 from cs_imaging.errors import InputError
+from cs_imaging.io.dicom.ordering import Position, in_order, timing
 from cs_imaging.io.limits import parsing, require_expansion, require_memory, require_stored
 
 # Planes nearer than this, in millimetres, are contrasts of one slice.
@@ -24,7 +27,7 @@ class _Plane:
     pixels: Array  # (colour, y, x)
     series: str
     number: tuple[int, int]  # Of the instance, and of the frame in it.
-    contrast: tuple[float, ...]
+    position: Position  # Among the images of its slice.
     spacing: Array | None  # Along x, along y, and the thickness.
     corner: Array | None
     directions: Array | None
@@ -33,9 +36,7 @@ class _Plane:
 def read(path: Path) -> Image:
     """The series as (contrast, z, y, x), less the axes of length one; colours come last, as in any picture."""
     with parsing(path, "DICOM"):
-        files = (
-            [file for file in sorted(path.iterdir()) if file.is_file() and is_dicom(file)] if path.is_dir() else [path]
-        )
+        files = _files_in(path) if path.is_dir() else [path]
     require_memory(4 * sum(file.stat().st_size for file in files), str(path))
     planes = sorted((plane for file in files for plane in _planes(file)), key=lambda plane: plane.number)
     if not planes:
@@ -45,7 +46,7 @@ def read(path: Path) -> Image:
         what = f"{len(series)} DICOM series" if len(series) > 1 else f"images of {len(sizes)} sizes"
         raise InputError(f"{path} holds {what}. Name one file, or a folder with one series of one size.")
 
-    stack = [sorted(place, key=lambda plane: plane.contrast) for place in _places(planes)]
+    stack = [[place[index] for index in in_order([plane.position for plane in place])] for place in _places(planes)]
     if len({len(place) for place in stack}) > 1:
         raise InputError(f"{path} has more images of some slices than of others. Copy the whole series again.")
     values = np.array([[plane.pixels for plane in place] for place in stack]).transpose(1, 2, 0, 3, 4)
@@ -56,9 +57,26 @@ def read(path: Path) -> Image:
         values, axes = np.moveaxis(values, 0, -1), ("z", "y", "x", "contrast")
     kept = {name: size for name, size in zip(axes, values.shape, strict=True) if size > 1 or name in ("y", "x")}
     geometry, notes = _geometry([place[0] for place in stack])
+    frames, time_step = timing([plane.position for plane in stack[0]])
     return Image(
-        image=values.reshape(list(kept.values())), axes=tuple(kept), geometry=geometry, picture=picture, notes=notes
+        image=values.reshape(list(kept.values())),
+        axes=tuple(kept),
+        geometry=geometry,
+        picture=picture,
+        frames=frames,
+        time_step=time_step,
+        notes=notes,
     )
+
+
+def _files_in(folder: Path) -> list[Path]:
+    files = {file: is_dicom(file) for file in sorted(folder.iterdir()) if file.is_file()}
+    for file, readable in files.items():
+        if not readable and file.suffix.lower() in (".dcm", ".ima") and not file.name.startswith("."):
+            raise InputError(
+                f"{file} is cut off, or has no DICOM preamble. Copy it again, or move it out of the series."
+            )
+    return [file for file, readable in files.items() if readable]
 
 
 def _places(planes: list[_Plane]) -> list[list[_Plane]]:
@@ -95,6 +113,9 @@ def _planes(file: Path) -> list[_Plane]:
             raise InputError(f"{file} is deflated DICOM, which may expand without bound. Convert it with dcmconv +te.")
         dataset = pydicom.dcmread(file)
         if "Rows" not in dataset:  # A directory record or a report.
+            kind = dataset.file_meta.get("MediaStorageSOPClassUID")
+            if not dataset or (kind and "Image Storage" in kind.name):
+                raise EOFError("it ends before its image")
             return []
         if "MOSAIC" in dataset.get("ImageType", ()):
             raise InputError(f"{file} is a mosaic of slices. Convert the series to NIfTI with dcm2niix.")
@@ -104,16 +125,23 @@ def _planes(file: Path) -> list[_Plane]:
 def _frames(dataset: pydicom.Dataset, file: Path) -> Array:
     """(frame, colour, y, x): stored values, or colours from 0 to 1."""
     shape = (int(dataset.get("NumberOfFrames") or 1), dataset.Rows, dataset.Columns)
-    claimed = shape[0] * shape[1] * shape[2] * dataset.BitsAllocated // 8
+    claimed = math.prod(shape) * dataset.BitsAllocated // 8
     syntax = dataset.file_meta.TransferSyntaxUID
     (require_expansion if syntax.is_compressed else require_stored)(claimed, file.stat().st_size, str(file))
     require_memory(8 * dataset.SamplesPerPixel * claimed, str(file))
+    # Writers pad a little. A whole row more means that the sizes are not those of the pixels.
+    surplus = len(dataset.get("PixelData", b"")) - dataset.SamplesPerPixel * claimed
+    if not syntax.is_compressed and surplus >= max(2, min(shape[1:]) * dataset.BitsAllocated // 8):
+        raise ValueError("it holds more pixels than its header describes")
     if not pydicom.pixels.get_decoder(syntax).is_available:
         raise InputError(f"{file} is compressed as {syntax.name}, which needs a decoder. Install python-gdcm.")
     pixels, bits = pixel_array(dataset), dataset.get("BitsStored", 8)
     if dataset.PhotometricInterpretation == "PALETTE COLOR":
         pixels = apply_color_lut(pixels, dataset)[..., :3]
         bits = 8 * pixels.itemsize
+    elif dataset.PhotometricInterpretation == "MONOCHROME1":
+        remarks.note("The images are MONOCHROME1, whose lowest value is white, and were inverted.")
+        pixels = (-1.0 if dataset.get("PixelRepresentation") else 2.0**bits - 1) - pixels
     frames = np.moveaxis(pixels.reshape(*shape, -1), -1, 1).astype(np.float32)
     return frames / (2**bits - 1) if frames.shape[1] > 1 else frames
 
@@ -147,7 +175,7 @@ def _plane(dataset: pydicom.Dataset, frame: int, pixels: Array) -> _Plane:
         pixels=pixels,
         series=str(dataset.get("SeriesInstanceUID")),
         number=(int(dataset.get("InstanceNumber") or 0), frame),
-        contrast=(float(find("TemporalPositionIdentifier", "", 0)), float(find("EchoTime", "MREchoSequence", 0))),
+        position=Position.of(find),
         spacing=spacing,
         corner=corner,
         directions=directions,

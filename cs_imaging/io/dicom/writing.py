@@ -14,8 +14,11 @@ from cs_imaging._arrays import Array, require_finite
 from cs_imaging.data import Geometry, Image, arrange
 from cs_imaging.data.geometry import LPS_TO_RAS
 from cs_imaging.errors import InputError, shape_text
+from cs_imaging.io.streams import created
 
 _LARGEST = 2**16 - 1
+# The steps between stored values for which the scale below stays within double precision.
+_STEPS = (1e-290, 1e290)
 # Viewers round rescaled values to integers, and a window is at least 1 wide. An image whose range of values lies
 # outside this one is brought into it by a power of ten.
 _VIEWABLE_RANGE = (250.0, 1e6)
@@ -43,8 +46,13 @@ def write(path: Path, image: Image) -> None:
     geometry = image.geometry or Geometry.from_spacing()
     lowest = min(float(values.min()), 0.0)
     step = (float(values.max()) - lowest) / _LARGEST or 1.0
+    if not _STEPS[0] < step < _STEPS[1]:
+        raise InputError("the image's values are too large or too small for DICOM's scale. Write .npy instead.")
+    lengths = dict(zip(image.axes, image.image.shape, strict=True))
+    frames = lengths.get("time") or image.frames or 1
+    frames = 1 if len(values) % frames else frames
 
-    dataset = _series(volume=dict(zip(image.axes, image.image.shape, strict=True)).get("z", 1) > 1)
+    dataset = _series(volume=lengths.get("z", 1) > 1)
     _describe_pixels(dataset, values, lowest, step)
     _describe_planes(dataset, geometry)
     single = values.shape[:2] == (1, 1) and path.suffix.lower() == ".dcm"
@@ -53,10 +61,14 @@ def write(path: Path, image: Image) -> None:
     for number, (contrast, plane) in enumerate(np.ndindex(values.shape[:2]), start=1):
         dataset.SOPInstanceUID = generate_uid(None)
         dataset.InstanceNumber = number
-        dataset.EchoNumbers = dataset.AcquisitionNumber = contrast + 1
+        frame, echo = divmod(contrast, len(values) // frames)
+        dataset.EchoNumbers, dataset.AcquisitionNumber = echo + 1, contrast + 1
+        if frames > 1:
+            _describe_time(dataset, frame, frames, image.time_step)
         dataset.ImagePositionPatient = _decimals((LPS_TO_RAS @ geometry.affine @ [0, 0, plane, 1])[:3])
         dataset.PixelData = np.rint((values[contrast, plane].astype(float) - lowest) / step).astype("<u2").tobytes()
-        dataset.save_as(path if single else path / f"MR{number:05}.dcm", enforce_file_format=True)
+        with created(path if single else path / f"MR{number:05}.dcm") as file:
+            dataset.save_as(file, enforce_file_format=True)
 
 
 def require_replaceable(path: Path) -> None:
@@ -122,6 +134,12 @@ def _describe_planes(dataset: Dataset, geometry: Geometry) -> None:
     dataset.SliceThickness, dataset.SpacingBetweenSlices = _decimals([geometry.thickness or distance, distance])
     if not geometry.located:
         dataset.ImageComments = "Orientation and position are not the scanner's"
+
+
+def _describe_time(dataset: Dataset, frame: int, frames: int, step: float | None) -> None:
+    dataset.TemporalPositionIdentifier, dataset.NumberOfTemporalPositions = frame + 1, frames
+    if step:  # Viewers play a series by its trigger times.
+        dataset.TemporalResolution, dataset.TriggerTime = _decimals([1000 * step, 1000 * step * frame])
 
 
 def _decimals(numbers: Array | list[float]) -> list[str]:
