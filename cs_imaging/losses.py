@@ -1,20 +1,33 @@
 """Data terms: how far a prediction Ax is from the measurements y."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from numbers import Real
 
 import numpy as np
 
 from cs_imaging._arrays import Array, inner
 from cs_imaging.errors import InputError, unknown_name
 
-__all__ = ["LeastSquares", "Logistic", "Loss", "Poisson"]
+__all__ = ["Huber", "LeastSquares", "Logistic", "Loss", "Poisson"]
+
+# Huber's knee in standard deviations of the noise. It keeps 95% of least squares' efficiency on normal noise.
+HUBER_KNEE = 1.345
+# With a linear link, a mean below this share of its count is on a parabola. Less is exact further, but stiffer.
+_LOWEST_MEAN = 0.1
 
 
 class Loss(ABC):
-    """A smooth function of the prediction Ax."""
+    """A smooth function of the prediction Ax.
+
+    Attributes:
+        needs_real: It takes no complex data.
+        has_bounded_slope: Beyond the noise, a larger residual pulls no harder.
+    """
 
     needs_real = True
+    has_bounded_slope = False
 
     @abstractmethod
     def value(self, prediction: Array, y: Array) -> float: ...
@@ -26,6 +39,14 @@ class Loss(ABC):
     @abstractmethod
     def curvature(self, y: Array) -> float:
         """A bound on the second derivative, near a good fit if there is no bound everywhere."""
+
+    def typical_curvature(self, y: Array) -> float:
+        """The mean second derivative near a good fit."""
+        return self.curvature(y)
+
+    def slope_noise(self, y: Array) -> float | None:
+        """The standard deviation of one entry of the gradient at the truth, if the loss implies it."""
+        return None
 
     def check(self, y: Array) -> None:  # noqa: B027
         """Raise `InputError` if this loss cannot take these measurements."""
@@ -61,31 +82,116 @@ class Logistic(Loss):
     def curvature(self, y: Array) -> float:
         return 0.25
 
+    def slope_noise(self, y: Array) -> float:
+        return 0.5
+
     def check(self, y: Array) -> None:
         if not (np.isin(y, (0, 1)).all() or np.isin(y, (-1, 1)).all()):
             raise InputError("the logistic loss takes two labels. Give y as 0 and 1, or as −1 and 1.")
 
 
 @dataclass(frozen=True)
-class Poisson(Loss):
-    """Σ exp(Ax) − y·Ax, for counts y whose logarithmic mean is Ax."""
+class Huber(Loss):
+    """Σ ½r² for residuals r up to the knee, and knee · (|r| − ½knee) beyond, so that outliers pull little.
+
+    >>> Huber(knee=1).value(np.array([0.5, 3.0]), np.zeros(2))
+    2.625
+
+    Attributes:
+        knee: In the units of y. Default: `solve` sets it to 1.345 times the noise, which it estimates if not told.
+    """
+
+    knee: float | None = None
+
+    needs_real = False
+    has_bounded_slope = True
+
+    def __post_init__(self) -> None:
+        if self.knee is not None and not (isinstance(self.knee, Real) and 0 < self.knee < math.inf):
+            raise InputError(f"Huber's knee cannot be {self.knee!r}. Give a residual above 0, or leave it out.")
 
     def value(self, prediction: Array, y: Array) -> float:
-        with np.errstate(over="ignore"):  # infinity tells a line search to step back
-            return float((np.exp(prediction) - y * prediction).sum(dtype=float))
+        slope = self.gradient(prediction, y)
+        return inner(slope, prediction - y - slope / 2)
 
     def gradient(self, prediction: Array, y: Array) -> Array:
-        return np.exp(prediction) - y
+        if self.knee is None:
+            raise InputError("this Huber loss has no knee until solve sets one. Give it as Huber(knee).")
+        residual, knee = prediction - y, float(self.knee)
+        return residual * (knee / np.maximum(np.abs(residual), knee))
 
     def curvature(self, y: Array) -> float:
-        return 2 * max(float(y.max()), 1)
+        return 1.0
+
+    def slope_noise(self, y: Array) -> float | None:
+        return None if self.knee is None else self.knee / HUBER_KNEE
+
+
+@dataclass(frozen=True)
+class Poisson(Loss):
+    """The negative log-likelihood of counts y.
+
+    With the log link their mean is exp(Ax), and the loss is Σ exp(Ax) − y·Ax. With the linear link their mean is Ax,
+    as for photons, and the loss is Σ Ax − y − y·log(Ax / y). That has no value at Ax ≤ 0, so below a tenth of each
+    count, and below 0 for a count of 0, it goes on as a parabola.
+
+    Attributes:
+        link: "log" or "linear". Default: log, with a warning where the data looks linear.
+    """
+
+    link: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.link not in (None, "log", "linear"):
+            raise unknown_name("link", self.link, ("log", "linear"))
+
+    def value(self, prediction: Array, y: Array) -> float:
+        if self.link != "linear":
+            with np.errstate(over="ignore"):  # infinity tells a line search to step back
+                return float((np.exp(prediction) - y * prediction).sum(dtype=float))
+        mean, ratio, below, bend = self._linear_terms(prediction, y)
+        exact = mean - y + y * np.log(np.where(y > 0, ratio, 1))
+        return float((exact + below * (1 - ratio + bend * below / 2)).sum(dtype=float))
+
+    def gradient(self, prediction: Array, y: Array) -> Array:
+        if self.link != "linear":
+            return np.exp(prediction) - y
+        _, ratio, below, bend = self._linear_terms(prediction, y)
+        return 1 - ratio + bend * below
+
+    def curvature(self, y: Array) -> float:
+        return 1 / (_LOWEST_MEAN**2 * _least_count(y)) if self.link == "linear" else 2 * max(float(y.max()), 1)
+
+    def typical_curvature(self, y: Array) -> float:
+        return float(np.mean(1 / np.maximum(y, 1)) if self.link == "linear" else y.mean()) or 1.0
+
+    def slope_noise(self, y: Array) -> float:
+        return math.sqrt(self.typical_curvature(y))
 
     def check(self, y: Array) -> None:
         if y.min() < 0:
             raise InputError("the Poisson loss takes counts, but y has negative values. Use least squares for those.")
 
+    @staticmethod
+    def _linear_terms(prediction: Array, y: Array) -> tuple[Array, Array, Array, Array]:
+        """The mean where the parabola starts or above, y over it, how far Ax is below it, and the parabola's bend."""
+        mean = np.maximum(prediction, _LOWEST_MEAN * y)
+        ratio = np.divide(y, mean, out=np.zeros_like(mean), where=y > 0)
+        return mean, ratio, prediction - mean, 1 / (_LOWEST_MEAN**2 * np.maximum(y, _least_count(y)))
 
-_BY_NAME = {"least-squares": LeastSquares(), "logistic": Logistic(), "poisson": Poisson()}
+
+def _least_count(y: Array) -> float:
+    return float(y[y > 0].min()) if y.any() else 1.0
+
+
+_BY_NAME = {
+    "least-squares": LeastSquares(),
+    "huber": Huber(),
+    "logistic": Logistic(),
+    "poisson": Poisson(),
+    "poisson-log": Poisson("log"),
+    "poisson-linear": Poisson("linear"),
+}
 
 
 def as_loss(loss: Loss | str | None) -> Loss:

@@ -10,7 +10,9 @@ import numpy as np
 from cs_imaging._arrays import norm
 from cs_imaging.errors import InputError
 from cs_imaging.problem import Problem
+from cs_imaging.solvers import estimates
 from cs_imaging.solvers.base import Solver, Status, Step
+from cs_imaging.solvers.estimates import MISFIT_MARGIN
 from cs_imaging.solvers.options import option
 from cs_imaging.solvers.support.candidate import Candidate
 from cs_imaging.solvers.support.scaling import Scaled
@@ -53,11 +55,13 @@ class GroupL0(Solver):
             )
         best, sparse = yield from self._search(problem, scaled)
         if not problem.real and norm(best.x.imag) < _NEARLY_REAL * norm(best.x):
-            # Real unknowns are half as many. They win unless the rest explain twice their share of noise (Akaike).
-            as_real = scaled.with_real_unknowns()
+            as_real = Scaled(problem.replace(real=True))
             real, real_is_sparse = yield from self._search(problem, as_real)
-            if real_is_sparse and (not sparse or real.variance * as_real.slack(real.active) <= best.variance):
-                best, sparse = real, True
+            # Real unknowns are half as many. They win unless the rest explain twice their share of noise (Akaike).
+            allowed = best.variance * scaled.size**2 if sparse else real.variance * (MISFIT_MARGIN * as_real.size) ** 2
+            residual = problem.A.forward(problem.cast(as_real.original(real.x))) - estimates.equations(problem).y
+            if real_is_sparse and norm(residual) ** 2 <= allowed * scaled.equations:
+                scaled, best, sparse = as_real, real, True
         yield _step(problem, scaled, best, Status.CONVERGED if sparse else Status.COMPLETED)
 
     def _search(self, problem: Problem, scaled: Scaled) -> Search:

@@ -49,9 +49,9 @@ def _is_believable(problem: Problem, x: Array) -> bool:
     residual = norm(problem.A.forward(x) - problem.y)
     if residual <= _EXACT * norm(problem.y):
         return True
-    rows = estimates.measurement_count(problem)
-    spare = max(1 - np.count_nonzero(problem.groups.norms(x)) / estimates.determined_groups(problem), 1 / rows)
-    noise = residual / math.sqrt(rows * spare)
+    given, active = estimates.equations(problem), np.count_nonzero(problem.groups.norms(x))
+    spare = max(1 - active / estimates.determined_groups(problem), 1 / given.count)
+    noise = given.residual(problem.A.forward(x)) / math.sqrt(spare)
     if problem.noise is not None and noise > estimates.MISFIT_MARGIN * problem.noise:
         return False
-    return noise / math.sqrt(spare) <= estimates.pilot(problem).error
+    return noise / math.sqrt(spare) <= estimates.rough_fit(problem).error

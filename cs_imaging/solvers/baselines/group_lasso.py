@@ -13,12 +13,12 @@ from cs_imaging.penalties.group import GroupNorm, soft_threshold
 from cs_imaging.penalties.sparse_group import SparseGroupNorm
 from cs_imaging.problem import Problem
 from cs_imaging.solvers import estimates
+from cs_imaging.solvers.backtracking import descend
 from cs_imaging.solvers.base import Result, Solver, Status, Step
 from cs_imaging.solvers.baselines.penalised import Penalised
 from cs_imaging.solvers.least_squares import least_squares
 from cs_imaging.solvers.loop import run
 from cs_imaging.solvers.options import option
-from cs_imaging.solvers.proximal_gradient import proximal_gradient
 
 # The gap costs as much as an iteration, so it is found once in this many, and at the end.
 _GAP_INTERVAL = 10
@@ -63,7 +63,7 @@ class GroupLasso(Penalised):
         return estimates.pilot(problem).weight if self.weight_from == "gcv" else self._cross_validated(problem)
 
     def iterate(self, problem: Problem, thresholds: Iterator[float]) -> Iterator[Step]:
-        return proximal_gradient(problem, (self._penalty(problem, weight) for weight in thresholds))
+        return descend(problem, (self._penalty(problem, weight) for weight in thresholds))
 
     def steps(self, problem: Problem) -> Iterator[Step]:
         for iteration, step in enumerate(super().steps(problem), start=1):

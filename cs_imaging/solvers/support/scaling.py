@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from typing import Any
 
@@ -30,7 +29,8 @@ class Scaled:
 
     Attributes:
         problem: The problem in these units. Unknowns that no measurement sees stay at zero.
-        equations: The number of real equations. A complex measurement counts twice.
+        equations: The number of independent real equations.
+        size: The root mean square of an equation, in the given units.
         dimensions: The number of real unknowns in each group.
         rounding: The variance that rounding alone leaves in an equation.
     """
@@ -41,24 +41,14 @@ class Scaled:
         norms = estimates.column_norms(problem) if exact else _probed_norms(problem.A, precision)
         weights = np.divide(1, norms, out=np.zeros_like(norms), where=norms > 0).astype(precision)
         A = problem.A @ Diagonal(weights)
-        probe = A.forward(np.random.default_rng(0).standard_normal(problem.shape).astype(problem.dtype))
-        measured = probe != 0  # a row of zeros is no equation, whatever y holds there
-        y = (problem.y if np.iscomplexobj(probe) else problem.y.real) * measured
-        self.equations = max(int(np.count_nonzero(measured)), 1) * (2 if np.iscomplexobj(probe) else 1)
-        size = norm(y) / math.sqrt(self.equations) or 1
-        y = y / size
+        given = estimates.equations(problem)
+        self.equations, self.size = given.count, norm(given.y) / math.sqrt(given.count) or 1
+        y = given.y / self.size
         self.problem = Problem(A, y, problem.groups, sparsity=problem.sparsity, real=problem.real)
         self.dimensions = problem.groups.sums(norms > 0).astype(int) * (1 if problem.real else 2)
         self._unpenalised = int(np.count_nonzero(norms.ravel()[~problem.groups.penalised])) * (1 if problem.real else 2)
         self.rounding = float(np.finfo(precision).eps) ** 1.5
-        self._units = size * weights
-
-    def with_real_unknowns(self) -> Scaled:
-        """The same units, for a complex problem whose solution is taken to be real."""
-        real = copy.copy(self)
-        real.problem, real.dimensions = self.problem.replace(real=True), self.dimensions // 2
-        real._unpenalised = self._unpenalised // 2
-        return real
+        self._units = self.size * weights
 
     def original(self, x: Array) -> Array:
         """`x` in the units of the problem that was given."""

@@ -1,0 +1,41 @@
+"""What a method uses when the problem does not say: the noise, the sparsity, and the sizes of A's columns.
+
+Every estimate scales with the data and with the operator, and is computed once for each problem.
+"""
+
+from cs_imaging.solvers.estimates.columns import column_norm, column_norms, group_norms
+from cs_imaging.solvers.estimates.doubts import is_compressible, pilot
+from cs_imaging.solvers.estimates.equations import determined_groups, equations, measurement_count
+from cs_imaging.solvers.estimates.levels import MISFIT_MARGIN, misfit, noise, noise_threshold, sparsity, without_groups
+from cs_imaging.solvers.estimates.rough_fit import Pilot, rough_fit
+from cs_imaging.solvers.estimates.weights import (
+    empty_fit,
+    largest_weight,
+    smallest_weight,
+    stiffness,
+    with_unpenalised_fitted,
+)
+
+__all__ = [
+    "MISFIT_MARGIN",
+    "Pilot",
+    "column_norm",
+    "column_norms",
+    "determined_groups",
+    "empty_fit",
+    "equations",
+    "group_norms",
+    "is_compressible",
+    "largest_weight",
+    "measurement_count",
+    "misfit",
+    "noise",
+    "noise_threshold",
+    "pilot",
+    "rough_fit",
+    "smallest_weight",
+    "sparsity",
+    "stiffness",
+    "with_unpenalised_fitted",
+    "without_groups",
+]

@@ -1,0 +1,94 @@
+"""What can spoil the pilot fit, and so every weight that is derived from it."""
+
+import math
+
+import numpy as np
+
+from cs_imaging import remarks
+from cs_imaging._arrays import Array, norm
+from cs_imaging.operators.elementary import Diagonal
+from cs_imaging.operators.regression import Projected
+from cs_imaging.problem import Problem
+from cs_imaging.solvers.estimates.caching import once
+from cs_imaging.solvers.estimates.columns import group_norms
+from cs_imaging.solvers.estimates.equations import determined_groups
+from cs_imaging.solvers.estimates.rough_fit import Pilot, rough_fit
+
+# A cause is named if removing it cuts the predicted error to this share. More would name causes by chance.
+_CURED = 0.7
+# A residual's mean is looked into when it is this many standard errors from zero.
+_SUSPICIOUS_MEAN = 2.0
+# Column norms are looked into when the largest tenth is this many times the smallest tenth.
+_SUSPICIOUS_SPREAD = 3.0
+# Probing for column norms is left to problems of up to this many unknowns, where it takes no time to speak of.
+_MOST_PROBED = 2**11
+# A fit that leaves this share of the error has found nothing.
+_USELESS = 0.95
+# Where the equations are too few to tell, a fit with this share of its groups active is not sparse.
+_DENSE = 0.5
+
+
+def pilot(problem: Problem) -> Pilot:
+    """`rough_fit`, with a warning if there is reason to doubt it. Whatever sets a default should ask for this one."""
+    remarks.warn(*_doubts(problem))
+    return rough_fit(problem)
+
+
+def is_compressible(problem: Problem) -> bool:
+    """Whether a sparse fit predicts measurements that it was not given. If not, x needs another basis."""
+    if not problem.is_least_squares or determined_groups(problem) >= problem.groups.count:
+        return True
+    fit = rough_fit(problem)
+    active = np.count_nonzero(problem.groups.norms(fit.x))
+    return fit.unexplained < _USELESS and active <= max(_DENSE * problem.groups.count, determined_groups(problem))
+
+
+@once
+def offset(problem: Problem) -> float | None:
+    """A constant in real measurements that no sparse x explains, if there is one."""
+    if np.iscomplexobj(problem.y) or problem.A.dtype.kind == "c" or problem.y.size < 3:
+        return None
+    residual = problem.y - problem.A.forward(rough_fit(problem).x)
+    if abs(float(residual.sum())) <= _SUSPICIOUS_MEAN * norm(residual):
+        return None
+    centred = Projected.off_constants(problem.A)
+    fit = rough_fit(problem.replace(A=centred, y=centred.project(problem.y)))
+    left = problem.y - problem.A.forward(fit.x)
+    stands_out = abs(float(left.mean())) > _SUSPICIOUS_MEAN * fit.error / math.sqrt(left.size)
+    return float(left.mean()) if stands_out and fit.error < _CURED * rough_fit(problem).error else None
+
+
+@once
+def standardised(problem: Problem) -> tuple[Problem, Array] | None:
+    """The problem with groups of columns of one size, and the factors that lead back, if it predicts far better."""
+    unknown = problem.A.known_column_norms() is None and problem.groups.size > _MOST_PROBED
+    if unknown or problem.groups.overlapping or not (norms := group_norms(problem)).any():
+        return None
+    low, high = np.percentile(norms[norms > 0], [10, 90])
+    if high < _SUSPICIOUS_SPREAD * low and norms.max() < _SUSPICIOUS_SPREAD**2 * low:
+        return None
+    gains = np.divide(high, norms, out=np.ones_like(norms), where=norms > 0)
+    factors = problem.groups.scale(np.ones(problem.shape, problem.y.real.dtype), gains)
+    bounds = None if problem.bounds is None else (problem.bounds[0] / factors, problem.bounds[1] / factors)
+    scaled = problem.replace(A=problem.A @ Diagonal(factors), bounds=bounds)
+    return (scaled, factors) if rough_fit(scaled).error < _CURED * rough_fit(problem).error else None
+
+
+@once
+def _doubts(problem: Problem) -> list[str]:
+    if not (problem.is_least_squares and problem.back_projection.any()):
+        return []
+    if (constant := offset(problem)) is not None:
+        return [f"y seems to hold an offset of {constant:.3g}, which no sparse x explains. Give intercept=True."]
+    if standardised(problem) is not None:
+        norms = group_norms(problem)
+        return [
+            f"A's column norms run from {norms[norms > 0].min():.2g} to {norms.max():.2g}, so one weight cannot suit "
+            "them all. Scale the columns to one norm, or use auto, which does."
+        ]
+    if not is_compressible(problem):
+        return [
+            "The unknown does not look sparse: no sparse fit predicts these measurements well, and the result may be "
+            "worse than zero filling. For an image, name a transform or use auto. Otherwise, measure more."
+        ]
+    return []

@@ -1,0 +1,71 @@
+"""The noise and the sparsity, and the threshold that follows from them."""
+
+import numpy as np
+
+from cs_imaging.problem import Problem
+from cs_imaging.solvers.estimates.caching import once
+from cs_imaging.solvers.estimates.doubts import pilot
+from cs_imaging.solvers.estimates.weights import reach, smallest_weight, stiffness
+
+# A fit's residual is believed over the stated noise when it is this many times larger: beyond its own error.
+MISFIT_MARGIN = 1.5
+
+
+def noise(problem: Problem) -> float:
+    """The standard deviation of one measurement: the problem's own, or the loss's, or else the pilot's."""
+    if problem.noise is not None:
+        return problem.noise
+    level = problem.loss.slope_noise(problem.y)
+    return pilot(problem).noise if level is None else level
+
+
+def misfit(problem: Problem) -> float:
+    """What a sparse x leaves unexplained in one measurement: the noise, or more if x is only compressible."""
+    stated = noise(problem)
+    if not problem.is_least_squares:
+        return stated
+    return pilot(problem).noise if pilot(problem).noise > MISFIT_MARGIN * stated else stated
+
+
+def sparsity(problem: Problem) -> int:
+    """The number of non-zero groups: the problem's own, or else how many of the pilot's stand out from its error."""
+    if problem.sparsity is not None:
+        return problem.sparsity
+    fit = pilot(problem)
+    norms = problem.groups.norms(fit.x).astype(float)
+    # Undo the shrinkage: what is left is the signal plus an error like Aᴴ·noise, for noise of the size `fit.error`.
+    unshrunk = norms[norms > 0] * stiffness(problem) + fit.weight / (fit.spare or 1)
+    count = unshrunk.size
+    for _ in range(5):
+        count = int(np.count_nonzero(unshrunk > reach(problem, fit.error, count)))
+    return max(count, 1)
+
+
+def noise_threshold(problem: Problem, level: float | None = None) -> float:
+    """The size that a group of Aᴴ·noise reaches. Divide by `stiffness(problem)` for a size in x.
+
+    Noise passes it in far fewer groups than the signal fills. So it nears the universal threshold for a very sparse
+    signal, and is lower for an image. It is positive unless Aᴴy is zero.
+
+    Args:
+        problem: Gives the operator and the groups.
+        level: The standard deviation of one measurement. Default: `misfit(problem)`.
+    """
+    level = misfit(problem) if level is None else level
+    return max(reach(problem, level, sparsity(problem)), smallest_weight(problem))
+
+
+def without_groups(problem: Problem) -> Problem:
+    """The problem as an entrywise method sees it: each entry is a group, and the sparsity counts entries."""
+    if problem.groups.count + problem.groups.unpenalised == problem.groups.size and not problem.groups.overlapping:
+        return problem
+    return _ungrouped(problem).starting_from(problem.start()) if problem.has_start else _ungrouped(problem)
+
+
+@once
+def _ungrouped(problem: Problem) -> Problem:
+    groups = problem.groups.entrywise()
+    if problem.sparsity is None:
+        return problem.replace(groups=groups)
+    entries = round(problem.sparsity * float(problem.groups.sizes.mean()))
+    return problem.replace(groups=groups, sparsity=min(entries, groups.count))
