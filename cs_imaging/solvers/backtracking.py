@@ -13,7 +13,7 @@ _GROWTH = 1.25
 _MOST_HALVINGS = 60
 
 
-def descend(problem: Problem, shrinkers: Iterable[Shrinker]) -> Iterator[Step]:
+def minimise(problem: Problem, shrinkers: Iterable[Shrinker]) -> Iterator[Step]:
     """Proximal gradient, one step for each shrinker: of fixed length for least squares, and otherwise searched for."""
     return (proximal_gradient if problem.is_least_squares else backtracking)(problem, shrinkers)
 

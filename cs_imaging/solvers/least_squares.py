@@ -1,6 +1,7 @@
 """Least squares without a matrix: conjugate gradients on the normal equations."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -38,11 +39,17 @@ def conjugate_gradients(
     residual = right.copy() if start is None else right - apply(x)
     rounding = _ROUNDING * float(np.finfo(right.dtype).eps)
     target = max(max(tol, rounding) * norm(right), max(reduction, rounding) * norm(residual))
-    direction, previous = np.zeros_like(right), 1.0
-    for _ in range(max_iter):
-        size = norm(residual)
-        if size <= target:
-            break
+    for _ in islice(descend(apply, x, residual, target, preconditioner), max_iter):
+        pass
+    return x
+
+
+def descend(
+    apply: Callable[[Array], Array], x: Array, residual: Array, target: float, preconditioner: Array | None = None
+) -> Iterator[None]:
+    """Conjugate gradients, which change `x` and its `residual` in place until that has the norm `target`."""
+    direction, previous = np.zeros_like(x), 1.0
+    while (size := norm(residual)) > target:
         # The direction is kept near unit length, so that single precision holds for data of any scale.
         descent = residual / size if preconditioner is None else preconditioner * (residual / size)
         slope = inner(residual, descent)
@@ -54,7 +61,7 @@ def conjugate_gradients(
         x += (slope / curvature) * direction
         residual -= (slope / curvature) * image
         previous = slope
-    return x
+        yield
 
 
 def least_squares(

@@ -13,7 +13,7 @@ from cs_imaging.penalties.group import GroupNorm, soft_threshold
 from cs_imaging.penalties.sparse_group import SparseGroupNorm
 from cs_imaging.problem import Problem
 from cs_imaging.solvers import estimates
-from cs_imaging.solvers.backtracking import descend
+from cs_imaging.solvers.backtracking import minimise
 from cs_imaging.solvers.base import Result, Solver, Status, Step
 from cs_imaging.solvers.baselines.penalised import Penalised
 from cs_imaging.solvers.least_squares import least_squares
@@ -63,7 +63,7 @@ class GroupLasso(Penalised):
         return estimates.pilot(problem).weight if self.weight_from == "gcv" else self._cross_validated(problem)
 
     def iterate(self, problem: Problem, thresholds: Iterator[float]) -> Iterator[Step]:
-        return descend(problem, (self._penalty(problem, weight) for weight in thresholds))
+        return minimise(problem, (self._penalty(problem, weight) for weight in thresholds))
 
     def steps(self, problem: Problem) -> Iterator[Step]:
         for iteration, step in enumerate(super().steps(problem), start=1):

@@ -10,7 +10,7 @@ from cs_imaging import holdout
 from cs_imaging._arrays import Array, norm
 from cs_imaging.penalties.group import GroupNorm
 from cs_imaging.problem import Problem
-from cs_imaging.solvers.backtracking import descend
+from cs_imaging.solvers.backtracking import minimise
 from cs_imaging.solvers.base import Step
 from cs_imaging.solvers.continuation import continuation
 from cs_imaging.solvers.estimates.caching import once
@@ -87,7 +87,7 @@ def _path(problem: Problem, first: float, last: float) -> Iterator[tuple[Array, 
     started = (problem if problem.bounds is None else problem.replace(bounds=None)).starting_from(empty_fit(problem))
 
     def iterate(weights: Iterator[float]) -> Iterator[Step]:
-        return descend(started, (GroupNorm(problem.groups, weight) for weight in weights))
+        return minimise(started, (GroupNorm(problem.groups, weight) for weight in weights))
 
     for step in continuation(started, iterate, first / 2, last):
         if step.details["settled"]:
