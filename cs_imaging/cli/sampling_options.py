@@ -2,7 +2,7 @@
 
 import click
 
-SAMPLINGS = click.Choice(["fourier", "gaussian", "hadamard", "pixels"])
+SAMPLINGS = click.Choice(["fourier", "gaussian", "hadamard", "pixels", "blocks", "convolution", "coded-aperture"])
 
 pattern_option = click.option(
     "--pattern",

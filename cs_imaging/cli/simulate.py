@@ -15,13 +15,18 @@ from cs_imaging.errors import InputError
 @click.argument("source", type=FILE)
 @output_option("FILE.npz", "The measurements. The file never holds the true image.", required=True)
 @click.option("--sampling", type=SAMPLINGS, required=True, help="What is measured.")
-@click.option("--ratio", type=float, metavar="R", required=True, help="Measurements over unknowns, up to 1.")
+@click.option(
+    "--ratio",
+    type=float,
+    metavar="R",
+    help="Measurements over unknowns, up to 1. For convolution, the share of frequencies passed.",
+)
 @pattern_option
 @centre_option
 @click.option("--noise", type=float, default=0.0, metavar="SIGMA", help="One measurement's standard deviation.")
 @click.option("--seed", type=click.IntRange(min=0), default=0, metavar="N", help="For the masks, matrices and noise.")
 @input_options
-def simulate(source: str, output: str, sampling: str, ratio: float, reading: Keywords, **choices: Any) -> None:
+def simulate(source: str, output: str, sampling: str, ratio: float | None, reading: Keywords, **choices: Any) -> None:
     """Undersample an image or fully sampled k-space."""
     from cs_imaging import io
     from cs_imaging.imaging import simulation
@@ -33,4 +38,4 @@ def simulate(source: str, output: str, sampling: str, ratio: float, reading: Key
     measurements = simulation.simulate(io.load_source(source, **reading), sampling, ratio, **choices)
     console.print_notes(measurements.notes)
     io.save(output, measurements)
-    console.say("wrote", f"{output} ({sampling} sampling at ratio {ratio:g})")
+    console.say("wrote", f"{output} ({sampling} sampling{f' at ratio {ratio:g}' if ratio else ''})")

@@ -16,13 +16,16 @@ from cs_imaging import io
 from cs_imaging._arrays import Array, Shape, as_floating, norm, require_finite
 from cs_imaging.data import Image, Measurements, Scan, arrange
 from cs_imaging.errors import InputError, shape_text, unknown_name
+from cs_imaging.imaging import cameras
 from cs_imaging.imaging.sensing import sensing_operator
 from cs_imaging.sampling import PATTERNS
 from cs_imaging.sampling import mask as draw_mask
 from cs_imaging.sampling.protocols import PROTOCOLS
 from cs_imaging.sampling.request import check_centre
 
-SAMPLINGS = ("fourier", "gaussian", "hadamard", "pixels")
+SAMPLINGS = ("fourier", "gaussian", "hadamard", "pixels", *cameras.KINDS)
+# The kinds whose samples are placed by a pattern.
+PATTERNED = ("fourier", "hadamard", "pixels")
 
 # Fully sampled k-space may have this share of gaps: samples that were rounded to zero.
 _STRAY_ZEROS = 0.02
@@ -34,7 +37,7 @@ _LINE_PATTERNS = ("random-lines", "regular-lines", "radial", *PROTOCOLS)
 def simulate(
     source: Image | Scan | ArrayLike | os.PathLike[str],
     sampling: str,
-    ratio: float,
+    ratio: float | None = None,
     *,
     pattern: str | None = None,
     noise: float = 0.0,
@@ -45,8 +48,11 @@ def simulate(
 
     Args:
         source: An image or a scan, or an array or a file that holds one.
-        sampling: `fourier`, `gaussian`, `hadamard` or `pixels`. K-space takes only the first.
+        sampling: `fourier`, `gaussian`, `hadamard`, `pixels`, `blocks`, `convolution` or `coded-aperture`. K-space
+            takes only the first.
         ratio: Measurements over unknowns, where a complex sample counts once. For k-space, the fraction of positions.
+            For a convolution, the share of the frequencies that it passes: by default a quarter. A coded aperture by
+            default takes one snapshot.
         pattern: One of `sampling.PATTERNS`. Default: `uniform` for pixels, and otherwise `variable-density`.
         noise: The standard deviation of one measurement, so that E|n|² = noise². For k-space, in its own units.
         seed: For the masks, the matrices and the noise.
@@ -60,6 +66,7 @@ def simulate(
         return _measured(on_unit_scale(source), sampling, ratio, pattern, centre, float(noise), int(seed))
     if sampling != "fourier":
         raise InputError(f"k-space cannot be measured by {sampling} sampling. Use --sampling fourier, or an image.")
+    assert ratio is not None
     return _undersampled(source, ratio, pattern, centre, float(noise), int(seed))
 
 
@@ -68,11 +75,13 @@ def default_pattern(sampling: str) -> str:
 
 
 def check_simulation(
-    sampling: str, ratio: float, pattern: str | None, noise: float, seed: int, centre: float | None = None
+    sampling: str, ratio: float | None, pattern: str | None, noise: float, seed: int, centre: float | None = None
 ) -> None:
     if sampling not in SAMPLINGS:
         raise unknown_name("sampling", sampling, SAMPLINGS)
-    if not (isinstance(ratio, Real) and 0 < float(ratio) <= 1):
+    if ratio is None and sampling not in cameras.WITH_USUAL_RATIO:
+        raise InputError(f"{sampling} sampling needs a ratio of measurements to unknowns. Give --ratio, such as 0.25.")
+    if ratio is not None and not (isinstance(ratio, Real) and 0 < float(ratio) <= 1):
         raise InputError(f"the ratio must lie above 0 and at most at 1, not {ratio}. For acceleration 4, give 0.25.")
     if not (isinstance(noise, Real) and 0 <= float(noise) < math.inf):
         raise InputError(f"the noise is a standard deviation, so it cannot be {noise}. Give 0 or more.")
@@ -81,8 +90,8 @@ def check_simulation(
     if pattern is not None and pattern not in PATTERNS:
         raise unknown_name("pattern", pattern, PATTERNS)
     check_centre(centre)
-    if sampling == "gaussian" and (pattern, centre) != (None, None):
-        raise InputError("gaussian sampling measures every pixel at once. Leave out --pattern and --centre.")
+    if sampling not in PATTERNED and (pattern, centre) != (None, None):
+        raise InputError(f"{sampling} sampling measures every pixel at once. Leave out --pattern and --centre.")
 
 
 def on_unit_scale(source: Image) -> Image:
@@ -121,22 +130,15 @@ def coil_kspace(image: Array, coils: int) -> Array:
 
 
 def _measured(
-    source: Image, kind: str, ratio: float, pattern: str, centre: float | None, noise: float, seed: int
+    source: Image, kind: str, ratio: float | None, pattern: str, centre: float | None, noise: float, seed: int
 ) -> Measurements:
     channels, axes = _channels_first(source)
     grid, real = channels.shape[1:], not np.iscomplexobj(channels)
-    count, mask = _count(grid, ratio), None
-    if kind != "gaussian":
-        draws = _draws(pattern, ratio, len(channels), source.frames, seed)
-        mask = _equal_counts(np.stack([_image_mask(kind, pattern, grid, draw, centre, real) for draw in draws]))
-        count = int(np.count_nonzero(mask[0]))
     layout = Measurements(
-        values=np.empty((len(channels), count)),
+        values=np.empty((len(channels), 0)),
         kind=kind,
         grid=grid,
         axes=axes,
-        mask=mask,
-        seed=seed if kind == "gaussian" else None,
         noise=noise,
         real=real,
         picture=source.picture,
@@ -144,8 +146,19 @@ def _measured(
         frames=source.frames,
         time_step=source.time_step,
     )
+    if kind in cameras.KINDS:
+        layout = cameras.set_up(layout, ratio, seed)
+    elif kind in PATTERNED:
+        assert ratio is not None
+        _count(grid, ratio)
+        draws = _draws(pattern, ratio, len(channels), source.frames, seed)
+        mask = _equal_counts(np.stack([_image_mask(kind, pattern, grid, draw, centre, real) for draw in draws]))
+        layout = replace(layout, values=np.empty((len(channels), np.count_nonzero(mask[0]))), mask=mask)
+    else:
+        assert ratio is not None
+        layout = replace(layout, values=np.empty((len(channels), _count(grid, ratio))), seed=seed)
     values = sensing_operator(layout)(channels)
-    notes = source.notes + _noise_notes(noise, norm(values) / math.sqrt(values.size))
+    notes = source.notes + layout.notes + _noise_notes(noise, norm(values) / math.sqrt(values.size))
     return replace(layout, values=_noisy(values, noise, (seed, 1)), notes=notes)
 
 

@@ -22,10 +22,13 @@ from cs_imaging.io.arrays.slabs import LazySlabs
 from cs_imaging.io.limits import parsing, require_memory
 from cs_imaging.io.stored import Stored
 
-VERSION = 1
+VERSION = 2
 _VERSION_KEY = "cs_imaging_format_version"
 _NAME = "simulated measurements"
 _MASKED_KINDS = ("fourier", "hadamard", "pixels")
+_SEEDED_KINDS = ("gaussian", "blocks")
+# Version 2 added these, and the axis `time`. A file without them is marked as version 1, so that any release opens it.
+_KINDS_SINCE_2 = ("blocks", "convolution", "coded-aperture")
 
 Arrays = dict[str, Stored]
 Header = dict[str, Any]
@@ -33,13 +36,14 @@ Header = dict[str, Any]
 
 def write(path: Path, data: Measurements | Scan) -> None:
     header, arrays = _pack_scan(data) if isinstance(data, Scan) else _pack_measurements(data)
-    header |= {"grid": data.grid, "axes": data.axes}
+    header |= {"grid": data.grid, "axes": data.axes, "frames": data.frames, "time_step": data.time_step}
+    version = 2 if header["kind"] in _KINDS_SINCE_2 or "time" in data.axes else 1
     if geometry := data.geometry:
         header["geometry"] = {"affine": geometry.affine, "located": geometry.located, "thickness": geometry.thickness}
     text = json.dumps(header, default=lambda value: value.tolist())
 
     def members() -> Iterator[tuple[str, Array]]:
-        yield _VERSION_KEY, np.array(VERSION, np.int64)
+        yield _VERSION_KEY, np.array(version, np.int64)
         yield "header", np.frombuffer(text.encode(), np.uint8)
         yield from ((name, values) for name, values in arrays if values is not None)
 
@@ -47,12 +51,17 @@ def write(path: Path, data: Measurements | Scan) -> None:
 
 
 def _pack_measurements(data: Measurements) -> tuple[Header, Iterator[tuple[str, Any]]]:
-    if data.kind == "matrix":
-        raise InputError("measurements by your own matrix have no file format of ours. Keep the arrays themselves.")
+    if data.kind in ("matrix", "operator"):
+        raise InputError(f"measurements by your own {data.kind} have no file format of ours. Keep the arrays instead.")
     header = {key: getattr(data, key) for key in ("kind", "seed", "noise", "real", "picture")}
     if data.seed is not None:
         header["stream_checksum"] = _stream_checksum(data.seed)
-    return header, iter([("values", data.values), ("mask", None if data.mask is None else np.packbits(data.mask))])
+    arrays = {"values": data.values, "mask": None if data.mask is None else np.packbits(data.mask)}
+    if data.kind == "convolution":
+        arrays["kernel"] = data.sensing
+    if data.kind == "coded-aperture":
+        header["apertures"], arrays["apertures"] = data.sensing.shape[:3], np.packbits(data.sensing)
+    return header, iter(arrays.items())
 
 
 def _stream_checksum(seed: int) -> int:
@@ -85,7 +94,7 @@ def read(path: Path) -> Measurements | Scan | None:
             raise InputError(
                 f"{path} has format version {version}, and this cs-imaging reads up to {VERSION}. Upgrade cs-imaging."
             )
-        _require(version == VERSION, "version")
+        _require(version in range(1, VERSION + 1), "version")
         header = json.loads(arrays["header"].read().tobytes())
         return _scan(header, arrays, path) if header["kind"] == "kspace" else _measurements(header, arrays, path)
 
@@ -104,14 +113,19 @@ def _layout(header: Header, **counts: int) -> dict[str, Any]:
     """The fields that measurements and scans share. `counts` are the lengths of the axes other than space."""
     grid, axes = _sizes(header["grid"], "grid"), tuple(header["axes"])
     _require(len(grid) in (2, 3), "grid")
+    frames, time_step = header.get("frames"), header.get("time_step")
+    _require(frames is None or counts["contrast"] % _sizes([frames], "number of frames")[0] == 0, "number of frames")
+    _require(time_step is None or 0 < time_step < math.inf, "time step")
+    if "time" in axes:
+        counts["contrast"] //= frames
     needed = {name for name, size in (*counts.items(), *zip(SPACE[::-1], grid[::-1], strict=False)) if size > 1}
-    _require(needed <= set(axes) <= set(IMAGE_AXES) and len(set(axes)) == len(axes), "list of axes")
+    _require(needed <= set(axes) <= {*IMAGE_AXES, "time"} and len(set(axes)) == len(axes), "list of axes")
     geometry = None
     if fields := header.get("geometry"):
         affine, thickness = np.array(fields["affine"], float), fields["thickness"]
         _require(affine.shape == (4, 4) and np.isfinite(affine).all(), "geometry")
         geometry = Geometry(affine, bool(fields["located"]), None if thickness is None else float(thickness))
-    return {"grid": grid, "axes": axes, "geometry": geometry}
+    return {"grid": grid, "axes": axes, "geometry": geometry, "frames": frames, "time_step": time_step}
 
 
 def _numbers(array: Stored, shape: tuple[int | None, ...]) -> Array:
@@ -133,16 +147,24 @@ def _mask(bits: Stored, shape: Shape) -> Array:
 def _measurements(header: Header, arrays: Arrays, path: Path) -> Measurements:
     kind, seed, noise = header["kind"], header["seed"], header["noise"]
     values = _numbers(arrays["values"], (None, None))
-    layout = _layout(header, contrast=len(values))
+    apertures = _sizes(header["apertures"], "number of masks") if kind == "coded-aperture" else (len(values), 1, 1)
+    layout = _layout(header, contrast=math.prod(apertures))
+    grid = layout["grid"]
     _require(values.size, "number of values")
-    require_memory(8 * len(values) * math.prod(layout["grid"]), f"the image of {path}")
+    require_memory(8 * math.prod(apertures) * math.prod(grid), f"the image of {path}")
     _require(noise is None or 0 <= noise < math.inf, "noise")
-    mask = None
+    mask = sensing = None
     if kind in _MASKED_KINDS:
-        mask = _mask(arrays["mask"], (len(values), *layout["grid"]))
+        mask = _mask(arrays["mask"], (len(values), *grid))
         _require(all(np.count_nonzero(channel) == values.shape[1] for channel in mask), "number of values")
+    elif kind == "convolution":
+        sensing = _numbers(arrays["kernel"], (None, None))
+        _require(sensing.size and values.shape[1] == math.prod(grid), "number of values")
+    elif kind == "coded-aperture":
+        sensing = _mask(arrays["apertures"], (*apertures, *grid))
+        _require(len(apertures) == 3 and values.shape == (len(sensing), sensing[0, 0].size), "number of values")
     else:
-        _require(kind == "gaussian", "kind")
+        _require(kind in _SEEDED_KINDS, "kind")
         _require(type(seed) is int and 0 <= seed < 2**32, "seed")
         if header["stream_checksum"] != _stream_checksum(seed):
             raise InputError(
@@ -150,7 +172,7 @@ def _measurements(header: Header, arrays: Arrays, path: Path) -> Measurements:
                 "Simulate again, or use the NumPy that wrote it."
             )
     flags: dict[str, Any] = {"real": bool(header["real"]), "picture": bool(header["picture"])}
-    return Measurements(values=values, kind=kind, mask=mask, seed=seed, noise=noise, **flags, **layout)
+    return Measurements(values=values, kind=kind, mask=mask, seed=seed, sensing=sensing, noise=noise, **flags, **layout)
 
 
 def _scan(header: Header, arrays: Arrays, path: Path) -> Scan:
