@@ -15,7 +15,8 @@ class Slab:
 
     Attributes:
         samples: Native complex and finite. Cartesian: (contrast, coil, *grid), with frequency zero at index n // 2
-            and zeros where nothing was sampled. On a trajectory: (contrast, coil, point).
+            and zeros where nothing was sampled. On a trajectory: (contrast, coil, point), and a point that is
+            zero in every coil was not sampled.
         mask: Cartesian only: what was sampled, (contrast, *grid).
         trajectory: (contrast, point, axis), in cycles per pixel (−0.5 to 0.5), with axes in the grid's order.
         calibration: Separately acquired centre lines, (coil, *grid), centred, with zeros around them.
@@ -51,6 +52,7 @@ class Scan:
         frames: The number of points in time along the contrasts, if they are known to be that. Time runs slowest.
         time_step: The seconds from one frame to the next, if known.
         basis: (contrast, k), with orthonormal columns, if the series is known to lie in their span.
+        mask_is_inferred: The masks mark whatever is not zero: neither the file nor the user gave one.
         shifted: The axes of the grid along which the reader moved the image by half its size.
         planes: Of a volume that splits into planes, recover only these. They are neither interpolated nor cropped.
         delay_correction: Whether the gradient delays of a radial scan are to be estimated and corrected.
@@ -73,6 +75,7 @@ class Scan:
     frames: int | None = None
     time_step: float | None = None
     basis: Array | None = field(default=None, repr=False)
+    mask_is_inferred: bool = field(default=False, repr=False)
     shifted: tuple[int, ...] = field(default=(), repr=False)
     planes: range | None = field(default=None, repr=False)
     delay_correction: bool = field(default=True, repr=False)

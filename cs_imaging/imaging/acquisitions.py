@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
 from cs_imaging._arrays import Array, Shape
 from cs_imaging.coils import Calibration, centre_of
 from cs_imaging.data import Slab
-from cs_imaging.imaging import trajectories
-from cs_imaging.operators import NonuniformFourier, Operator, PartialFourier, PerChannel
+from cs_imaging.imaging import agreement, trajectories
+from cs_imaging.operators import NonuniformFourier, Operator, PartialFourier
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,34 @@ class Acquisition:
 
     @classmethod
     def of(cls, slab: Slab, grid: Shape) -> Acquisition:
-        return _on_trajectory(slab, grid) if slab.mask is None else _on_grid(slab, slab.mask)
+        if slab.mask is None:
+            return cls.on_trajectory(slab, grid, _separate_calibration(slab), slab.maps)
+        return _on_grid(slab, slab.mask)
+
+    @classmethod
+    def on_trajectory(cls, slab: Slab, grid: Shape, calibration: Calibration | None, maps: Array | None) -> Acquisition:
+        """Operator and samples are both weighted by the root of the density weights, which preconditions any solver."""
+        points, values = _measured(slab)
+        sampling, joined = trajectories.sampling(points, grid), np.concatenate(values, axis=1)
+        roots = np.sqrt(np.concatenate([cast(NonuniformFourier, each).weights for each in sampling.operators]))
+        samples = (joined * roots).astype(joined.dtype).reshape(len(joined), *sampling.out_shape)
+        # The maps are the same for all contrasts, whose spokes together cover the centre best.
+        return cls(
+            sampling, samples, calibration or trajectories.calibration(np.concatenate(points), joined, grid), maps
+        )
+
+
+def field_of(slab: Slab, grid: Shape) -> Shape:
+    """The grid on which to recover a slab: larger than `grid` if its object reaches beyond. It warns of a misfit."""
+    if slab.trajectory is None:
+        return grid
+    alike = trajectories.alike_contrasts(slab.trajectory, slab.samples)
+    points, values = _measured(Slab(slab.samples[alike], trajectory=slab.trajectory[alike]))
+    joined = np.concatenate(values, axis=1)
+    field, unexplained = trajectories.field_of_view(np.concatenate(points), joined, grid)
+    if not agreement.trajectory_fits(unexplained, joined):
+        return grid
+    return field if slab.maps is None and _separate_calibration(slab) is None else grid
 
 
 def cartesian_calibration(slab: Slab, mask: Array) -> Calibration:
@@ -61,20 +89,11 @@ def _on_grid(slab: Slab, mask: Array) -> Acquisition:
     return Acquisition(PartialFourier(mask, range(1, mask.ndim)), samples, cartesian_calibration(slab, mask), slab.maps)
 
 
-def _on_trajectory(slab: Slab, grid: Shape) -> Acquisition:
-    """Operator and samples are both weighted by the root of the density weights, which preconditions every solver."""
+def _measured(slab: Slab) -> tuple[list[Array], list[Array]]:
+    """The points and the values of each contrast, without those that are zero in every coil."""
     assert slab.trajectory is not None
-    # The maps are the same for all contrasts, whose spokes together cover the centre best.
-    points, values = slab.trajectory.reshape(-1, len(grid)), np.concatenate(list(slab.samples), axis=1)
-    separate = _separate_calibration(slab)
-    if slab.maps is None and separate is None:
-        grid = trajectories.field_of_view(points, values, grid)
-    operators: list[NonuniformFourier] = []
-    for own in slab.trajectory:
-        repeated = operators and np.array_equal(own, slab.trajectory[0])
-        operators.append(operators[0] if repeated else trajectories.weighted(own, grid))
-    roots = np.sqrt([operator.weights for operator in operators])
-    samples = (slab.samples.swapaxes(0, 1) * roots).astype(slab.samples.dtype)
-    return Acquisition(
-        PerChannel(operators), samples, separate or trajectories.calibration(points, values, grid), slab.maps
+    kept = [measured if measured.any() else ~measured for measured in slab.samples.any(1)]
+    return (
+        [points[own] for points, own in zip(slab.trajectory, kept, strict=True)],
+        [values[:, own] for values, own in zip(slab.samples, kept, strict=True)],
     )

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cs_imaging import _threads
+from cs_imaging import _threads, remarks
 from cs_imaging._arrays import Array, Shape, middle
 from cs_imaging.coils import VirtualCoils
 from cs_imaging.data import Scan, Slab
 from cs_imaging.errors import shape_text
-from cs_imaging.imaging import centring, slices, splitting
-from cs_imaging.imaging.acquisitions import Acquisition, cartesian_calibration
+from cs_imaging.imaging import agreement, centring, slices, splitting, trajectories
+from cs_imaging.imaging.acquisitions import Acquisition, field_of
+from cs_imaging.imaging.corrections import corrected
 from cs_imaging.imaging.recipe import Recipe
 from cs_imaging.io.limits import require_memory
 from cs_imaging.operators import PartialFourier
@@ -28,63 +29,104 @@ Recovered = tuple[Array, list[Result], list[str]]
 _WORKING_IMAGES, _COPIES_OF_MAPS = 24, 3
 
 
+@dataclass(frozen=True, eq=False)
+class _Part:
+    """A plane, slice or volume as (contrast, *grid). If it was split, its results follow an `axis` of the grid."""
+
+    image: Array
+    results: list[Result]
+    notes: list[str]
+    axis: int | None = None
+
+
 def recover_scan(scan: Scan, recipe: Recipe) -> Recovered:
     """All slices, stacked along a new first axis."""
     count = len(scan.slabs)
     require_memory(8 * count * scan.contrasts * math.prod(scan.image_grid), f"{count} × {shape_text(scan.image_grid)}")
     each = replace(recipe, progress=recipe.progress and count == 1)
-    recovered = _threads.in_parallel(lambda index: recover_slab(scan.slabs[index], scan, each), range(count), count)
-    return stacked(recovered, count, recipe.progress and count > 1)
+    parts = _threads.in_parallel(lambda index: _recover_slab(scan.slabs[index], scan, each), range(count), count)
+    try:
+        return _stacked(parts, count, recipe.progress and count > 1)
+    finally:
+        trajectories.forget()
 
 
-def stacked(parts: Iterable[Recovered], count: int, progress: bool = False) -> Recovered:
+def split_axis(scan: Scan) -> int | None:
+    """The axis of the grid along which the first volume splits into independent planes, if it does."""
+    if len(scan.grid) != 3:
+        return None
+    with remarks.collected():
+        split = splitting.split(corrected(scan.slabs[0], scan), scan.grid)
+    return None if split is None else split.axis
+
+
+def resized(image: Array, scan: Scan) -> Array:
+    """A slice or volume (contrast, *grid), interpolated and cropped to the size of the output."""
+    if scan.interpolated:
+        image = _interpolated(image, scan.interpolated)
+    return image[:, *middle(image.shape[1:], scan.image_grid)]
+
+
+def _stacked(parts: Iterable[_Part], count: int, progress: bool) -> Recovered:
     """The parts along a new first axis. Each result's `x` becomes a view of its part, so that memory holds it once."""
     stack: Array | None = None
     results, notes = [], []
     with progress_bar("slices", count, progress) as advance:
-        for index, (image, own_results, own_notes) in enumerate(parts):
+        for index, part in enumerate(parts):
             if stack is None:
-                stack = np.empty((count, *image.shape), image.dtype)
-            stack[index] = image
-            results += [replace(result, x=stack[index]) for result in own_results]
-            notes += own_notes
+                stack = np.empty((count, *part.image.shape), part.image.dtype)
+            stack[index] = part.image
+            views = stack[index : index + 1] if part.axis is None else np.moveaxis(stack[index], part.axis + 1, 0)
+            if len(views) == len(part.results):
+                results += [replace(result, x=view) for result, view in zip(part.results, views, strict=True)]
+            else:  # The volume was resized across its planes, which are therefore no part of it.
+                results += part.results
+            notes += part.notes
             advance()
     assert stack is not None
     return stack, results, list(dict.fromkeys(notes))
 
 
-def recover_slab(slab: Slab, scan: Scan, recipe: Recipe) -> Recovered:
+def _recover_slab(slab: Slab, scan: Scan, recipe: Recipe) -> _Part:
     """One slice or volume, at the size of the output."""
-    axis = splitting.full_axis(slab)
-    if axis is None:
-        _require_working_memory(scan)
-        slab, ramp = centring.on_peak(slab)
-        acquisition = Acquisition.of(slab, scan.grid)
-        coils = VirtualCoils.of(acquisition.calibration.centre, scan.noise_covariance)
-        image, results, notes = _recover(acquisition, scan, coils, recipe)
-        if ramp is not None:
-            image *= ramp
-        if acquisition.grid != scan.grid:
-            notes.append(f"The object reaches beyond the image: all of it takes {shape_text(acquisition.grid)}.")
-            image = image[:, *middle(acquisition.grid, scan.grid)]
-    else:
-        assert slab.mask is not None
-        # All planes share their virtual coils, so that the phase runs on from one to the next.
-        coils = VirtualCoils.of(cartesian_calibration(slab, slab.mask).centre, scan.noise_covariance)
-        count, quiet = scan.grid[axis], replace(recipe, progress=False)
-        planes = _threads.in_parallel(
-            lambda plane: _recover(plane, scan, coils, quiet), splitting.planes(slab, axis), count
-        )
-        image, results, notes = stacked(planes, count, recipe.progress)
-        image = np.moveaxis(image, 0, axis + 1)
-    if scan.interpolated:
-        image = _interpolated(image, scan.interpolated)
-    return image[:, *middle(image.shape[1:], scan.image_grid)], results, notes
+    slab = corrected(slab, scan)
+    split = splitting.split(slab, scan.grid)
+    part = _recover_whole(slab, scan, recipe) if split is None else _recover_planes(split, scan, recipe)
+    return part if scan.planes is not None else replace(part, image=resized(part.image, scan))
 
 
-def _recover(acquisition: Acquisition, scan: Scan, coils: VirtualCoils, recipe: Recipe) -> Recovered:
+def _recover_whole(slab: Slab, scan: Scan, recipe: Recipe) -> _Part:
+    _require_working_memory(scan)
+    slab, ramp = centring.on_peak(slab)
+    acquisition = Acquisition.of(slab, field_of(slab, scan.grid))
+    agreement.check_maps(acquisition.maps, acquisition.calibration)
+    coils = VirtualCoils.of(acquisition.calibration.centre, scan.noise_covariance)
+    part = _recover(acquisition, scan.grid, scan, coils, recipe)
+    return part if ramp is None else replace(part, image=part.image * ramp)
+
+
+def _recover_planes(split: splitting.Split, scan: Scan, recipe: Recipe) -> _Part:
+    # All planes share their virtual coils, so that the phase runs on from one to the next.
+    coils, quiet = VirtualCoils.of(split.centre(), scan.noise_covariance), replace(recipe, progress=False)
+    size, grid = scan.grid[split.axis], scan.grid[: split.axis] + scan.grid[split.axis + 1 :]
+    positions = range(size) if scan.planes is None else scan.planes
+
+    def recover(plane: tuple[int, Acquisition]) -> _Part:
+        position, acquisition = plane
+        if position == size // 2:  # The outer planes may hold nothing but the ringing of others.
+            agreement.check_maps(acquisition.maps, acquisition.calibration)
+        return _recover(acquisition, grid, scan, coils, quiet)
+
+    parts = _threads.in_parallel(recover, zip(positions, split.planes(positions), strict=True), len(positions))
+    image, results, notes = _stacked(parts, len(positions), recipe.progress)
+    return _Part(np.moveaxis(image, 0, split.axis + 1), results, notes, split.axis)
+
+
+def _recover(acquisition: Acquisition, grid: Shape, scan: Scan, coils: VirtualCoils, recipe: Recipe) -> _Part:
     result, notes = slices.recover(replace(acquisition, frames=scan.frames, basis=scan.basis), coils, recipe)
-    return result.x, [result], notes
+    if acquisition.grid != grid:
+        notes.append(f"The object reaches beyond the image: all of it takes {shape_text(acquisition.grid)}.")
+    return _Part(result.x[:, *middle(acquisition.grid, grid)], [result], notes)
 
 
 def _require_working_memory(scan: Scan) -> None:

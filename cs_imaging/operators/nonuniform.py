@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property, reduce
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -58,34 +58,43 @@ class NonuniformFourier(Operator):
         if self.weights.shape != self.out_shape or not (self.weights >= 0).all():
             raise InputError(f"the weights must be {shape_text(self.out_shape)}, and none negative. Give one a sample.")
         self._factors = np.sqrt(self.weights / math.prod(self.in_shape))
+        self._precision = complex_type(points.dtype)
+        self._transfer_functions: dict[np.dtype[Any], Array] = {}
 
     def forward(self, x: Array) -> Array:
         dtype = complex_type(x.dtype)
-        return (self._sample(x, _ACCURACY[dtype.itemsize]).reshape(self.out_shape) * self._factors).astype(dtype)
+        samples = self._plan(2, self.in_shape, _ACCURACY[dtype.itemsize]).execute(np.ascontiguousarray(x, complex))
+        return (samples.reshape(self.out_shape) * self._factors).astype(dtype)
 
     def adjoint(self, y: Array) -> Array:
         dtype = complex_type(as_floating(y).dtype)
         return self._spread(y * self._factors, self.in_shape, _ACCURACY[dtype.itemsize]).astype(dtype, copy=False)
 
     def normal(self, x: Array) -> Array:
-        from scipy.fft import fftn, ifftn
+        """It also takes several images, along further axes in front."""
+        from scipy.fft import fft, ifft
 
-        spectrum = fftn(x, self.transfer_function.shape)
-        spectrum *= self.transfer_function.astype(real_type(x.dtype), copy=False)
-        return ifftn(spectrum, overwrite_x=True)[tuple(slice(n) for n in self.in_shape)].copy()
+        transfer = self._transfer_function(complex_type(x.dtype))
+        axes = range(-len(self.in_shape), 0)
+        # An axis at a time, so that the padding of the others is never transformed.
+        for axis in axes:
+            x = fft(x, transfer.shape[axis], axis)
+        x *= transfer
+        for axis in reversed(axes):
+            x = ifft(x, axis=axis, overwrite_x=True)[..., : self.in_shape[axis], *[slice(None)] * (-1 - axis)]
+        return x.copy()
 
     @property
     def dtype(self) -> np.dtype[Any]:
         return np.dtype(complex)
 
-    @cached_property
+    @property
     def transfer_function(self) -> Array:
-        """AᴴA as a weight on each frequency of the zero-padded image, with frequency zero at index 0."""
-        from scipy.fft import fftn, next_fast_len
+        """AᴴA as a weight on each frequency of the zero-padded image, with frequency zero at index 0.
 
-        padded = tuple(next_fast_len(2 * n, real=True) for n in self.in_shape)
-        point_spread = self._spread(self._factors**2, padded, _ACCURACY[16])
-        return fftn(np.fft.ifftshift(point_spread), overwrite_x=True).real.copy()
+        It is as precise as the trajectory.
+        """
+        return self._transfer_function(self._precision)
 
     def density_weights(self) -> Array:
         """Weights that bring the singular values close to 1 or 0, by the iteration of Pipe and Menon (1999).
@@ -93,28 +102,36 @@ class NonuniformFourier(Operator):
         They fall where samples crowd, and level off at about 1 where a sample stands alone.
         """
         doubled = tuple(2 * n for n in self.in_shape)
-        triangles = [(1 - np.abs(np.arange(-n, n)) / n) / n for n in self.in_shape]
+        triangles = [((1 - np.abs(np.arange(-n, n)) / n) / n).astype(np.float32) for n in self.in_shape]
         window = reduce(np.multiply.outer, triangles)
-        weights: Array = np.ones(self._angles.shape[1])
+        spread, sample = (self._plan(kind, doubled, _DENSITY_ACCURACY, np.complex64) for kind in (1, 2))
+        weights: Array = np.ones(self._angles.shape[1], np.float32)
         for _ in range(_DENSITY_ITERATIONS):
-            image = self._spread(weights, doubled, _DENSITY_ACCURACY) * window
-            weights = weights / np.maximum(self._sample(image, _DENSITY_ACCURACY).real, weights)
-        return weights.reshape(self.out_shape)
+            image = spread.execute(weights.astype(np.complex64))
+            image *= window
+            weights = weights / np.maximum(sample.execute(image).real, weights)
+        return weights.reshape(self.out_shape).astype(float)
 
-    def _sample(self, image: Array, accuracy: float) -> Array:
-        return self._plan(2, image.shape, accuracy).execute(np.ascontiguousarray(image, complex))
+    def _transfer_function(self, dtype: np.dtype[Any]) -> Array:
+        if dtype not in self._transfer_functions:
+            from scipy.fft import fftn, next_fast_len
+
+            padded = tuple(next_fast_len(2 * n, real=True) for n in self.in_shape)
+            point_spread = self._spread(self._factors**2, padded, _ACCURACY[dtype.itemsize]).astype(dtype, copy=False)
+            self._transfer_functions[dtype] = fftn(np.fft.ifftshift(point_spread), overwrite_x=True).real.copy()
+        return self._transfer_functions[dtype]
 
     def _spread(self, samples: Array, shape: Shape, accuracy: float) -> Array:
         return self._plan(1, shape, accuracy).execute(samples.astype(complex).ravel())
 
-    def _plan(self, kind: int, shape: Shape, accuracy: float) -> Any:
+    def _plan(self, kind: int, shape: Shape, accuracy: float, dtype: type = np.complex128) -> Any:
         """A plan for each call, since one can be neither pickled nor shared between threads.
 
-        It is in double precision: in single, positions are too coarse for a large grid.
+        Samples need double precision: in single, positions are too coarse for a large grid.
         """
         import finufft
 
-        oversampling = 2.0 if accuracy < _ACCURACY[8] else 1.25
-        plan = finufft.Plan(kind, shape, eps=accuracy, isign=1 if kind == 1 else -1, nthreads=1, upsampfac=oversampling)
-        plan.setpts(*self._angles)
+        options = {"nthreads": 1, "upsampfac": 2.0 if accuracy < _ACCURACY[8] else 1.25, "dtype": np.dtype(dtype).name}
+        plan = finufft.Plan(kind, shape, eps=accuracy, isign=1 if kind == 1 else -1, **options)
+        plan.setpts(*self._angles.astype(real_type(dtype), copy=False))
         return plan

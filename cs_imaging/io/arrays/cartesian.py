@@ -98,6 +98,7 @@ def read(array: Named, *, inferred: bool, mask: Stored | None, maps: Stored | No
         slabs=slabs.settled(stored.nbytes),
         contrasts=array.contrasts,
         frames=array.frames,
+        mask_is_inferred=mask is None,
         shifted=shifted,
         coils=array.size("coil"),
         grid=grid,
