@@ -26,18 +26,20 @@ def parse_settings(context: click.Context, parameter: click.Parameter, pairs: It
     return settings
 
 
-def _with_solver(method: str, settings: dict[str, str], **transform: Any) -> Keywords:
+def _with_solver(method: str, settings: dict[str, str], **shaping: Any) -> Keywords:
     from cs_imaging.solvers.registry import find_solver
 
+    if "transform" in shaping and "@" not in method:
+        method = f"{method}@{shaping.pop('transform')}"
     # The settings travel inside the solver, so that none can be mistaken for a keyword of `reconstruct`.
-    return {"method": find_solver(method, **settings), **transform}
+    return {"method": find_solver(method, **settings), **shaping}
 
 
 _METHOD = (
     click.Option(
         ["--method"],
         default="auto",
-        metavar="NAME",
+        metavar="NAME[@TRANSFORM]",
         shell_complete=complete_method,
         help="One of those that 'cs-imaging methods' lists. Default: auto.",
     ),
@@ -50,6 +52,11 @@ _METHOD = (
     ),
 )
 _TRANSFORM = (
+    click.Option(
+        ["--transform"],
+        type=click.Choice(["wavelet", "undecimated", "differences", "patches", "none"]),
+        help="Where the image is sparse. The same as --method NAME@TRANSFORM.",
+    ),
     click.Option(["--wavelet"], metavar="NAME", help="Such as haar or db4; none if the pixels themselves are sparse."),
     click.Option(["--levels"], type=click.IntRange(min=1), metavar="N", help="The number of wavelet levels."),
     click.Option(

@@ -35,12 +35,19 @@ def methods(names: tuple[str, ...], as_json: bool) -> None:
 
 
 def _described(name: str) -> dict[str, Any]:
-    from cs_imaging.solvers.registry import METHODS, solver_class
+    from cs_imaging.solvers.registry import METHODS, find_solver
 
-    solver = solver_class(name)
+    found = find_solver(name)
+    solver = type(getattr(found, "method", found))
     summary = " ".join((inspect.getdoc(solver) or "").split("\n\n")[0].split())
     options = [{"name": spec.name, "default": spec.default, **spec.metadata} for spec in dataclasses.fields(solver)]
-    return {"name": name, "kind": METHODS[name][0], "summary": summary, "tunable": solver.tunable, "options": options}
+    return {
+        "name": name,
+        "kind": METHODS[solver.name][0],
+        "summary": summary,
+        "tunable": solver.tunable,
+        "options": options,
+    }
 
 
 def _in_full(method: dict[str, Any]) -> str:

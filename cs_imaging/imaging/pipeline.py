@@ -19,14 +19,15 @@ from cs_imaging.imaging.recipe import Recipe
 from cs_imaging.imaging.reconstruction import Reconstruction
 from cs_imaging.imaging.volumes import recover_scan
 from cs_imaging.io.options import INPUT_OPTIONS
+from cs_imaging.operators.layout import Layout
 from cs_imaging.solvers import Solver, Step
-from cs_imaging.solvers.registry import find_solver
 
 
 def reconstruct(
     data: Any,
     method: str | Solver = "auto",
     *,
+    transform: str | None = None,
     wavelet: str | None = None,
     levels: int | None = None,
     grouping: str | None = None,
@@ -39,8 +40,10 @@ def reconstruct(
 
     Args:
         data: What `load` returns, a file's path, or an array of centred k-space with zeros where nothing was sampled.
-        method: A name from `cs-imaging methods`, or a solver object.
-        wavelet: For a method that brings no transform of its own. Default: db4. "none" if the pixels are sparse.
+        method: A name from `cs-imaging methods`, `NAME@TRANSFORM`, or a solver object.
+        transform: Where the image is sparse: "wavelet" (the default for a method that brings none), "undecimated",
+            "differences", "patches" or "none".
+        wavelet: Default: db4, or haar if undecimated. "none" if the pixels are sparse.
         levels: The number of levels of that wavelet.
         grouping: Which of its coefficients go together: "channels" (default), "blocks", "orientations" or "tree".
         threads: The most threads to use. Default: one for each core. The image does not depend on it.
@@ -51,10 +54,9 @@ def reconstruct(
     """
     began = time.perf_counter()
     reading = {name: options.pop(name) for name in INPUT_OPTIONS if name in options}
-    solver = find_solver(method, **options)
-    recipe = Recipe(
-        solver=solver, wavelet=wavelet, levels=levels, grouping=grouping, callback=callback, progress=progress
-    )
+    shaping: dict[str, Any] = {"transform": transform, "wavelet": wavelet, "levels": levels, "grouping": grouping}
+    recipe = replace(Recipe.of(method, **shaping, **options), callback=callback, progress=progress)
+    solver = recipe.solver
     if threads is not None and not (isinstance(threads, int) and threads > 0):
         raise InputError(f"threads is a count, so it cannot be {threads!r}. Give 1 or more.")
     data = _loaded(data, {name: value for name, value in reading.items() if value is not None})
@@ -72,10 +74,8 @@ def reconstruct(
     chosen = {result.solver.name: result.solver for result in results}
     if solver.name not in chosen:
         notes.append(f"{solver.name} chose {' and '.join(chosen)}.")
-    own_transform = all(solver.on_images for solver in chosen.values())
-    if own_transform and recipe.names_transform:
-        notes.append(f"{' and '.join(chosen)} does not use the wavelet, levels or grouping given.")
     stack_axes = [name for name in IMAGE_AXES if name != "z" or len(data.grid) == 3]
+    stack_shape = (data.frames or 1, *data.grid)
     reconstruction = Reconstruction(
         image=arrange(stack, stack_axes, data.axes, data.frames),
         axes=data.axes,
@@ -88,7 +88,7 @@ def reconstruct(
         warnings=list(dict.fromkeys([*data.warnings, *said.warnings])),
         results=tuple(results),
         requested=solver.name,
-        settings={} if own_transform else recipe.settings((1, 1, *data.grid)),
+        settings=recipe.settings(Layout(stack_shape, ("time", *stack_axes[2:]))),
         seconds=0,
     )
     return replace(reconstruction, seconds=time.perf_counter() - began)

@@ -1,32 +1,38 @@
-"""A method together with the transform in which it takes the image to be sparse."""
+"""What `reconstruct` is asked to run, checked before any work."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cs_imaging._arrays import Array, Shape
-from cs_imaging.errors import InputError, unknown_name
-from cs_imaging.groups import Groups
-from cs_imaging.operators import Identity, Operator, Wavelet
+from cs_imaging._arrays import Array
+from cs_imaging.operators.layout import Layout
 from cs_imaging.problem import Problem
+from cs_imaging.remarks import warn
 from cs_imaging.solvers import Result, Solver, Step
 from cs_imaging.solvers.auto import Auto
 from cs_imaging.solvers.loop import run
+from cs_imaging.solvers.registry import find_solver
 
-TRANSFORM_OPTIONS = ("wavelet", "levels", "grouping")
-GROUPINGS = ("channels", "blocks", "orientations", "tree")
-_CONTRAST_AXIS = 1
+if TYPE_CHECKING:
+    from cs_imaging.solvers.transformed.named import NamedTransform
+
+TRANSFORM_OPTIONS = ("transform", "wavelet", "levels", "grouping")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Recipe:
-    """Solves for images of shape (set, contrast, *grid) with any method. The arguments are those of `reconstruct`."""
+    """Solves for an image with any method. The arguments are those of `reconstruct`.
+
+    A method that brings no transform, and is given none, gets the orthogonal wavelet.
+    """
 
     solver: Solver
+    transform: str | None = None
     wavelet: str | None = None
     levels: int | None = None
     grouping: str | None = None
@@ -34,61 +40,66 @@ class Recipe:
     progress: bool = False
 
     def __post_init__(self) -> None:
-        if self.grouping not in (None, *GROUPINGS):
-            raise unknown_name("grouping", self.grouping, GROUPINGS)
-        if self.wavelet is not None and not self._pixels_are_sparse:
-            Wavelet((2,), self.wavelet, self.levels)  # refuses a bad name before any work
-        if self._pixels_are_sparse and self.grouping in ("orientations", "tree"):
-            raise InputError(f"the grouping {self.grouping} needs a wavelet. Use channels or blocks with pixels.")
+        _ = self._method
+
+    @classmethod
+    def of(cls, method: str | Solver = "auto", **options: Any) -> Recipe:
+        """From a method, its options, and those in `TRANSFORM_OPTIONS`."""
+        shaping = {name: options.pop(name, None) for name in TRANSFORM_OPTIONS}
+        if isinstance(method, str) and "@" not in method and shaping["transform"] is not None:
+            method = f"{method}@{shaping['transform']}"  # which may give it other options
+        return cls(solver=find_solver(method, **options), **shaping)
 
     @property
     def names_transform(self) -> bool:
         """Whether the caller said in what the image is sparse."""
-        return (self.wavelet, self.levels, self.grouping) != (None, None, None)
+        return any(getattr(self, name) is not None for name in TRANSFORM_OPTIONS)
 
-    def settings(self, shape: Shape) -> dict[str, Any]:
-        """The transform that a method without one of its own gets, for the record."""
-        transform = self._transform(shape)
-        wavelet, levels = (transform.wavelet, transform.levels) if isinstance(transform, Wavelet) else ("none", None)
-        return {"wavelet": wavelet, "levels": levels, "grouping": self.grouping or "channels"}
+    def settings(self, layout: Layout) -> dict[str, Any]:
+        """The options of the transform that is used, for the record."""
+        transform = getattr(self._method, "transform", None)
+        return transform.settings(layout) if "@" in self._method.name and transform else {}
 
     def solve(self, problem: Problem) -> Result:
         """The result, whose `x` is the image."""
-        if isinstance(self.solver, Auto) and not self.names_transform:
-            return replace(self, solver=self.solver.for_images()).solve(problem)
-        if self.solver.on_images:
-            return run(problem, self.solver, self.callback, self.progress)
-        transform = self._transform(problem.shape)
-        sparse = problem.replace(A=problem.A @ transform.H, groups=self._groups(transform))
-        if problem.has_start:
-            sparse = sparse.starting_from(transform.forward(problem.start()))
-        callback = self.callback
-
-        def on_image(step: Step) -> bool | None:
-            return callback(replace(step, x=transform.adjoint(step.x))) if callback else None
-
-        result = run(sparse, self.solver, on_image, self.progress)
-        return replace(result, x=transform.adjoint(result.x))
+        if self.names_transform and not self.settings(problem.layout) and self._shapes_transform:
+            warn(f"{self._method.name} does not use the wavelet, levels or grouping given. Leave them out.")
+        if self.levels is not None and self._pixels_are_sparse:
+            warn("levels is not used, since the wavelet is none. Leave it out.")
+        result = run(problem, self._method, self.callback, self.progress)
+        is_implied = self.transform is None and "@" not in self.solver.name
+        return replace(result, solver=getattr(result.solver, "method", result.solver)) if is_implied else result
 
     def spread(self, image: Array) -> float:
-        """The sum of the roots of the groups' norms, which is least in the transform where the image is sparsest."""
-        transform = self._transform(image.shape)
-        return float(np.sqrt(self._groups(transform).norms(transform.forward(image))).sum())
+        """The sum of the roots of the groups' norms, which is least in the basis where the image is sparsest."""
+        axes = ("set", "contrast", *("z", "y", "x")[2 - image.ndim :])
+        W, groups = self._named().basis(Layout(image.shape, axes))
+        return float(np.sqrt(groups.norms(W.forward(image))).sum())
+
+    @cached_property
+    def _method(self) -> Solver:
+        if isinstance(self.solver, Auto) and not self.names_transform:
+            return self.solver.for_images()
+        if self.solver.on_images and self.transform is None and "@" not in self.solver.name:
+            if self.names_transform:
+                self._named()  # refuses a bad name
+            return self.solver
+        from cs_imaging.solvers.transformed.method import in_transform
+
+        return in_transform(self.solver, self._named())
+
+    def _named(self) -> NamedTransform:
+        from cs_imaging.solvers.transformed.named import NamedTransform
+
+        name = self.transform or self.solver.name.partition("@")[2] or "wavelet"
+        if self._pixels_are_sparse and name in ("wavelet", "none"):
+            return NamedTransform("none", grouping=self.grouping)
+        return NamedTransform(name, self.wavelet, self.levels, self.grouping)
+
+    @property
+    def _shapes_transform(self) -> bool:
+        return (self.wavelet, self.levels, self.grouping) != (None, None, None)
 
     @property
     def _pixels_are_sparse(self) -> bool:
-        return str(self.wavelet).lower() == "none" and self.wavelet is not None
-
-    def _transform(self, shape: Shape) -> Operator:
-        if self._pixels_are_sparse:
-            return Identity(shape)
-        return Wavelet(shape, self.wavelet or "db4", self.levels, range(_CONTRAST_AXIS + 1, len(shape)))
-
-    def _groups(self, transform: Operator) -> Groups:
-        shape = transform.out_shape
-        if self.grouping == "blocks":
-            return Groups.blocks(shape, (1, shape[_CONTRAST_AXIS], *(2 for _ in shape[_CONTRAST_AXIS + 1 :])))
-        if isinstance(transform, Wavelet) and self.grouping in ("orientations", "tree"):
-            build = Groups.orientations if self.grouping == "orientations" else Groups.wavelet_tree
-            return build(shape, transform.levels, transform.axes)
-        return Groups.channels(shape, _CONTRAST_AXIS)
+        return self.wavelet is not None and str(self.wavelet).lower() == "none"

@@ -57,7 +57,7 @@ class Reconstruction(Image):
         return max(result.n_iter for result in self.results)
 
     def _repr_html_(self) -> str:
-        plane = _display.middle_plane(arrange(self.image, self.axes, IMAGE_AXES), self.picture)
+        plane = _display.middle_plane(arrange(self.image, self.axes, IMAGE_AXES), self.picture, self.frames)
         facts = self.record() | {"options": options_text(self.options), "notes": " ".join(self.notes)}
         return _display.plane_html(plane, self.picture) + _display.facts_html(facts)
 

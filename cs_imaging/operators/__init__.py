@@ -12,6 +12,7 @@ from cs_imaging.operators.hadamard import PartialHadamard
 from cs_imaging.operators.matrix import Matrix
 from cs_imaging.operators.nonuniform import NonuniformFourier
 from cs_imaging.operators.partial import Mask, PartialCosine, PartialFourier
+from cs_imaging.operators.patches import Patches
 from cs_imaging.operators.sense import Sense, Sensitivities
 from cs_imaging.operators.stacks import PerChannel, Stack
 from cs_imaging.operators.wavelet import UndecimatedWavelet, Wavelet
@@ -32,6 +33,7 @@ __all__ = [
     "PartialCosine",
     "PartialFourier",
     "PartialHadamard",
+    "Patches",
     "PerChannel",
     "Sense",
     "Sensitivities",

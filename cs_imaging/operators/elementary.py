@@ -36,6 +36,9 @@ class Identity(Reshape):
     def __init__(self, shape: Shape | int) -> None:
         super().__init__(shape, shape)
 
+    def diagonal_factors(self) -> Array:
+        return np.ones(self.in_shape)
+
 
 class Diagonal(Operator):
     """Multiplies each entry by its weight. The weights are broadcast to `shape`, which by default is their own."""

@@ -1,10 +1,11 @@
-"""The default method."""
+"""The default method, and all of its policy."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from cs_imaging.problem import Problem
+from cs_imaging.remarks import warn
 from cs_imaging.solvers.base import Solver, Step
 from cs_imaging.solvers.options import option
 from cs_imaging.solvers.registry import find_solver
@@ -33,15 +34,26 @@ class Auto(Solver):
         method, options = _EFFORTS[self.effort]
         return find_solver(method, **options, **self._limits)
 
+    def in_frame(self, fitted: bool) -> Solver:
+        """The method in a redundant transform. Only in one that is fitted to the image do concave penalties win."""
+        self._without_effort()
+        return find_solver("dc-extrapolation" if fitted else "group-lasso", **self._limits)
+
     def resolve(self, problem: Problem) -> Solver:
         """The method for an unknown that is sparse itself."""
+        self._without_effort()
         return SparseOrNot(**self._limits)
 
     def steps(self, problem: Problem) -> Iterator[Step]:
         return self.resolve(problem).steps(problem)
 
+    def _without_effort(self) -> None:
+        if self.effort != "normal":
+            warn(
+                f"effort={self.effort} is not used: it is for an image with no transform given. Leave one of them out."
+            )
+
     @property
     def _limits(self) -> dict[str, Any]:
         """Those that the user set. Otherwise the chosen method keeps its own."""
-        default = Auto().options
-        return {name: self.options[name] for name in ("max_iter", "tol") if self.options[name] != default[name]}
+        return {name: value for name, value in self.given.items() if name in ("max_iter", "tol")}

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -67,13 +68,19 @@ def _iterate(
     problem: Problem, solver: Solver, callback: Callable[[Step], bool | None] | None, progress: bool
 ) -> Result:
     began = time.perf_counter()
-    solver.check(problem)
-    solver = solver.resolve(problem)
+    if problem.transform is None:
+        solver.check(problem)
+        solver = solver.resolve(problem)
+        steps = solver.steps
+    else:
+        from cs_imaging.solvers.transformed.method import steps_in_own_transform
+
+        steps = partial(steps_in_own_transform, method=solver)
     x, status = problem.start(), Status.COMPLETED
     history: list[dict[str, Any]] = []
     # Overflow is reported as divergence, not as a stream of NumPy warnings.
     with progress_bar(solver.name, None, progress) as advance, np.errstate(over="ignore", invalid="ignore"):
-        for step in solver.steps(problem):
+        for step in steps(problem):
             if not math.isfinite(norm(step.x)):
                 status = Status.DIVERGED
                 break

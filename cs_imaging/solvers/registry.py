@@ -24,6 +24,7 @@ METHODS = {
     "group-mcp": ("group baseline", "baselines.group_mcp", "GroupMCP"),
     "pgm-gso": ("group baseline", "baselines.pgm_gso", "PGMGSO"),
     "irls": ("group baseline", "baselines.irls", "IRLS"),
+    "tv": ("group baseline", "baselines.total_variation", "TotalVariation"),
     "l1-admm": ("entrywise baseline", "baselines.l1_admm", "L1ADMM"),
     "ssnal": ("entrywise baseline", "baselines.ssnal", "SSNAL"),
     "p-shrinkage": ("entrywise baseline", "baselines.p_shrinkage", "PShrinkage"),
@@ -43,6 +44,14 @@ def solver_class(name: str) -> type[Solver]:
 
 
 def find_solver(method: str | Solver, /, **options: Any) -> Solver:
-    """The solver for a name or a solver object, with these options set and checked."""
+    """The solver for a name, `NAME@TRANSFORM` or a solver object, with these options set and checked."""
+    if isinstance(method, str) and "@" in method:
+        from cs_imaging.solvers.transformed.method import NamedTransform, in_transform
+
+        name, _, transform = method.partition("@")
+        solver = solver_class(name)()
+        if name == "auto":  # Its own options take part in its choice.
+            solver, options = solver.with_options(**options), {}
+        return in_transform(solver, NamedTransform(transform)).with_options(**options)
     solver = method if isinstance(method, Solver) else solver_class(method)()
     return solver.with_options(**options)

@@ -65,3 +65,37 @@ SETTLED = 16
 # stable under long ones.
 DENOISER_STRENGTH = 1.0
 DENOISER_STEP = StepParameters(momentum=0.6, memory=0.3)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FrameThresholds:
+    """Where each kind of penalty acts in a tight frame, as multiples of the norm of a group of noise.
+
+    Attributes:
+        soft: What the group lasso takes off every group.
+        hard: Group ℓ0 keeps the groups above this.
+        capped: What a capped penalty takes off the groups below
+        cap: this.
+    """
+
+    soft: float
+    hard: float
+    capped: float
+    cap: float
+    smoothing: float = 0.1
+    reach: float = 1.0
+
+
+FITTED_FRAME = FrameThresholds(soft=0.2, hard=2.2, capped=0.7, cap=4.5)
+FIXED_FRAME = FrameThresholds(soft=0.3, hard=1.0, capped=0.3, cap=10)
+# Wavelet iterations for the guide, to which a frame is fitted.
+GUIDE_ITERATIONS = 16
+# Patches are fitted again this many times, each after this many iterations.
+REFITS, FRAME_ITERATIONS = 2, 8
+# In the last frame it takes more than this many iterations, and stops at this relative change of the image. Precision
+# is cheap on a small problem, so the default tolerance is at most the last figure for each unknown.
+FRAME_WARM_UP, FRAME_TOL, TOL_PER_UNKNOWN = 4, 1e-3, 1e-7
+UNDECIMATED_WAVELET, UNDECIMATED_LEVELS = "haar", 2
+# The weight of total variation, as a multiple of the noise in a group of differences; that of time beside space; and
+# the relative change at which it stops.
+TV, TV_TIME, TV_TOL = 0.3, 2.0, 1e-4

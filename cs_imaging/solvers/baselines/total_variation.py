@@ -1,0 +1,69 @@
+"""Total variation."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from cs_imaging.errors import InputError
+from cs_imaging.groups import Groups
+from cs_imaging.operators import FiniteDifferences, Operator
+from cs_imaging.problem import Problem
+from cs_imaging.remarks import warn
+from cs_imaging.solvers.base import Solver, Step
+from cs_imaging.solvers.options import option
+from cs_imaging.solvers.presets import constants
+from cs_imaging.solvers.presets.guide import first_image
+from cs_imaging.solvers.primal_dual import primal_dual
+
+
+@dataclass(frozen=True, kw_only=True)
+class TotalVariation(Solver):
+    """Minimise loss(Ax) + weight · TV(x) (Rudin, Osher and Fatemi, 1992) by a primal-dual method.
+
+    TV sums, over the pixels, the Euclidean norm of the forward differences in all directions and channels. A `time`
+    axis is one more direction.
+    """
+
+    name = "tv"
+    tunable = "weight"
+    on_images = takes_bounds = takes_overlap = takes_unpenalised = True
+
+    max_iter: int = option(5000, "Stop after this many iterations.", minimum=1)
+    tol: float | None = option(  # type: ignore[assignment]
+        None, "Stop when the relative change falls to this. Default: far below the noise.", minimum=0
+    )
+    weight: float | None = option(None, "Larger gives flatter regions. Default: from the data.", minimum=0)
+    time_weight: float = option(constants.TV_TIME, "The factor on differences along a time axis.", minimum=0)
+
+    def check(self, problem: Problem) -> None:
+        super().check(problem)
+        if "time_weight" in self.given and self.time_weight != constants.TV_TIME and not problem.layout.frames:
+            warn("tv does not use time_weight, since no axis is named time. Name one with --axes.")
+
+    def steps(self, problem: Problem) -> Iterator[Step]:
+        layout = problem.layout
+        axes, channels = layout.positions("time", "z", "y", "x"), layout.positions("contrast")
+        K = FiniteDifferences(problem.shape, axes, [self.time_weight if layout.axes[a] == "time" else 1 for a in axes])
+        block = [length if axis in channels else 1 for axis, length in enumerate(problem.shape)]
+        return analysis_steps(self, problem, K, Groups.blocks(K.out_shape, (len(axes), *block)))
+
+
+def analysis_steps(solver: Solver, problem: Problem, K: Operator, groups: Groups) -> Iterator[Step]:
+    """The group lasso of Kx, for a solver with the options `weight` and `tol`, which are derived if they are open."""
+    guide = cache(lambda: first_image(problem))
+    weight, tol = solver.options["weight"], solver.options["tol"]
+    if weight is None and len(problem.shape) < 2:
+        raise InputError(f"{solver.name} derives its weight in this transform only for an image. Give a weight.")
+    if weight is None:
+        weight = constants.TV * guide().noise * math.sqrt(float(groups.sizes.mean())) / (problem.step * K.norm() or 1)
+    if tol is None:
+        tol = max(
+            min(constants.TV_TOL, constants.TOL_PER_UNKNOWN * problem.A.shape[1]), 4 * np.finfo(problem.dtype).eps
+        )
+    if not problem.has_start and len(problem.shape) > 1:
+        problem = problem.starting_from(guide().image)
+    used = solver.with_options(weight=weight, tol=tol)
+    return (replace(step, solver=used) for step in primal_dual(problem, K, groups, weight))

@@ -1,0 +1,32 @@
+"""A first image, to which a transform can be fitted, and from which a penalty's weight follows."""
+
+from dataclasses import dataclass
+
+from cs_imaging._arrays import Array
+from cs_imaging.problem import Problem
+from cs_imaging.solvers.presets import constants, stills
+from cs_imaging.solvers.presets.stages import run_stages
+from cs_imaging.solvers.presets.state import ImageIteration
+
+
+@dataclass(frozen=True, eq=False)
+class Guide:
+    """What the first stage of the presets finds.
+
+    Attributes:
+        image: Its result after one more gradient step, in the problem's shape and units.
+        noise: The size of what should be shrunk off a pixel after a safe gradient step, in the same units.
+    """
+
+    image: Array
+    noise: float
+
+
+def first_image(problem: Problem) -> Guide:
+    """It depends on the measurements alone, and not on the problem's start."""
+    state = ImageIteration(problem.replace())
+    for _ in run_stages(state, stills.wavelet_stages(state, constants.GUIDE_ITERATIONS)):
+        pass
+    # Where most directions are measured weakly, a safe step restores less, and less may be taken off.
+    gain = min(state.mean_eigenvalue, 1.0) if state.detectors == 1 else state.image_gain()
+    return Guide(state.unknown(state.x + state.descent(state.x)[0]), stills.patch_threshold(state) * gain * state.scale)

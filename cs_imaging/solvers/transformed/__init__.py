@@ -1,0 +1,1 @@
+"""Any method in any transform: `NAME@TRANSFORM`, and problems that bring a transform."""
