@@ -32,6 +32,8 @@ METHODS = {
     "half-threshold": ("entrywise baseline", "baselines.half_threshold", "HalfThreshold"),
     "aiht": ("entrywise baseline", "baselines.aiht", "AIHT"),
     "l1-l2": ("entrywise baseline", "baselines.l1_l2", "L1L2"),
+    "cg-sense": ("no prior", "baselines.cg_sense", "CGSense"),
+    "grappa": ("no prior", "baselines.grappa", "Grappa"),
     "zero-filled": ("no prior", "baselines.zero_filled", "ZeroFilled"),
 }
 
