@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from cs_imaging.data import Image, Measurements, Scan
 from cs_imaging.errors import InputError, shape_text
-from cs_imaging.io.arrays import cartesian, image, sensing, trajectory
+from cs_imaging.io.arrays import cartesian, image, inpainting, sensing, trajectory
 from cs_imaging.io.arrays.named import long_axes, visible_shape
 from cs_imaging.io.options import Options, require_only
 from cs_imaging.io.stored import PairedComplex, Stored
@@ -30,6 +30,8 @@ def as_measured(stored: Stored, options: Options) -> Scan | Measurements:
         require_only(options, ("sensing", "axes", "matrix"), "measurements that have a --sensing matrix")
         return sensing.read(stored, options["sensing"], axes=axes, matrix=options.get("matrix"))
     paired = _has_pairs(stored, options)
+    if "mask" in options and not paired and options.keys() <= {"mask", "axes"} and inpainting.is_picture(stored):
+        return inpainting.read(stored, options["mask"], axes)
     samples = PairedComplex.of(stored) if paired else stored
     scan = _on_trajectory(samples, options) if "trajectory" in options else _on_grid(samples, options)
     return replace(scan, notes=(_PAIRED, *scan.notes)) if paired else scan
