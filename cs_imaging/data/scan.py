@@ -46,8 +46,10 @@ class Scan:
         interpolated: The size to which k-space is zero-padded afterwards, if any.
         matrix: The size to which the image is cropped last, if any.
         noise_covariance: E[n nᴴ] between coils for one sample, from a noise scan, if there is one.
+        noise: The standard deviation of one sample, as the root mean square over the coils, if it is stated.
         geometry: Where the output lies in the patient, if that is known.
         cfl_shape: For a BART file, the sizes of the output's header, so that its axes go back where they came from.
+        coil_axis: Where among `axes` the coils lay, if the k-space came as an array.
         format: The kind of file, in words.
         frames: The number of points in time along the contrasts, if they are known to be that. Time runs slowest.
         time_step: The seconds from one frame to the next, if known.
@@ -69,8 +71,10 @@ class Scan:
     interpolated: Shape | None = None
     matrix: Shape | None = None
     noise_covariance: Array | None = field(default=None, repr=False)
+    noise: float | None = None
     geometry: Geometry | None = field(default=None, repr=False)
     cfl_shape: Shape | None = field(default=None, repr=False)
+    coil_axis: int | None = field(default=None, repr=False)
     format: str = "array"
     frames: int | None = None
     time_step: float | None = None

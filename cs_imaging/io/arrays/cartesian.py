@@ -104,6 +104,7 @@ def read(array: Named, *, inferred: bool, mask: Stored | None, maps: Stored | No
         grid=grid,
         axes=tuple(name for name in array.sizes if name != "coil"),
         cfl_shape=_cfl_shape(array),
+        coil_axis=list(array.sizes).index("coil") if "coil" in array.sizes else None,
         notes=tuple(notes),
     )
 
