@@ -15,6 +15,7 @@ from cs_imaging.operators.partial import Mask, PartialCosine, PartialFourier
 from cs_imaging.operators.patches import Patches
 from cs_imaging.operators.sense import Sense, Sensitivities
 from cs_imaging.operators.stacks import PerChannel, Stack
+from cs_imaging.operators.subspace import Subspace
 from cs_imaging.operators.wavelet import UndecimatedWavelet, Wavelet
 
 __all__ = [
@@ -38,6 +39,7 @@ __all__ = [
     "Sense",
     "Sensitivities",
     "Stack",
+    "Subspace",
     "UndecimatedWavelet",
     "Wavelet",
     "dot_test",

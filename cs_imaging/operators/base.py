@@ -99,8 +99,12 @@ class Operator(ABC):
     def __matmul__(self, other: Any) -> Any:
         """The product with another operator, or the result on an array."""
         if isinstance(other, Operator):
-            return Product(self, other)
+            return other.followed_by(self)
         return self(other) if np.shape(other) == tuple(self.in_shape) else self.matvec(other)
+
+    def followed_by(self, left: Operator) -> Operator:
+        """`left @ self`. A subclass overrides it where it knows a faster form of the product."""
+        return Product(left, self)
 
     def __mul__(self, factor: complex) -> Operator:
         return Scaled(self, np.asarray(factor).item()) if isinstance(factor, Number) else NotImplemented

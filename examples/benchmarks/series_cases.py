@@ -33,7 +33,9 @@ def scan(images):
     """Fully sampled k-space of a (time, row, column) series, cut to the middle of its spectrum."""
     spectrum = scoring.to_kspace(images.astype(np.complex64))
     sides = [min(n - n % 2, LARGEST_SIDE) for n in images.shape[1:]]
-    rows, columns = (slice(n // 2 - side // 2, n // 2 + side // 2) for n, side in zip(images.shape[1:], sides, strict=True))
+    rows, columns = (
+        slice(n // 2 - side // 2, n // 2 + side // 2) for n, side in zip(images.shape[1:], sides, strict=True)
+    )
     images = scoring.to_image(spectrum[:, rows, columns])
     images /= np.percentile(np.abs(images), 99)
     kspace = scoring.to_kspace(images[:, None] * coil_maps(sides))

@@ -1,0 +1,120 @@
+"""A series that lies in the span of a few curves (Liang, 2007)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cs_imaging._arrays import Array, as_floating, complex_type, require_finite
+from cs_imaging.errors import InputError, shape_text
+from cs_imaging.operators._arguments import checked_shape
+from cs_imaging.operators._precision import Constant
+from cs_imaging.operators.base import Operator, Product
+from cs_imaging.operators.sense import Sense
+
+# Columns are orthonormal if their inner products are right to within this.
+_ORTHONORMAL = 1e-12
+
+
+class Subspace(Operator):
+    """From coefficient images (k, *shape) to a series (contrast, *shape): each pixel follows a mix of k curves.
+
+    After Fourier sampling, with or without coils, the normal operator never builds the series. It mixes the k
+    coefficients at each frequency (Tamir et al., 2017), so its cost does not grow with the number of contrasts.
+
+    Args:
+        basis: (contrast, k), with a curve in each column. It is used as it is.
+        shape: That of one image.
+
+    >>> Subspace([[1, 0], [1, 1], [1, 2]], (1,))([[5], [10]]).ravel()
+    array([ 5., 15., 25.])
+    """
+
+    def __init__(self, basis: ArrayLike, shape: Sequence[int]) -> None:
+        self.basis, grid = as_floating(basis, "the basis").copy(), checked_shape(shape)
+        if self.basis.ndim != 2 or self.basis.size == 0:
+            raise InputError(f"a basis of {shape_text(self.basis.shape)} is no matrix. Give it as (contrast, k).")
+        require_finite(self.basis, "the basis")
+        contrasts, rank = self.basis.shape
+        self.in_shape, self.out_shape = (rank, *grid), (contrasts, *grid)
+        gram = self.basis.conj().T @ self.basis
+        self.is_isometry = bool(np.abs(gram - np.eye(rank)).max() < _ORTHONORMAL)
+        self._basis, self._adjoint, self._gram = map(Constant, (self.basis, self.basis.conj().T, gram))
+
+    def forward(self, x: Array) -> Array:
+        return np.tensordot(self._basis.like(x), x, 1)
+
+    def adjoint(self, y: Array) -> Array:
+        y = as_floating(y)
+        return np.tensordot(self._adjoint.like(y), y, 1)
+
+    def normal(self, x: Array) -> Array:
+        return np.tensordot(self._gram.like(x), x, 1)
+
+    def norm(self) -> float:
+        return float(np.linalg.norm(self.basis, 2))
+
+    def followed_by(self, left: Operator) -> Operator:
+        if tuple(left.in_shape) == self.out_shape:
+            if isinstance(left, Sense) and left.maps.ndim == len(self.in_shape) == len(left.sampling.in_shape):
+                return Sense(left.sampling @ self, left.maps, sets=False)
+            if _convolves_each_image(left):
+                return _SampledSubspace(left, self)
+        return super().followed_by(left)
+
+
+class _SampledSubspace(Product):
+    """Fourier sampling of such a series. Its AᴴA is a k×k matrix at each frequency."""
+
+    def __init__(self, sampling: Any, subspace: Subspace) -> None:
+        super().__init__(sampling, subspace)
+        self.sampling, self.basis = sampling, subspace.basis
+        self.axes = tuple(range(1, len(self.in_shape)))
+
+    def normal(self, x: Array) -> Array:
+        from scipy.fft import fftn, ifftn
+
+        axes, sizes, matrices = self._mixing
+        spectra = fftn(x, sizes, axes) if axes else x.astype(complex_type(x.dtype))
+        weights = matrices.like(x)
+        mixed = weights[:, 0] * spectra[0]
+        for index in range(1, len(x)):
+            mixed += weights[:, index] * spectra[index]
+        images = ifftn(mixed, axes=axes, overwrite_x=True) if axes else mixed
+        return np.ascontiguousarray(images[tuple(map(slice, self.in_shape))])
+
+    def norm(self) -> float:
+        return self._exact_norm if self.sampling.is_coisometry else super().norm()
+
+    @cached_property
+    def _exact_norm(self) -> float:
+        matrices = np.moveaxis(self._mixing[2].like(np.zeros(())), (0, 1), (-2, -1))
+        return float(np.sqrt(np.linalg.eigvalsh(matrices).max()))
+
+    @cached_property
+    def _mixing(self) -> tuple[list[int], list[int], Constant]:
+        """The axes to transform, their padded sizes, and the matrices (k, k, *frequency)."""
+        weights, axes = self.sampling.transfer_function, []
+        for axis in self.axes:
+            first = weights.take([0], axis)
+            if (weights == first).all():  # along whole lines the two transforms cancel
+                weights = first
+            else:
+                axes.append(axis)
+        pairs = self.basis.conj()[:, :, None] * self.basis[:, None]
+        return axes, [weights.shape[axis] for axis in axes], Constant(np.tensordot(pairs, weights, (0, 0)))
+
+
+def _convolves_each_image(sampling: Operator) -> bool:
+    """Whether its AᴴA is a convolution along all axes but the first."""
+    parts = getattr(sampling, "operators", None)
+    space = tuple(range(len(sampling.in_shape)))
+    if parts is None:
+        along_space = getattr(sampling, "axes", None) == space[1:]
+    else:
+        along_space = all(getattr(part, "axes", space[:-1]) == space[:-1] for part in parts)
+    return along_space and getattr(sampling, "transfer_function", None) is not None
