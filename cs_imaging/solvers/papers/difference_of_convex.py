@@ -28,7 +28,7 @@ from cs_imaging.solvers import estimates
 from cs_imaging.solvers.base import Solver, Step
 from cs_imaging.solvers.options import option
 from cs_imaging.solvers.papers.given_penalty import require_radial
-from cs_imaging.solvers.papers.point import Point, stiffness
+from cs_imaging.solvers.papers.point import Point
 from cs_imaging.solvers.proximal_gradient import nesterov_momentum
 
 # The default weight over the one whose hard threshold is the noise's. Lower keeps more weak groups, and more noise.
@@ -135,7 +135,9 @@ class _DifferenceOfConvex(Solver):
             group_weight = 0.0  # each group is one entry, which has its price already
         if group_weight is None:
             level = None if problem.sparsity is None else problem.noise  # a sparse x leaves only the noise unexplained
-            group_weight = _WEIGHT_SHARE * estimates.noise_threshold(problem, level) ** 2 / (2 * stiffness(problem))
+            group_weight = (
+                _WEIGHT_SHARE * estimates.noise_threshold(problem, level) ** 2 / (2 * estimates.stiffness(problem))
+            )
             group_weight *= problem.groups.size / problem.groups.owners.size  # an entry pays for each of its groups
         if entry_weight is None:
             entry_weight = _ENTRY_SHARE * group_weight
@@ -159,7 +161,7 @@ class _DifferenceOfConvex(Solver):
     def _balanced_cap(self, problem: Problem) -> float:
         """The cap that equals the shrinkage below it. A larger one acts like a lasso, a smaller one like ℓ0."""
         price = (self.entry_weight or 0.0) + float(self._group_prices(problem).mean())
-        return math.sqrt(price / stiffness(problem))
+        return math.sqrt(price / estimates.stiffness(problem))
 
     def _penalties(self, problem: Problem) -> Iterator[tuple[CappedSparseGroup, bool]]:
         """Each iteration's penalty, and whether it is the final one (equation 14)."""
@@ -276,7 +278,7 @@ def _pull_at_zero(problem: Problem) -> Array:
 
 def _largest_group(problem: Problem) -> float:
     """The size of the solution's largest group, as the gradient at zero suggests it."""
-    return float(problem.groups.norms(_pull_at_zero(problem)).max()) / stiffness(problem)
+    return float(problem.groups.norms(_pull_at_zero(problem)).max()) / estimates.stiffness(problem)
 
 
 def _is_safe(start: Point, end: Point, share: float) -> bool:

@@ -18,7 +18,7 @@ from cs_imaging.solvers import estimates
 from cs_imaging.solvers.base import Solver, Step
 from cs_imaging.solvers.options import option
 from cs_imaging.solvers.papers.given_penalty import require_concave, require_radial, zeroing_strength
-from cs_imaging.solvers.papers.point import Point, stiffness
+from cs_imaging.solvers.papers.point import Point
 
 # The paper's two step lengths, which are for an operator of norm 1. Its proof of descent needs them below 1.
 _ENTRY_STEP, _GROUP_STEP = 0.7, 0.9
@@ -156,7 +156,7 @@ class PartialSparse(Solver):
             if weight is None:
                 chosen[f"{name}_count"] = count
             else:  # by default, the cap equals the shrinkage below it
-                chosen[f"{name}_cap"] = cap or math.sqrt(weight / stiffness(problem)) or 1.0
+                chosen[f"{name}_cap"] = cap or math.sqrt(weight / estimates.stiffness(problem)) or 1.0
         return replace(self, sparsity=chosen.get("entry_count", 0) + chosen.get("group_count", 0), **chosen)
 
     def _counts(self, problem: Problem) -> dict[str, int]:
@@ -196,7 +196,7 @@ def _sizes(problem: Problem) -> dict[str, int]:
 def _loose_among_strongest(problem: Problem, count: int) -> int:
     """How many of the pilot's `count` strongest groups are entries of the first part."""
     x, groups = estimates.pilot(problem).x, problem.groups
-    norms = groups.norms(x - problem.gradient(x) / stiffness(problem))
+    norms = groups.norms(x - problem.gradient(x) / estimates.stiffness(problem))
     # Noise alone gives a group a norm that grows as the root of its size.
     excess = norms - np.median(norms / np.sqrt(groups.sizes)) * np.sqrt(groups.sizes)
     return int(np.count_nonzero(np.argsort(-excess)[:count] >= groups.count - groups.loose))

@@ -8,10 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from cs_imaging._arrays import Array, inner, norm
-from cs_imaging.losses import Poisson
 from cs_imaging.penalties.sparse_group import Sizes
 from cs_imaging.problem import Problem
-from cs_imaging.solvers import estimates
 
 # A loss that is carried from point to point is measured afresh once it falls to this share of its peak since the last
 # measurement. Smaller saves products with A, and keeps more of the rounding of the early, long steps.
@@ -74,10 +72,3 @@ class Point:
         if loss < _REMEASURE_BELOW * peak:
             loss = peak = self.problem.value(x)
         return Point(self.problem, x, gradient, loss, peak)
-
-
-def stiffness(problem: Problem) -> float:
-    """The loss's second derivative along a typical entry, near a good fit."""
-    y = problem.y
-    curvature = float(y.mean()) or 1 if isinstance(problem.loss, Poisson) else problem.loss.curvature(y)
-    return estimates.column_norm(problem) ** 2 * curvature

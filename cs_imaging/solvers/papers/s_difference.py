@@ -176,8 +176,9 @@ class SDifference(Solver):
             penalty = solver._penalty(problem)
             if isinstance(self.base, str) or penalty.base.convex:
                 weight = threshold / (float(penalty.slopes(np.array([large]), np.array([small]))[1][0]) or 1)
-            else:  # it may be flat at the size of the noise, as a count is
-                weight = gain * given_penalty.zeroing_strength(penalty.base, small)
+            else:  # it may be flat at the size of the noise, as a count is. Then one step must clear such a group
+                curvature = gain if given_penalty.has_finite_slope(penalty.base, small) else 1 / problem.step
+                weight = curvature * given_penalty.zeroing_strength(penalty.base, small)
             solver = replace(solver, weight=weight)
         if self.tol is None:
             wanted = min(
