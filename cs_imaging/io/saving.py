@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterable, Sequence
-from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
@@ -85,8 +84,7 @@ def _save_measurements(path: Path, data: Measurements | Scan, phase: PathLike | 
 def phase_of(image: Image, path: Path) -> Image:
     """In radians, or as shades if that is all that the format of `path` holds."""
     angle, for_viewing = np.angle(image.image), formats.writer_for(path).for_viewing
-    layout = {field.name: getattr(image, field.name) for field in fields(Image)}
-    return Quantity(**layout | {"image": angle / (2 * np.pi) + 0.5 if for_viewing else angle, "picture": for_viewing})
+    return Quantity.like(image, angle / (2 * np.pi) + 0.5 if for_viewing else angle, picture=for_viewing)
 
 
 def files_written(path: Path) -> tuple[Path, ...]:

@@ -1,7 +1,8 @@
 """An image as it is shown: in colour or not, on one scale, with its planes side by side."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
+from typing import Self
 
 import numpy as np
 
@@ -14,6 +15,12 @@ _WITH_TIME = ("time", "contrast", "slice", "z", "y", "x")
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Quantity(Image):
     """Real values that are derived from an image, such as its phase. Its contrasts are never colours."""
+
+    @classmethod
+    def like(cls, image: Image, values: Array, *, picture: bool = False) -> Self:
+        """With the image's axes, place and times."""
+        layout = {field.name: getattr(image, field.name) for field in fields(Image)}
+        return replace(cls(**layout), image=values, picture=picture)
 
 
 def by_frame(image: Image, values: Array) -> Array:
