@@ -5,8 +5,11 @@ Subcommands import the library inside their functions, so that `--help` and comp
 
 import gc
 import os
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from typing import NoReturn
 
 import click
@@ -59,17 +62,39 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, on the process's own arguments by default, and return its exit status."""
     arguments = sys.argv[1:] if arguments is None else list(arguments)
     try:
-        with console.attached():
+        with _interruptible(), console.attached():
             return command.main(arguments, command.name, standalone_mode=False, obj=arguments) or 0
     except click.exceptions.NoArgsIsHelpError as error:
         print(error.format_message(), file=sys.stderr)
         return WRONG_CALL
-    except Exception as error:
+    except (Exception, KeyboardInterrupt) as error:
         if os.environ.get(TRACEBACK_VARIABLE):
             raise
         status, message = _explained(error)
         console.say("error", message)
         return status
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """A library that Ctrl-C meets, say while it is imported, may raise some other error instead."""
+    interrupted = False
+
+    def interrupt(*_: object) -> NoReturn:
+        nonlocal interrupted
+        interrupted = True
+        raise KeyboardInterrupt
+
+    with ExitStack() as stack:
+        is_default = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        if is_default and threading.current_thread() is threading.main_thread():
+            stack.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, interrupt))
+        try:
+            yield
+        except Exception as error:
+            if interrupted:
+                raise KeyboardInterrupt from error
+            raise
 
 
 def _explained(error: BaseException) -> tuple[int, str]:
