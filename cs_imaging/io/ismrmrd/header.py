@@ -7,12 +7,17 @@ import numpy as np
 
 from cs_imaging.errors import InputError
 from cs_imaging.io.raw.encoding import MAX_SIZE, Encoding, Extent
+from cs_imaging.io.raw.timing import SIEMENS_TICK
+
+_LARGEST_NUMBER = 1e30
 
 
-def read_encoding(stored: object, name: str, index: int = 0) -> Encoding:
-    """Encoding number `index` of an ISMRMRD header, as h5py reads it."""
+def read_encoding(stored: object, name: str, index: int = 0, or_else: int | None = None) -> Encoding:
+    """Encoding number `index` of an ISMRMRD header, as h5py reads it; `or_else` is taken if there is no such."""
     root = _parse(stored, name)
     encodings = root.findall("{*}encoding")
+    if index >= len(encodings) and or_else is not None:
+        index = or_else
     if index >= len(encodings):
         raise InputError(f"{name}: its XML header does not describe the encoding of its data. Convert the scan again.")
     node = encodings[index]
@@ -25,6 +30,8 @@ def read_encoding(stored: object, name: str, index: int = 0) -> Encoding:
             bands.append(_number(parameter, "value"))
     counters = {"slice": "slice", "repetition": "repetition", "phase": "phase", "set": "set", "echo": "contrast"}
     planned = {counter: _limits(node, tag) for counter, tag in counters.items()}
+    siemens = _text(root, "acquisitionSystemInformation/systemVendor").startswith("siemens")
+    skips = (_number(node, f"parallelImaging/accelerationFactor/kspace_encoding_step_{step}") for step in (1, 2))
     return Encoding(
         x=_extent(node, "x", name),
         y=_extent(node, "y", name),
@@ -32,8 +39,12 @@ def read_encoding(stored: object, name: str, index: int = 0) -> Encoding:
         trajectory=trajectory if trajectory in {"cartesian", "epi", "radial", "goldenangle", "spiral"} else "other",
         separate_calibration=_text(node, "parallelImaging/calibrationMode") in {"separate", "external"},
         multiband=max(1, *map(int, bands)),
-        mirrored=_text(root, "acquisitionSystemInformation/systemVendor").startswith("siemens"),
+        mirrored=siemens,
         planned={counter: limits[1] - limits[0] + 1 for counter, limits in planned.items() if limits},
+        acceleration=math.prod(max(1.0, skip) for skip in skips),
+        offset=tuple(_signed(root, f"measurementInformation/relativeTablePosition/{axis}") for axis in "xyz"),
+        tick=SIEMENS_TICK if siemens else None,
+        repetition_time=_number(root, "sequenceParameters/TR") / 1000,
     )
 
 
@@ -53,13 +64,17 @@ def _text(node: Element, path: str) -> str:
     return node.findtext("/".join("{*}" + tag for tag in path.split("/")), "").strip().lower()
 
 
-def _number(node: Element, path: str) -> float:
+def _signed(node: Element, path: str) -> float:
     """The number there, or 0 for one that is missing or unusable."""
     try:
         value = float(_text(node, path))
     except ValueError:
         return 0.0
-    return value if 0 < value < math.inf else 0.0
+    return value if abs(value) < _LARGEST_NUMBER else 0.0
+
+
+def _number(node: Element, path: str) -> float:
+    return max(0.0, _signed(node, path))
 
 
 def _limits(node: Element, counter: str) -> tuple[int, int] | None:

@@ -24,12 +24,17 @@ _NUMBER_TYPES = dict(enumerate(("<u2", "<i2", "<u4", "<i4", "<f4", "<f8", "<c8",
 
 _VECTOR = ("<f4", 3)
 _PLACE = ("position", "read_dir", "phase_dir", "slice_dir")
+_STEPS = ("kspace_encode_step_1", "kspace_encode_step_2")
 _COUNTERS = ("average", "slice", "contrast", "phase", "repetition", "set")
 _ACQUISITION_HEAD = record_type(
     340,
     flags=(2, "<u8"),
+    measurement_uid=(10, "<u4"),
+    acquisition_time_stamp=(18, "<u4"),
+    physiology_time_stamp=(22, ("<u4", 3)),
     number_of_samples=(34, "<u2"),
     active_channels=(38, "<u2"),
+    channel_mask=(40, ("<u8", 16)),
     discard_pre=(168, "<u2"),
     discard_post=(170, "<u2"),
     center_sample=(172, "<u2"),
@@ -37,16 +42,19 @@ _ACQUISITION_HEAD = record_type(
     trajectory_dimensions=(176, "<u2"),
     sample_time_us=(178, "<f4"),
     **{name: (182 + 12 * index, _VECTOR) for index, name in enumerate(_PLACE)},
-    idx=(242, [(name, "<u2") for name in ("kspace_encode_step_1", "kspace_encode_step_2", *_COUNTERS)]),
+    idx=(242, [*((name, "<u2") for name in (*_STEPS, *_COUNTERS, "segment")), ("user", "<u2", 8)]),
 )
 _IMAGE_HEAD = record_type(
     198,
     data_type=(2, "<u2"),
+    flags=(4, "<u8"),
     matrix_size=(16, ("<u2", 3)),
     field_of_view=(22, _VECTOR),
     channels=(34, "<u2"),
     **{name: (36 + 12 * index, _VECTOR) for index, name in enumerate(_PLACE)},
     **{name: (96 + 2 * index, "<u2") for index, name in enumerate(_COUNTERS)},
+    acquisition_time_stamp=(108, "<u4"),
+    physiology_time_stamp=(112, ("<u4", 3)),
     image_type=(124, "<u2"),
     image_series_index=(128, "<u2"),
 )
@@ -115,6 +123,10 @@ def read(path: Path, **options: Any) -> Scan | Image:
             raise cut_off(str(path), f"{len(offsets)} lines and {len(images)} images were read") from None
         if images and not offsets:
             return _series(images, _Messages(state))
+        if not offsets:
+            raise InputError(f"{path} holds neither acquisitions nor images. Choose the scan's own file.")
+        if not xml:
+            raise InputError(f"{path} holds acquisitions but no XML header, which says how they lie. Export it again.")
         return to_scan(_Messages(state), np.frombuffer(heads, _ACQUISITION_HEAD), np.array(offsets), xml, **options)
 
 

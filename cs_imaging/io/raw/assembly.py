@@ -16,19 +16,24 @@ from cs_imaging.io.limits import FREE_EXPANSION, MAX_EXPANSION_RATIO
 from cs_imaging.io.loading import Companion, companion
 from cs_imaging.io.raw import (
     calibration,
+    centres,
     checks,
+    counters,
     given_trajectory,
     grids,
     noise,
     positions,
     stored_trajectory,
+    timing,
     unnumbered,
 )
 from cs_imaging.io.raw.cartesian import Gridder
-from cs_imaging.io.raw.completeness import require_every_image
+from cs_imaging.io.raw.completeness import require_every_image, warn_if_unfinished
 from cs_imaging.io.raw.encoding import Encoding, Extent
 from cs_imaging.io.raw.layout import sizes
 from cs_imaging.io.raw.lines import CONTRAST_COUNTERS, Role, Source, contrast_of, ranks, require_samples, split
+
+_COUNTER_NAMES = {"other": "the sequence's own counters"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,18 +61,23 @@ def assemble(
     units: str | None = None,
     trajectory: Companion = None,
 ) -> Scan:
-    """The scan that these lines make. The keywords are the user's options."""
+    """The scan that these lines make. The keywords are the user's options. The table's counters are completed."""
     name = str(source.file.path)
     require_samples(table, name)
+    table["position"] += encoding.offset
+    encoding = centres.align(table, encoding)
+    notes = _left_out(table) + counters.tell_apart(table)
     lines, scanned = calibration.separate(table, encoding.separate_calibration)
     checks.require_consistent(lines, name)
     checks.require_supported(encoding, table, name)
-    notes = _left_out(table) + require_every_image(lines, encoding, name)
+    require_every_image(lines, encoding, name)
     if trajectory is not None:
-        given = companion(trajectory, "trajectory")
-        scan, band, averages = given_trajectory.read(source, lines, given, units, matrix, name), 1.0, 1
+        source = given_trajectory.attach(source, lines, companion(trajectory, "trajectory"), name)
+        encoding = _as_asked(replace(encoding, trajectory="other"), lines, None, name)
+        encoding = given_trajectory.encoding_for(source, lines, encoding, matrix, units)
     else:
-        scan, band, averages = _place(source, lines, scanned, _as_asked(encoding, lines, matrix, name), matrix, units)
+        encoding = _as_asked(encoding, lines, matrix, name)
+    scan, band, averages = _place(source, lines, scanned, encoding, matrix, units)
 
     noise_lines = table[(table["role"] == Role.NOISE) & (table["coils"] == scan.coils)]
     covariance = noise.covariance(source, noise_lines, float(np.median(lines["dwell"])), band)
@@ -78,9 +88,13 @@ def assemble(
         notes.append("The noise scan is blank or from other coils, and was not used.")
     if scan.contrasts > 1:
         counts = {counter: len(np.unique(lines[counter])) for counter in CONTRAST_COUNTERS}
-        listed = ", ".join(f"{counter} ({count})" for counter, count in counts.items() if count > 1)
+        listed = ", ".join(
+            f"{_COUNTER_NAMES.get(counter, counter)} ({count})" for counter, count in counts.items() if count > 1
+        )
         notes.append(f"The contrasts run over {listed}.")
-    return replace(scan, noise_covariance=covariance, notes=(*notes, *scan.notes))
+    frames = timing.count_frames(lines)
+    time_step = timing.time_step(lines, encoding.tick, encoding.repetition_time) if frames else None
+    return replace(scan, noise_covariance=covariance, frames=frames, time_step=time_step, notes=(*notes, *scan.notes))
 
 
 def _place(
@@ -96,6 +110,8 @@ def _place(
                 "Give one with --trajectory."
             )
         reader, notes = stored_trajectory.fit(source, lines, encoding, units, name)
+        warn_if_unfinished(lines, encoding)
+        notes += [f"{len(scanned)} lines of a separate calibration scan were left out."] * bool(len(scanned))
         averages = 1
     else:
         ordered = unnumbered.lacks_numbers(lines)

@@ -31,14 +31,9 @@ def separate(lines: Array, declared_separate: bool) -> tuple[Array, Array]:
 def for_slice(lines: Array, scanned: Array) -> Array:
     """The lines to calibrate one slice from, or none if its own samples will do. Counters are frequencies by now."""
     if len(scanned):
-        scanned = scanned[contrast_of(scanned) == 0]
-        for axis in "yz":
-            first, last = scanned[axis].min(), scanned[axis].max()
-            if not first <= 0 <= last:  # The calibration scan numbers its lines on its own.
-                scanned[axis] -= (first + last + 1) // 2
-        return scanned
+        return scanned[contrast_of(scanned) == 0]
     # A time series whose frames take turns at the lines has a full centre only in its mean over time.
-    series = lines[ranks(lines["set"], lines["echo"]) == 0]
+    series = lines[ranks(lines["set"], lines["echo"], lines["other"]) == 0]
     first_frame = series[contrast_of(series) == 0]
     return series if _has_centre(series) and not _has_centre(first_frame) else lines[:0]
 

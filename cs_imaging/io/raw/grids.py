@@ -7,8 +7,8 @@ import numpy as np
 from cs_imaging._arrays import Array
 from cs_imaging.errors import InputError
 from cs_imaging.io.raw.cartesian import Gridder
-from cs_imaging.io.raw.centres import find_centres
-from cs_imaging.io.raw.completeness import require_whole_sweep
+from cs_imaging.io.raw.centres import calibration_centres, find_centres
+from cs_imaging.io.raw.completeness import require_whole_sweep, warn_if_aborted
 from cs_imaging.io.raw.encoding import Encoding, Extent
 from cs_imaging.io.raw.layout import Axis, plan
 from cs_imaging.io.raw.lines import Source, readout_range
@@ -24,6 +24,7 @@ def fit(source: Source, lines: Array, scanned: Array, encoding: Encoding, name: 
     for axis, extent in (("y", encoding.y), ("z", encoding.z)):
         _require_within(lines[axis], extent, axis, name)
         require_whole_sweep(lines, axis, extent, encoding.finished, name)
+    warn_if_aborted(lines, encoding)
     readout_known = bool(_has_centre(lines).all())
     for table in (lines, scanned):
         middle = (table["samples"] + np.where(table["reversed"], 1, -1) * np.diff(table["discard"])[:, 0]) // 2
@@ -32,11 +33,15 @@ def fit(source: Source, lines: Array, scanned: Array, encoding: Encoding, name: 
     centres, centre_notes = find_centres(source, lines, replace(encoding, x=readout), readout_known)
     notes += centre_notes
     lines["centre"] += centres["x"]
+    if len(scanned):
+        own = calibration_centres(source, scanned, centres)
+        scanned["centre"] += own["x"]
+        scanned["y"] -= own["y"]
+        scanned["z"] -= own["z"]
 
     axes = {}
     for axis, extent in (("z", encoding.z), ("y", encoding.y)):
         lines[axis] -= centres[axis]
-        scanned[axis] -= centres[axis]
         lowest, highest = int(lines[axis].min()), int(lines[axis].max())
         first, last = (limit - centres[axis] for limit in extent.limits) if extent.limits else (lowest, highest)
         axes[axis] = plan(extent, min(first, lowest), max(last, highest))
@@ -64,7 +69,7 @@ def _require_within(counters: Array, extent: Extent, axis: str, name: str) -> No
     first, last = int(counters.min()), int(counters.max())
     size = max(extent.encoded, extent.matrix)
     beside = extent.centre is not None and not first - size // 2 <= extent.centre <= last + size // 2
-    if last - first > _OVERRUN * size or (beside and first < last):
+    if last - first > _OVERRUN * size or ((beside or size == 1) and first < last):
         raise InputError(
             f"{name} numbers its lines from {first} to {last} along {axis}, which does not fit the "
             f"{extent.encoded} in its header. Correct the header, or give the lines' --trajectory."

@@ -27,21 +27,30 @@ class Role(IntEnum):
     OTHER = 5
 
 
-# The counters that tell contrasts apart, from the slowest in the output to the fastest.
-CONTRAST_COUNTERS = ("repetition", "phase", "set", "echo")
+# The counters that tell contrasts apart, from the slowest in the output to the fastest. `other` stands for those of
+# the sequence's own counters that do so.
+TIME_COUNTERS = ("repetition", "phase")
+CONTRAST_COUNTERS = (*TIME_COUNTERS, "set", "echo", "other")
 
 LINE = np.dtype(
     [
         ("record", "i8"),  # Where the format finds its samples.
         ("role", "u1"),
         ("reversed", "?"),
+        ("negated", "?"),
+        ("other_gain", "?"),  # The receiver had another gain than for unmarked lines.
+        *((name, "?") for name in ("begins", "ends", "closes")),  # A slice or repetition; the whole scan.
         ("coils", "i4"),
         ("samples", "i4"),
         ("centre", "i4"),  # The sample at frequency zero, counted after a reversed line is turned round; or 0.
         ("dimensions", "i4"),  # Of the trajectory that is stored with it, or 0.
+        ("path", "i4"),  # Which readout of the user's trajectory it follows.
         ("discard", "i4", 2),  # How many of the first and of the last stored samples to leave out.
         ("dwell", "f4"),  # Microseconds between samples, or 0.
-        *((name, "i4") for name in ("y", "z", "slice", *CONTRAST_COUNTERS)),
+        *((name, "i4") for name in ("y", "z", "slice", "average", *CONTRAST_COUNTERS)),
+        ("user", "u2", 8),  # The sequence's own counters.
+        *((f"centre_{axis}", "i4") for axis in "yz"),  # The counter at frequency zero by the line's own word, or 0.
+        *((name, "u4") for name in ("stamp", "since_trigger")),  # In ticks of the scanner's clock, or 0.
         ("position", "f4", 3),  # The centre of the field of view, in LPS millimetres.
         ("directions", "f4", (3, 3)),  # Readout, phase and slice, in LPS.
     ]
@@ -117,9 +126,9 @@ def ranks(*columns: Array) -> Array:
     """
     labels = np.zeros(len(columns[0]), np.int64)
     for column in columns:
-        distinct, inverse = np.unique(column, return_inverse=True)
-        if len(distinct) > 1:
-            labels = np.unique(labels * len(distinct) + inverse, return_inverse=True)[1]
+        if (column != column[:1]).any():
+            distinct, inverse = np.unique(column, return_inverse=True)
+            labels = np.unique(labels * len(distinct) + inverse, return_inverse=True)[1] if labels.any() else inverse
     return labels
 
 

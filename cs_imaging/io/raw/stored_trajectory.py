@@ -16,7 +16,7 @@ from cs_imaging.io.raw.layout import Axis, plan
 from cs_imaging.io.raw.lines import Source, contrast_of, kept_samples, ranks, split
 
 # A trajectory's reach, as a fraction of the edge of k-space, within which its units are taken as recognised.
-_REACH = (0.7, 1.05)
+REACH = (0.7, 1.05)
 # An oversampled readout sees beyond the field of view, and what lies there must be modelled too. This much wider a
 # field is recovered and then cropped: wider leaves fewer streaks, and costs time in proportion to its area.
 _WIDEST_FIELD = 1.5
@@ -48,7 +48,7 @@ def is_curved_or_turning(source: Source, lines: Array) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Follower:
-    """Reads a slice's lines as one list of points for each contrast.
+    """Reads a slice's lines as one list of points for each contrast: by partition, then as they were acquired.
 
     Attributes:
         scale: From the stored x, y and perhaps z to cycles per pixel of the grid.
@@ -61,6 +61,8 @@ class Follower:
     stack_centre: int | None
 
     def __call__(self, lines: Array, calibration: Array) -> Slab:
+        if self.stack_centre is not None:
+            lines = lines[self.axes[0].index(lines["z"] - self.stack_centre)[1]]
         contrasts = [lines[chosen] for chosen in split(contrast_of(lines))]
         count = max(int((each["samples"] - each["discard"].sum(1)).sum()) for each in contrasts)
         shape = (len(contrasts), int(lines["coils"][0]), count)
@@ -75,16 +77,20 @@ class Follower:
         return Slab(samples, trajectory=points)
 
     def _fill(self, lines: Array, samples: Array, points: Array) -> int:
-        filled = 0
+        lengths = lines["samples"] - lines["discard"].sum(1)
+        order = np.argsort(lines["z"] * (self.stack_centre is not None), kind="stable")
+        starts = (np.cumsum(lengths[order]) - lengths[order])[np.argsort(order)]
         for block, values in self.source.blocks(lines):
             stored = self.source.positions(lines[block])[:, kept_samples(lines[block[0]]), : len(self.scale)]
             _require_finite(stored, str(self.source.file.path))
-            part = slice(filled, filled := filled + stored[..., 0].size)
-            samples[:, part] = values.transpose(1, 0, 2).reshape(len(samples), -1)
-            points[part, -len(self.scale) :] = np.clip(stored * self.scale, -1, 1).reshape(-1, len(self.scale))[:, ::-1]
+            paths = np.empty((*stored.shape[:2], points.shape[1]), points.dtype)
+            paths[..., -len(self.scale) :] = np.clip(stored * self.scale, -1, 1)[..., ::-1]
             if self.stack_centre is not None:
-                points[part, 0] = np.repeat(lines["z"][block] - self.stack_centre, stored.shape[1]) / self.axes[0].grid
-        return filled
+                z = self.axes[0]
+                paths[..., 0] = (z.index(lines["z"][block, None] - self.stack_centre)[0] - z.grid // 2) / z.grid
+            for start, line, path in zip(starts[block], values, paths, strict=True):
+                samples[:, start : start + len(path)], points[start : start + len(path)] = line, path
+        return int(lengths.sum())
 
 
 def fit(source: Source, lines: Array, encoding: Encoding, units: str | None, name: str) -> tuple[Follower, list[str]]:
@@ -100,12 +106,10 @@ def fit(source: Source, lines: Array, encoding: Encoding, units: str | None, nam
         raise InputError(f"{name} has a 3-D trajectory and a 2-D header. Give the volume's size with --matrix.")
     extents = [x, encoding.y, z][: 3 if has_depth and not stacked else 2]
 
-    # The encoded size along y often counts spokes or interleaves, so only the readout's is trusted.
-    pixels = x.encoded * x.view / x.encoded_view if x.view and x.encoded_view else min(x.encoded, x.matrix)
-    resolution = min(pixels, MAX_SIZE) / x.matrix
-    field = min(max(1.0, x.encoded / pixels), _WIDEST_FIELD)
+    resolution = _resolution(x)
+    field = min(max(1.0, x.encoded / (resolution * x.matrix)), _WIDEST_FIELD)
     reach = np.abs(points[:, : len(extents)]).max(0)
-    edge, notes = _find_edge(reach, extents, resolution, units, name)
+    edge, notes = _find_edge(reach, extents, units, name)
     axes = [_axis(extent, resolution, field) for extent in extents]
     # The grid's pixel differs from the encoded one by the rounding of its size.
     rounding = [
@@ -114,6 +118,9 @@ def fit(source: Source, lines: Array, encoding: Encoding, units: str | None, nam
     ]
     centre = None
     if stacked:
+        if z.encoded == 1:  # The header does not know of the partitions.
+            count = z.matrix if z.matrix > 1 else int(np.ptp(lines["z"])) + 1
+            z = Extent(count, z.view, count, z.view)
         centre = z.centre if z.centre is not None else (int(lines["z"].min()) + int(lines["z"].max()) + 1) // 2
         axes.append(plan(z, int(lines["z"].min()) - centre, int(lines["z"].max()) - centre))
     elif len(axes) == 2:
@@ -128,12 +135,16 @@ def _axis(extent: Extent, resolution: float, field: float) -> Axis:
     return Axis(max(2, round(interpolated * min(resolution, 1))), max(2, interpolated), matrix, extent.view / matrix)
 
 
-def _find_edge(
-    reach: Array, extents: list[Extent], resolution: float, units: str | None, name: str
-) -> tuple[Array, list[str]]:
-    """The edge of k-space in the trajectory's own units, which the format leaves to the writer."""
+def _resolution(x: Extent) -> float:
+    """The encoded size along y often counts spokes or interleaves, so only the readout's is trusted."""
+    pixels = x.encoded * x.view / x.encoded_view if x.view and x.encoded_view else min(x.encoded, x.matrix)
+    return min(pixels, MAX_SIZE) / x.matrix
+
+
+def edges(reach: Array, extents: list[Extent], units: str | None) -> list[tuple[str, Array]]:
+    """The units in which a trajectory of this reach fits the header, best first, and the edge of k-space in each."""
     ones = np.ones(len(extents))
-    half = resolution * np.array([extent.matrix for extent in extents]) / 2
+    half = _resolution(extents[0]) * np.array([extent.matrix for extent in extents]) / 2
     candidates: list[tuple[str | None, str, Array]] = [
         ("cycles", "cycles per pixel", 0.5 * ones),
         ("radians", "radians per pixel", math.pi * ones),
@@ -147,15 +158,20 @@ def _find_edge(
     fitting = [
         (float(np.abs(np.log(np.maximum(reach / edge, 1e-9))).sum()), label, edge)
         for option, label, edge in candidates
-        if units in (None, option) and (0 if units else _REACH[0]) < (reach / edge).max() <= _REACH[1]
+        if units in (None, option) and (0 if units else REACH[0]) < (reach / edge).max() <= REACH[1]
     ]
-    if not fitting:
+    return [(label, edge) for _, label, edge in sorted(fitting, key=lambda candidate: candidate[0])]
+
+
+def _find_edge(reach: Array, extents: list[Extent], units: str | None, name: str) -> tuple[Array, list[str]]:
+    """The edge of k-space in the trajectory's own units, which the format leaves to the writer."""
+    if not (fitting := edges(reach, extents, units)):
         raise InputError(
             f"the trajectory of {name} reaches ±{reach.max():.4g}, which does not fit its header in "
             f"{units or 'any usual units'}. Give --units: cycles (±0.5 at the edge of k-space), radians (±π) or "
-            "pixels (±N/2)."
+            "pixels (±N/2), or another --matrix."
         )
-    _, label, edge = min(fitting, key=lambda candidate: candidate[0])
+    label, edge = fitting[0]
     return edge, [] if units else [f"The trajectory reaches ±{reach.max():.4g}, so it was taken to be in {label}."]
 
 

@@ -6,7 +6,9 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from cs_imaging import remarks
 from cs_imaging._arrays import Array
+from cs_imaging.errors import InputError
 from cs_imaging.io.raw.completeness import cut_off
 from cs_imaging.io.raw.lines import Source, record_type
 from cs_imaging.io.siemens.protocol import Protocol
@@ -15,7 +17,10 @@ END, SYNCHRONISATION, LAST_IN_MEASUREMENT = 1 << 0, 1 << 5, 1 << 11
 # A measurement's text header is this long at most. Real ones have a few megabytes.
 _LARGEST_HEADER = 2**26
 _ENTRY_BYTES = 152
-_COUNTERS = ("y", "average", "slice", "z", "echo", "phase", "repetition", "set")
+# Up to this many bytes of padding and closing records follow a measurement's last line.
+_TRAILER_BYTES = 2**12
+OWN_COUNTERS = ("Ida", "Idb", "Idc", "Idd", "Ide")
+_COUNTERS = ("Lin", "Ave", "Sli", "Par", "Eco", "Phs", "Rep", "Set", "Seg", *OWN_COUNTERS)
 
 
 @dataclass(frozen=True)
@@ -38,16 +43,19 @@ class Layout:
 def _head(size: int, flags: int, place: int) -> np.dtype[Any]:
     return record_type(
         size,
+        TimeStamp=(12, "<u4"),
+        PMUTimeStamp=(16, "<u4"),
         flags=(flags, "<u8"),
-        samples=(flags + 8, "<u2"),
-        coils=(flags + 10, "<u2"),
+        SamplesInScan=(flags + 8, "<u2"),
+        UsedChannels=(flags + 10, "<u2"),
         **{name: (flags + 12 + 2 * index, "<u2") for index, name in enumerate(_COUNTERS)},
-        discard=(flags + 40, ("<u2", 2)),
-        centre=(flags + 44, "<u2"),
-        centre_line=(flags + 56, "<u2"),
-        centre_partition=(flags + 58, "<u2"),
-        position=(place, ("<f4", 3)),
-        quaternion=(place + 12, ("<f4", 4)),
+        CutOff=(flags + 40, ("<u2", 2)),
+        CenterCol=(flags + 44, "<u2"),
+        CoilSelect=(flags + 46, "<u2"),
+        CenterLin=(flags + 56, "<u2"),
+        CenterPar=(flags + 58, "<u2"),
+        SlicePos=(place, ("<f4", 3)),
+        Quaternion=(place + 12, ("<f4", 4)),
     )
 
 
@@ -57,12 +65,25 @@ _VD = Layout(_head(192, flags=40, place=100), before_line=192, before_coil=32, c
 
 @dataclass(frozen=True)
 class Twix(Source):
-    """A line's record is the offset of its header."""
+    """A line's record is the offset of its header.
+
+    Attributes:
+        gains: For each coil, the factor that brings a line with another gain to that of the rest, if it is known.
+    """
 
     layout: Layout
+    gains: tuple[complex, ...] = ()
 
     def samples(self, lines: Array) -> Array:
-        return self._blocks(lines)["samples"]
+        blocks = self._blocks(lines)
+        if (blocks["channel"] != blocks["channel"][0]).any():
+            raise InputError(f"{self.file.path} is damaged, or its coils change within a slice. Export it again.")
+        samples = blocks["samples"]
+        with np.errstate(invalid="ignore", over="ignore"):  # The caller counts what is not finite.
+            if lines["other_gain"].any() and len(self.gains) == samples.shape[1]:
+                samples *= np.where(lines["other_gain"][:, None], self.gains, 1).astype(np.complex64)[..., None]
+            samples[lines["negated"]] *= -1
+        return samples
 
     def channels(self, line: Array) -> list[int]:
         return list(self._blocks(line[None])["channel"][0])
@@ -84,16 +105,16 @@ class Measurement:
     offsets: Array
 
 
-def directory(file: BinaryIO) -> tuple[Layout, list[int]]:
-    """The layout, and where each measurement starts. Adjustments come first, and the scan itself last."""
+def directory(file: BinaryIO, size: int) -> tuple[Layout, list[tuple[int, int]]]:
+    """The layout, and the start and length of each measurement. Adjustments come first, and the scan itself last."""
     first, count = struct.unpack("<II", file.read(8))
     if first:  # VB holds one measurement, and starts with the length of its header.
-        return _VB, [0]
+        return _VB, [(0, size)]
     # The rest of each entry has the patient's name.
-    return _VD, [struct.unpack_from("<Q", file.read(_ENTRY_BYTES), 8)[0] for _ in range(count)]
+    return _VD, [struct.unpack_from("<QQ", file.read(_ENTRY_BYTES), 8) for _ in range(count)]
 
 
-def read_measurement(file: BinaryIO, source: Twix, start: int) -> Measurement:
+def read_measurement(file: BinaryIO, source: Twix, start: int, stated_length: int) -> Measurement:
     size, layout, name = source.file.size, source.layout, str(source.file.path)
     file.seek(min(start, size))
     length = int.from_bytes(file.read(4), "little")
@@ -113,6 +134,12 @@ def read_measurement(file: BinaryIO, source: Twix, start: int) -> Measurement:
             break
         stated, flags, samples, coils = fields.unpack_from(head)
         if flags & END:
+            left = min(start + stated_length, size) - offset - layout.before_line - layout.before_coil * coils
+            if not finished and left > _TRAILER_BYTES + 8 * coils * samples:
+                remarks.warn(
+                    f"{name} marks its end after {len(offsets)} lines, with more data to come, which was not read. "
+                    "It may be damaged: copy or export it again."
+                )
             finished = True
             break
         # The stated length shares its word with other bits, and is wrong where lines were packed together.

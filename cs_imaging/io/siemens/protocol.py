@@ -4,13 +4,25 @@ import re
 import struct
 from dataclasses import dataclass
 
+from cs_imaging import remarks
+from cs_imaging._arrays import Array
 from cs_imaging.errors import InputError
 from cs_imaging.io.raw.encoding import MAX_SIZE, Encoding, Extent
 
 _TRAJECTORIES = {1: "cartesian", 2: "radial", 4: "spiral"}
 _THREE_DIMENSIONAL = 4
+_PATIENT_AXES = ("Sag", "Cor", "Tra")
 # Up to this factor, more lines than the image needs are from rounding, and not from oversampling.
 _ROUNDING = 1.03
+# Echo trains round the number of lines up by less than this factor.
+_ECHO_TRAINS = 1.12
+# A noise line within a scan lasts this many microseconds, whatever the scan's own bandwidth. From software XA on,
+# every noise line has this dwell time instead.
+_NOISE_DURATION, _XA_NOISE_DWELL = 7680, 5.0
+# One coil in CoilSelects: its name, a scale for display, and the real and imaginary parts of its gain. Zero is blank.
+_VALUE = rb"\{\s*([-+.\deE]{0,40})\s{0,80}\}\s*"
+_COIL = re.compile(rb'\{\s*\{\s*"[^"]{0,80}"\s*\}\s*' + 3 * _VALUE + rb"\}\s*")
+_COIL_SELECTS_BYTES = 2**17
 _SEPARATE_REFERENCE = (4, 8)
 
 
@@ -32,14 +44,46 @@ class Protocol:
             offset = end + 5 + length
         return cls(buffers.get(b"MeasYaps", b""), buffers.get(b"Meas", b""))
 
-    def setting(self, name: str, default: float = 0.0) -> float:
-        return _number(
-            re.search(re.escape(name).encode() + rb"[ \t]{0,80}=[ \t]{0,80}(\S{1,40})", self.settings), default
-        )
+    def setting(self, name: str, default: float = 0.0, *, signed: bool = False) -> float:
+        found = re.search(re.escape(name).encode() + rb"[ \t]{0,80}=[ \t]{0,80}(\S{1,40})", self.settings)
+        return _number(found, default, signed)
 
-    def parameter(self, name: str, default: float = 0.0) -> float:
+    def parameter(self, name: str, default: float = 0.0, *, signed: bool = False) -> float:
         start = rf'\."{name}">\s{{0,80}}\{{\s{{0,80}}(?:<Precision> \d+\s{{1,80}})?'
-        return _number(re.search(start.encode() + rb"([\d.]{1,40})", self.derived), default)
+        return _number(re.search(start.encode() + rb"(-?[\d.]{1,40})", self.derived), default, signed)
+
+    def gains(self, coil_select: int) -> tuple[complex, ...]:
+        """The raw data correction factors of one selection of coils, in the order of the channels."""
+        start = self.derived.find(b'."CoilSelects"')
+        text = self.derived[start : start + _COIL_SELECTS_BYTES] if start >= 0 else b""
+        selections: list[list[complex]] = []
+        end = 0
+        for coil in _COIL.finditer(text):
+            if selections and b"<Param" in text[end : coil.start()]:
+                break
+            if coil.start() > end:
+                selections.append([])
+            selections[-1].append(complex(float(coil[2] or 0), float(coil[3] or 0)))
+            end = coil.end()
+        chosen = selections[coil_select] if coil_select < len(selections) else []
+        return tuple(chosen) if all(1e-9 < abs(gain) < 1e9 for gain in chosen) else ()
+
+    def noise_dwell(self, samples: Array, within_scan: bool) -> Array | float:
+        """Microseconds between the samples of noise lines of these lengths."""
+        if (
+            re.search(rb'BaselineString[ \t]{0,80}=[ \t]{0,80}"{1,2}NX', self.settings)
+            or b'"syngo MR XA' in self.derived
+        ):
+            return _XA_NOISE_DWELL
+        return _NOISE_DURATION / samples if within_scan else self.dwell
+
+    @property
+    def table_offset(self) -> tuple[float, ...]:
+        """Where the magnet's centre, from which a line's position is counted, lay in the patient."""
+        offset = [self.setting(f"\nlScanRegionPos{axis}", signed=True) for axis in _PATIENT_AXES]
+        if not any(offset):
+            offset = [self.parameter(f"lGlobalTablePos{axis}", signed=True) for axis in _PATIENT_AXES]
+        return tuple(offset)
 
     @property
     def is_pulseq(self) -> bool:
@@ -67,9 +111,9 @@ class Protocol:
         if not (width and height and columns >= 1 and lines >= 1):
             raise InputError(f"{name} has no matrix or field of view in its protocol. Export it again.")
         oversampling = self.parameter("flReadoutOSFactor", 2)
-        # The protocol's number of lines includes the phase oversampling, which the header does not always state.
-        wider = lines / (columns * height / width * self.setting("sKSpace.dPhaseResolution", 1))
-        wider = 1 + self.parameter("phaseOversampling", wider - 1 if wider > _ROUNDING else 0)
+        wider = self._phase_oversampling(
+            lines / (columns * height / width * self.setting("sKSpace.dPhaseResolution", 1))
+        )
         x = Extent(_size(columns * oversampling), width * oversampling, _size(columns), width)
         # The scanner's image has square pixels, whatever the phase resolution.
         rows = _size(columns * height / width)
@@ -92,21 +136,41 @@ class Protocol:
                 "slice": int(self.setting("sSliceArray.lSize")),
                 "repetition": int(self.setting("\nlRepetitions")) + 1,
             },
+            acceleration=self.setting("sPat.lAccelFactPE", 1) * self.setting("sPat.lAccelFact3D", 1),
+            repetition_time=self.setting("\nalTR[0]") / 1e6,
+            offset=self.table_offset,
         )
+
+    def _phase_oversampling(self, implied: float) -> float:
+        """The header's factor, or else the one `implied` by the protocol's number of lines, which includes it."""
+        names = ("phaseOversampling", "flPhaseOS")
+        stated = self.setting("sKSpace.dPhaseOversamplingForDialog")
+        stated = next((value for name in names if (value := self.parameter(name))), stated)
+        if not stated and not any(f'."{name}"'.encode() in self.derived for name in names):
+            if implied <= _ROUNDING:
+                return 1.0
+            remarks.note(f"The number of lines shows a phase oversampling of {implied - 1:.0%}.")
+            return implied
+        if implied > _ECHO_TRAINS * (1 + stated):
+            remarks.warn(
+                f"The header states a phase oversampling of {stated:.0%}, which was used, but has lines for "
+                f"{implied - 1:.0%}. The image may be stretched along y: compare it with the scanner's own."
+            )
+        return 1 + stated
 
     def _limits(self, counter: str) -> tuple[int, int] | None:
         count = _size(self.parameter(f"iNoOfFourier{counter}"))
         return (0, count - 1) if count > 1 else None
 
 
-def _number(match: re.Match[bytes] | None, default: float) -> float:
-    """The positive number that was matched, which older software writes in hexadecimal."""
+def _number(match: re.Match[bytes] | None, default: float, signed: bool) -> float:
+    """The number that was matched, which older software writes in hexadecimal."""
     text = match[1] if match else b""
     try:
         value = float(int(text, 16) if text.startswith(b"0x") else text)
     except ValueError:
         return default
-    return value if 1e-9 < value < 1e9 else default
+    return value if 1e-9 < (abs(value) if signed else value) < 1e9 else default
 
 
 def _size(value: float) -> int:

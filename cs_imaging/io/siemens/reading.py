@@ -6,6 +6,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from cs_imaging import remarks
 from cs_imaging._arrays import Array, Shape
 from cs_imaging.data import Scan
 from cs_imaging.errors import InputError
@@ -13,23 +14,14 @@ from cs_imaging.io.limits import parsing
 from cs_imaging.io.raw.assembly import assemble
 from cs_imaging.io.raw.checks import alternates, require_consistent
 from cs_imaging.io.raw.encoding import MAX_SIZE, Encoding, Extent
-from cs_imaging.io.raw.lines import CONTRAST_COUNTERS, LINE, Role, require_samples
-from cs_imaging.io.siemens.measurements import LAST_IN_MEASUREMENT, Measurement, Twix, directory, read_measurement
+from cs_imaging.io.raw.fields import tabulate, warn_of
+from cs_imaging.io.raw.lines import LINE, Role, require_samples
+from cs_imaging.io.raw.timing import SIEMENS_TICK
+from cs_imaging.io.siemens.fields import FIELDS, FLAGS
+from cs_imaging.io.siemens.measurements import OWN_COUNTERS, Measurement, Twix, directory, read_measurement
 from cs_imaging.io.siemens.protocol import Protocol
 from cs_imaging.io.stored import FileState
 
-# By their bits in a line's flags; later entries win. The others are feedback, phase stabilisation, dummy scans,
-# transmit monitoring and navigators.
-_ROLES = {
-    Role.CALIBRATION: (22,),
-    Role.IMAGE_AND_CALIBRATION: (23,),
-    Role.OTHER: (1, 2, 14, 15, 51, 53, 56, 60),
-    Role.PHASE_CORRECTION: (21,),
-    Role.NOISE: (25,),
-}
-_REFLECTED, _SINGLE_BAND_REFERENCE = 24, 38
-# A noise line within a scan lasts this many microseconds, whatever the scan's own bandwidth.
-_NOISE_DURATION = 7680
 _PULSEQ_NOTE = "This Pulseq scan's voxel size is from the scanner's protocol, which the sequence need not follow."
 
 
@@ -37,50 +29,67 @@ def read(path: Path, matrix: Shape | None = None, **options: Any) -> Scan:
     """The file's last measurement. The options are those of `assemble`."""
     name = str(path)
     with parsing(path, "Siemens raw data"), path.open("rb") as file:
-        layout, starts = directory(file)
-        source = Twix(FileState.of(path), layout)
-        measurement = read_measurement(file, source, starts[-1])
-        table, heads, protocol = _table(measurement), measurement.heads, measurement.protocol
+        state = FileState.of(path)
+        layout, entries = directory(file, state.size)
+        source = Twix(state, layout)
+        measurement = read_measurement(file, source, *entries[-1])
+        values, protocol = _values(measurement), measurement.protocol
+        table = _table(measurement, name)
         require_samples(table, name)
         imaging = table["role"] <= Role.IMAGE_AND_CALIBRATION
         require_consistent(table[imaging], name)
+        first, last = np.flatnonzero(imaging)[[0, -1]]
         if protocol.is_pulseq:
             encoding = _pulseq(table, imaging, protocol, matrix, "trajectory" in options, name)
         else:
-            line, partition = (int(heads[key][imaging][0]) for key in ("centre_line", "centre_partition"))
-            encoding = protocol.encoding(line, partition, name)
+            encoding = protocol.encoding(int(table["centre_y"][first]), int(table["centre_z"][first]), name)
             is_noise = table["role"] == Role.NOISE
-            table["dwell"][is_noise] = _NOISE_DURATION / table["samples"][is_noise]
+            table["dwell"][is_noise] = protocol.noise_dwell(table["samples"][is_noise], within_scan=True)
+        # An aborted scan is closed like any other, but its last line is not marked.
+        closed = bool(table["closes"][last:].any())
         encoding = replace(
             encoding,
             trajectory="epi" if alternates(table[imaging]) else encoding.trajectory,
-            multiband=2 if _flagged(heads, _SINGLE_BAND_REFERENCE).any() else encoding.multiband,
-            # An aborted scan is closed like any other, but its last line is not marked.
-            finished=bool((heads["flags"][np.flatnonzero(imaging)[-1] :] & LAST_IN_MEASUREMENT).any()) or None,
+            finished=closed or None,
+            closed=closed,
+            tick=SIEMENS_TICK,
         )
+        count = len(table)
         if not (table["role"] == Role.NOISE).any():
-            table = np.concatenate([_adjustment_noise(file, source, starts[:-1], table[imaging][0]), table])
+            table = np.concatenate([table, _adjustment_noise(file, source, entries[:-1], table[first])])
+        if table["other_gain"].any():
+            source = replace(source, gains=_gains(protocol, table[:count][imaging], int(values["CoilSelect"][first])))
         scan = assemble(source, table, encoding, matrix=matrix, **options)
-    notes = [f"The file holds {len(starts)} measurements, of which the last is the scan."] * (len(starts) > 1)
+        warn_of(table[:count], values, FIELDS, FLAGS, scan.cartesian)
+    notes = [f"The file holds {len(entries)} measurements, of which the last is the scan."] * (len(entries) > 1)
     notes += [_PULSEQ_NOTE] * (protocol.is_pulseq and scan.geometry is not None)
     return replace(scan, format="Siemens twix", notes=(*notes, *scan.notes))
 
 
-def _flagged(heads: Array, *bits: int) -> Array:
-    return heads["flags"] & np.uint64(sum(1 << bit for bit in bits)) > 0
+def _values(measurement: Measurement) -> dict[str, Array]:
+    return {key: measurement.heads[key] for key in measurement.heads.dtype.names or ()}
 
 
-def _table(measurement: Measurement) -> Array:
-    heads = measurement.heads
-    table = np.zeros(len(heads), LINE)
+def _table(measurement: Measurement, name: str) -> Array:
+    values = _values(measurement)
+    table = tabulate(values, FIELDS, FLAGS, name)
     table["record"], table["dwell"] = measurement.offsets, measurement.protocol.dwell
-    for name in ("samples", "coils", "centre", "discard", "position", "y", "z", "slice", *CONTRAST_COUNTERS):
-        table[name] = heads[name]
-    for role, bits in _ROLES.items():
-        table["role"][_flagged(heads, *bits)] = role
-    table["reversed"] = _flagged(heads, _REFLECTED)
-    table["directions"] = _directions(heads["quaternion"])
+    table["user"][:, : len(OWN_COUNTERS)] = np.column_stack([values[counter] for counter in OWN_COUNTERS])
+    table["directions"] = _directions(values["Quaternion"])
     return table
+
+
+def _gains(protocol: Protocol, imaging: Array, coil_select: int) -> tuple[complex, ...]:
+    gains, marked = protocol.gains(coil_select), np.count_nonzero(imaging["other_gain"])
+    if len(gains) == imaging["coils"][0]:
+        remarks.note("Lines that were received with another gain were multiplied by their coils' correction factors.")
+        return gains
+    if 0 < marked < len(imaging):
+        remarks.warn(
+            f"{marked} lines were received with another gain than the rest, and the header has no factors for their "
+            "coils, so contrast and sharpness may be wrong. Export the scan with its whole header."
+        )
+    return ()
 
 
 def _directions(quaternions: Array) -> Array:
@@ -92,11 +101,13 @@ def _directions(quaternions: Array) -> Array:
     return np.array([readout, phase, normal]).transpose(2, 0, 1)
 
 
-def _adjustment_noise(file: BinaryIO, source: Twix, starts: list[int], line: Array) -> Array:
+def _adjustment_noise(file: BinaryIO, source: Twix, entries: list[tuple[int, int]], line: Array) -> Array:
     """The noise lines of the latest earlier measurement that has any from the same channels as `line`."""
-    for start in reversed(starts):
-        table = _table(read_measurement(file, source, start))
+    for entry in reversed(entries):
+        measurement = read_measurement(file, source, *entry)
+        table = _table(measurement, str(source.file.path))
         noise = table[(table["role"] == Role.NOISE) & (table["coils"] == line["coils"]) & (table["samples"] > 0)]
+        noise["dwell"] = measurement.protocol.noise_dwell(noise["samples"], within_scan=False)
         if len(noise) and source.channels(noise[0]) == source.channels(line):
             return noise
     return np.zeros(0, LINE)
@@ -119,10 +130,11 @@ def _pulseq(
         )
     if counted:
         table["y"] = 0
-    table["centre"] = table["directions"] = table["dwell"] = 0
-    matrix = matrix or (samples,)
-    planes, rows, columns = (min(size, MAX_SIZE) for size in (1, *matrix * (2 if len(matrix) == 1 else 1))[-3:])
+    table["centre"] = table["centre_y"] = table["centre_z"] = table["directions"] = table["dwell"] = 0
     width, height, depth = protocol.views
+    if has_trajectory or matrix is None:  # The trajectory and the matrix give the sizes, later.
+        return Encoding(x=Extent(1, width, 1, width), y=Extent(1, height, 1, height), z=Extent(1, depth, 1, depth))
+    planes, rows, columns = (min(size, MAX_SIZE) for size in (1, *matrix * (2 if len(matrix) == 1 else 1))[-3:])
     encoded = max(samples, columns)
     return Encoding(
         x=Extent(encoded, width * encoded / columns, columns, width),

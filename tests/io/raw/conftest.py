@@ -98,12 +98,16 @@ def _acquisition(data, y=0, z=0, flags=(), trajectory=None, centre=None, directi
     acquisition.center_sample = data.shape[-1] // 2 if centre is None else centre
     acquisition.idx.kspace_encode_step_1, acquisition.idx.kspace_encode_step_2 = y, z
     for flag in flags:
-        acquisition.set_flag(getattr(ismrmrd, f"ACQ_{flag}"))
+        acquisition.set_flag(flag if isinstance(flag, int) else getattr(ismrmrd, f"ACQ_{flag}"))
     if directions is not None:
         acquisition.read_dir[:], acquisition.phase_dir[:], acquisition.slice_dir[:] = directions
     acquisition.position[:] = fields.pop("position", (0, 0, 0))
     for name, value in fields.items():
-        setattr(acquisition.idx if hasattr(acquisition.idx, name) else acquisition, name, value)
+        holder = acquisition.idx if hasattr(acquisition.idx, name) else acquisition
+        if isinstance(value, tuple):
+            getattr(holder, name)[: len(value)] = value
+        else:
+            setattr(holder, name, value)
     return acquisition
 
 
@@ -151,7 +155,8 @@ def _twix_line(old, data, y=0, z=0, flags=(), centre=None, centres=(0, 0), direc
         readout, phase, normal = directions
         head.SliceData.Quaternion[:] = np.roll(Rotation.from_matrix(np.array([phase, readout, normal]).T).as_quat(), 1)
     for name, value in fields.items():
-        setattr(head.Counter, {"slice": "Sli", "contrast": "Eco", "average": "Ave", "repetition": "Rep"}[name], value)
+        name = {"slice": "Sli", "contrast": "Eco", "average": "Ave", "repetition": "Rep"}.get(name, name)
+        setattr(head.Counter if hasattr(head.Counter, name) else head, name, value)
     blocks = [] if old else [bytes(head)]
     for channel, samples in zip(channels or range(len(data)), data, strict=True):
         before = head if old else mdh_def.Channel_header()
@@ -160,10 +165,11 @@ def _twix_line(old, data, y=0, z=0, flags=(), centre=None, centres=(0, 0), direc
     return b"".join(blocks)
 
 
-def _twix_measurement(lines, settings, old, marked=True):
+def _twix_measurement(lines, settings, old, marked=True, derived=""):
     text = "".join(f"{key}\t = \t{value}\n" for key, value in settings.items())
     buffers = {
         "Config": f'<ParamString."tPatientName"> {{ "{PATIENT}" }}',
+        "Meas": derived,
         "MeasYaps": f"### ASCCONV BEGIN ###\n{text}### ASCCONV END ###",
     }
     text = b"".join(f"{key}\0".encode() + struct.pack("<I", len(body)) + body.encode() for key, body in buffers.items())
@@ -175,8 +181,8 @@ def _twix_measurement(lines, settings, old, marked=True):
 
 @pytest.fixture
 def write_twix(tmp_path):
-    def write(lines, size=(32, 24), settings=None, old=False, before=(), marked=True):
-        """`size` is the image's (x, y), in pixels of 2 mm. `before` is the lines of an adjustment scan."""
+    def write(lines, size=(32, 24), settings=None, old=False, before=(), marked=True, derived=""):
+        """`size` is the image's (x, y), in pixels of 2 mm. `before` is an adjustment's lines, `derived` XProtocol."""
         protocol = {
             "sKSpace.lBaseResolution": size[0],
             "sKSpace.lPhaseEncodingLines": size[1],
@@ -187,7 +193,7 @@ def write_twix(tmp_path):
             "sRXSPEC.alDwellTime[0]": 10000,
         } | (settings or {})
         parts = [_twix_measurement(before, {"sRXSPEC.alDwellTime[0]": 5000}, old)] if before else []
-        parts.append(_twix_measurement(lines, protocol, old, marked))
+        parts.append(_twix_measurement(lines, protocol, old, marked, derived))
         starts = 10240 + np.cumsum([0, *map(len, parts)])
         entries = (
             struct.pack("<8xQQ128s", at, len(part), PATIENT.encode()) for at, part in zip(starts, parts, strict=False)

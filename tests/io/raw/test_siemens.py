@@ -1,3 +1,4 @@
+import re
 import struct
 
 import numpy as np
@@ -31,6 +32,10 @@ def test_real_files_agree_with_twixtools(mri, real_data, capfd, name, options, s
     assert capfd.readouterr() == ("", "")
     blocks = twixtools.read_twix(str(path), verbose=False, parse_pmu=False, parse_geometry=False)[-1]["mdb"]
     kspace = np.stack([block.data for block in blocks if block.is_image_scan()], 1)
+    if blocks[0].is_flag_set("RAWDATACORRECTION"):  # The scanner repeats the factors for each of its own steps.
+        listed = path.read_bytes().partition(b'"CoilSelectInfo"')[2].partition(b"<Method")[0]
+        numbers = np.array(re.findall(rb"-?\d+\.\d+", listed), float).reshape(-1, 3)
+        kspace = kspace * (numbers[:, 1:] @ [1, 1j])[:, None, None]
     expected = mri.resized(mri.transform(kspace, inverse=True), size)
     assert_allclose(mri.images_of(scan)[0, 0], expected, atol=1e-5 * abs(expected).max())
 
@@ -136,3 +141,65 @@ def test_pulseq_lines_that_are_not_rows_in_order_get_a_message(write_twix, lines
     }[kind]
     with pytest.raises(InputError, match="no line numbers"):
         io.load(write_twix([{"data": row, "y": y} for y, row in enumerate(data)], settings=PULSEQ), matrix="24x32")
+
+
+def coil_selects(*selections):
+    coils = (
+        " ".join(
+            f'{{ {{ "H{n}" }} {{ 9.5 }} {{ {gain.real} }} {{ {gain.imag or ""} }} }}' for n, gain in enumerate(gains)
+        )
+        for gains in selections
+    )
+    return '<ParamArray."CoilSelects"> { <Default> <ParamArray.""> { } ' + "".join(f"{{ {each} }}" for each in coils)
+
+
+@pytest.mark.parametrize("old", [False, True], ids=["VD", "VB"])
+def test_lines_with_another_gain_are_corrected(mri, write_twix, truth, lines, old):
+    gains = np.array([2 - 0.2j, -7 + 4j, 3])
+    lines = [line | {"CoilSelect": 1} for line in lines]
+    for line in lines[9:15]:
+        line |= {"data": line["data"] / gains[:, None], "flags": ["RAWDATACORRECTION"]}
+    scan = io.load(write_twix(lines, old=old, derived=coil_selects(gains[::-1], gains)))
+    assert_allclose(mri.images_of(scan)[0, 0], truth, atol=1e-5)
+    assert not scan.warnings
+    with pytest.warns(UserWarning, match="6 lines .* another gain"):
+        io.load(write_twix(lines, old=old))
+
+
+@pytest.mark.parametrize(
+    "header", [{"settings": {"lScanRegionPosTra": -120.0}}, {"derived": '<ParamLong."lGlobalTablePosTra"> { -120 }'}]
+)
+def test_the_tables_offset_moves_the_image(write_twix, lines, header):
+    lines = [line | {"directions": np.eye(3)[[1, 0, 2]] * [-1, 1, 1], "position": (1, 2, 3)} for line in lines]
+    assert_allclose(io.load(write_twix(lines, **header)).geometry.affine @ [16, 12, 0, 1], [-1, -2, -117, 1], atol=1e-4)
+
+
+def test_the_headers_phase_oversampling_counts_before_the_number_of_lines(mri, write_twix, truth):
+    def load(rows, stated):
+        lines = mri.rows(mri.transform(mri.resized(truth, (rows, 64))), centres=(rows // 2, 0))
+        derived = f'<ParamDouble."phaseOversampling"> {{ {stated} }}'
+        return io.load(write_twix(lines, settings={"sKSpace.lPhaseEncodingLines": rows}, derived=derived))
+
+    assert_allclose(mri.images_of(load(30, 0.25))[0, 0], truth, atol=1e-5)
+    assert load(26, "").matrix is None  # An echo train's rounding, and no wider field.
+    with pytest.warns(UserWarning, match="oversampling of 0%.*lines for 50%"):
+        load(36, "")
+
+
+def test_noise_on_xa_has_its_own_dwell_time(write_twix, lines, rng):
+    white = rng.standard_normal((30, 3, 256, 2)).view(complex)[..., 0]
+    noise = [{"data": line, "flags": ["NOISEADJSCAN"]} for line in white]
+    scan = io.load(write_twix(noise + lines, settings={"sProtConsistencyInfo.tBaselineString": '"NXVA31A_LATEST"'}))
+    assert_allclose(scan.noise_covariance, np.eye(3), atol=0.06)
+
+
+def test_an_end_in_the_middle_of_the_data(write_twix, lines):
+    path = write_twix([*lines, lines[0] | {"flags": ["ACQEND"]}, *(line | {"Rep": 1} for line in lines)])
+    with pytest.warns(UserWarning, match="end after 24 lines, with more data"):
+        io.load(path)
+
+
+def test_coils_that_change_their_order(write_twix, lines):
+    lines[5]["channels"] = (1, 0, 2)
+    with pytest.raises(InputError, match="coils change"):
+        io.load(write_twix(lines))

@@ -1,5 +1,7 @@
 """A trajectory is right if a direct sum over the true image, at the points that we return, gives the samples."""
 
+import pickle
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -102,3 +104,68 @@ def test_a_file_without_its_trajectory_takes_the_users(mri, write_twix):
     scan = io.load(path, trajectory=spokes()[..., ::-1], matrix=16)
     assert scan.axes == ("y", "x")
     assert_explains(images, scan)
+
+
+def stack_lines(images, order):
+    """A stack of stars with its lines in this order of (partition, spoke)."""
+    paths = [np.dstack([spokes(), np.full((12, 32), (z - 2) / 4)]) for z in range(4)]
+    stack = [measured(images, each, each[..., :2], z=z) for z, each in enumerate(paths)]
+    return [stack[z][y] for z, y in order]
+
+
+def without_trajectory(lines):
+    return [line | {"trajectory": None} for line in lines]
+
+
+@pytest.mark.parametrize("options", [{}, {"matrix": 16}], ids=["header", "matrix"])
+@pytest.mark.parametrize("scale", [1, 16, 500], ids=["cycles", "pixels", "1/m"])
+def test_a_given_trajectory_gives_what_a_stored_one_does(mri, write_ismrmrd, scale, options):
+    images, lines = mri.coil_images((16, 16)), []
+    for index, height in enumerate([0, 2, 1, 3]):
+        place = {"slice": index, "position": (4, 0, 5 * height), "directions": np.eye(3)}
+        lines += measured((1 + height) * images, spokes(), discard_pre=2, **place)
+    xml = mri.header((32, 12), (16, 16), trajectory="radial")
+    stored = io.load(write_ismrmrd(lines, xml))
+    path = write_ismrmrd(without_trajectory(lines), xml, "bare.h5")
+    for kept in (slice(None), slice(2, None)):
+        given = io.load(path, trajectory=scale * spokes()[:, kept, ::-1], **options)
+        assert (given.axes, given.grid, given.image_grid) == (stored.axes, stored.grid, stored.image_grid)
+        assert_allclose(given.geometry.affine, stored.geometry.affine)
+        assert_allclose(given.geometry.spacing, [2, 2, 5])
+        for height, slab in enumerate(pickle.loads(pickle.dumps(given)).slabs):
+            assert_allclose(slab.samples, (1 + height) * stored.slabs[0].samples, atol=1e-3)
+            assert_allclose(slab.trajectory, stored.slabs[0].trajectory, atol=1e-6)
+
+
+@pytest.mark.parametrize("given", [None, "plane", "each line"])
+def test_a_stack_of_stars_comes_partition_by_partition(mri, write_ismrmrd, given):
+    images, order = mri.coil_images((4, 16, 16)), [(z, y) for y in range(12) for z in (2, 1, 3, 0)]
+    lines, xml = stack_lines(images, order), mri.header((16, 16, 4), trajectory="radial")
+    each_line = np.array([np.column_stack([np.full(32, (z - 2) / 4), spokes()[y, :, ::-1]]) for z, y in order])
+    trajectory = {None: None, "plane": spokes()[..., ::-1], "each line": each_line}[given]
+    scan = io.load(write_ismrmrd(without_trajectory(lines) if given else lines, xml), trajectory=trajectory)
+    assert_explains(images, scan)
+    assert_allclose(scan.slabs[0].trajectory[0, :, 0], np.repeat(np.arange(-2, 2) / 4, 12 * 32))
+
+
+def test_a_stack_whose_header_knows_of_no_partitions(mri, write_ismrmrd):
+    images = mri.coil_images((4, 16, 16))
+    path = write_ismrmrd(stack_lines(images, np.ndindex(4, 12)), mri.header((16, 16), trajectory="radial"))
+    assert_explains(images, io.load(path))
+
+
+def test_averages_share_a_given_trajectory(mri, write_twix):
+    images = mri.coil_images((16, 16))
+    lines = [{"data": line["data"], "y": line["y"], "Ave": n} for line in measured(images, spokes()) for n in (0, 1)]
+    assert_explains(images, io.load(write_twix(lines, (16, 16)), trajectory=spokes()[..., ::-1]))
+
+
+def test_pulseq_takes_its_size_from_the_matrix_or_the_trajectory(mri, write_twix):
+    images = mri.coil_images((16, 16))
+    lines = [{"data": line["data"]} for line in measured(images, spokes())]
+    path, trajectory = write_twix(lines, (64, 64), {"tSequenceFileName": "pulseq"}), spokes()[..., ::-1]
+    with pytest.raises(InputError, match="--matrix"):
+        io.load(path, trajectory=trajectory)
+    for scan in (io.load(path, trajectory=trajectory, matrix=16), io.load(path, trajectory=16 * trajectory)):
+        assert_explains(images, scan)
+        assert_allclose(scan.geometry.spacing[:2], 8)
