@@ -13,7 +13,7 @@ from cs_imaging import remarks
 from cs_imaging.data import Image, Measurements, Scan
 from cs_imaging.errors import InputError
 from cs_imaging.io import formats
-from cs_imaging.io.arrays import meaning
+from cs_imaging.io.arrays import meaning, patterns
 from cs_imaging.io.arrays.basis import with_basis
 from cs_imaging.io.arrays.calibration import with_calibration
 from cs_imaging.io.arrays.companions import amend
@@ -22,10 +22,11 @@ from cs_imaging.io.atomic import PathLike
 from cs_imaging.io.options import SCAN_OPTIONS, Options, checked, require_only
 from cs_imaging.io.references import COMPANIONS, choose, holds, split_reference
 from cs_imaging.io.stored import Stored, in_memory
+from cs_imaging.operators import Operator
 
 Axes = str | Sequence[str] | None
 Size = str | int | Sequence[int] | None
-Companion = PathLike | ArrayLike | None
+Companion = PathLike | ArrayLike | Operator | None
 Loaded = TypeVar("Loaded", bound=Scan | Measurements | Image)
 Arguments = ParamSpec("Arguments")
 
@@ -69,12 +70,13 @@ def load(
         path: A file in any known format, whatever its suffix.
         axes: The array's axes, such as "coil,y,x", from `slice`, `time`, `contrast`, `coil`, `z`, `y` and `x`.
         variable: The array to read, in a file that holds several, or the column of a text table.
-        mask: What was sampled. Default: whatever is not zero.
+        mask: What was sampled. Default: whatever is not zero. With a picture, the pixels that were measured.
         maps: Coil maps. Default: they are estimated from the data.
         trajectory: Where non-Cartesian samples lie.
         units: The trajectory's: `cycles` (±0.5), `radians` (±π) or `pixels` (±N/2). Default: from its reach.
         matrix: The size of the image, such as "256x256", if the file does not say.
-        sensing: The user's own matrix, dense or sparse, with a row for each measurement.
+        sensing: The user's own matrix, dense or sparse, with a row for each measurement; a stack or a folder of
+            patterns; a snapshot's masks; or any `Operator`. With it, `axes` names the image's axes.
         calibration: The k-space of a separate calibration scan, from which the coil maps are estimated.
         spokes: Cut a continuous radial or spiral scan into frames of this many spokes, along a new axis `time`.
         basis: (contrast, k). The series lies in the span of its columns.
@@ -215,12 +217,16 @@ class _Arrays:
             return self._path, bare
         return path, name
 
-    def _companion(self, value: Any, role: str) -> Stored | Scan:
+    def _companion(self, value: Any, role: str) -> Any:
         if isinstance(value, Stored) or (isinstance(value, Scan) and role == "calibration"):
+            return value
+        if role == "sensing" and (isinstance(value, Operator) or hasattr(value, "rmatvec")):
             return value
         if not isinstance(value, str | os.PathLike):
             return replace(in_memory(value, f"the {role} argument"), name="argument")
         path, name = self._locate(value)
+        if role == "sensing" and os.path.isdir(path) and (folder := patterns.read_folder(path)):  # noqa: PTH112
+            return folder
         own = self._path and os.path.realpath(path) == os.path.realpath(self._path)
         content = self._own if own else formats.read(path, {"variable": name} if name else {})[1]
         if isinstance(content, Image):
