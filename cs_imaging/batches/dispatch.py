@@ -31,7 +31,7 @@ def outcomes(client: Any, jobs: Iterable[tasks.Job]) -> Iterator[Entry]:
     """
     from distributed import KilledWorker
 
-    watch, suspects = _Watch(client), []
+    watch, suspects = Watch(client), []
     for job, outcome in _ends(client, watch, jobs, divide=True):
         if isinstance(outcome, KilledWorker | NotEnoughMemory | MemoryError):
             suspects.append(job)
@@ -45,7 +45,7 @@ def outcomes(client: Any, jobs: Iterable[tasks.Job]) -> Iterator[Entry]:
 
 
 def _ends(
-    client: Any, watch: _Watch, jobs: Iterable[tasks.Job], divide: bool
+    client: Any, watch: Watch, jobs: Iterable[tasks.Job], divide: bool
 ) -> Iterator[tuple[tasks.Job, Entry | Exception]]:
     """Only a few jobs are in hand at once, so the scheduler's memory does not grow."""
     waiting, running = iter(jobs), dict[Any, tasks.Job]()
@@ -80,7 +80,7 @@ def _ends(
             yield job, outcome
 
 
-class _Watch:
+class Watch:
     """Waits for tasks, but not for ever once the workers are gone."""
 
     def __init__(self, client: Any) -> None:

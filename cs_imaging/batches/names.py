@@ -45,15 +45,15 @@ def output_names(inputs: list[Path], suffix: str, earlier: Mapping[str, str]) ->
     >>> output_names([Path("/a/scan.h5"), Path("/b/scan.h5"), Path("/b/t1.dat")], ".nii", {})
     ['a_scan.nii', 'b_scan.nii', 't1.nii']
     """
-    stems = {source: _stem(name) for source, name in earlier.items()}
-    taken = {_key(stem) for stem in stems.values()}
+    stems = {source: stem(name) for source, name in earlier.items()}
+    taken = set(map(_key, stems.values()))
     for candidate in (_plain, _with_folder, _with_suffix, _with_digest):
         wanted = {str(path): candidate(path) for path in inputs if str(path) not in stems}
         counts = Counter(map(_key, wanted.values()))
-        for source, stem in wanted.items():
-            if counts[_key(stem)] == 1 and _key(stem) not in taken:
-                stems[source] = stem
-                taken.add(_key(stem))
+        for source, name in wanted.items():
+            if counts[_key(name)] == 1 and _key(name) not in taken:
+                stems[source] = name
+                taken.add(_key(name))
     return [stems[str(path)] + suffix for path in inputs]
 
 
@@ -62,21 +62,21 @@ def labelled(name: str, label: str) -> str:
     >>> labelled("scan.nii.gz", "phase")
     'scan_phase.nii.gz'
     """
-    return f"{_stem(name)}_{label}{name.removeprefix(_stem(name))}"
+    return f"{stem(name)}_{label}{name.removeprefix(stem(name))}"
 
 
-def _stem(name: str) -> str:
+def stem(name: str) -> str:
     return Path(name[:-3] if name.lower().endswith(".gz") else name).stem
 
 
-def _key(stem: str) -> str:
+def _key(name: str) -> str:
     """Names collide if a file system could take them for the same, or one for an extra output of the other."""
     labels = "|".join(extra.label for extra in EXTRAS.values())
-    return re.sub(f"(_({labels}))+$", "", stem.casefold())
+    return re.sub(f"(_({labels}))+$", "", name.casefold())
 
 
 def _plain(path: Path) -> str:
-    return _stem(path.name)
+    return stem(path.name)
 
 
 def _with_folder(path: Path) -> str:

@@ -23,7 +23,6 @@ from cs_imaging.io.formats import files_read
 from cs_imaging.io.options import checked
 from cs_imaging.io.references import COMPANIONS, split_reference
 from cs_imaging.solvers import Solver
-from cs_imaging.solvers.registry import find_solver
 
 # Keywords of `reconstruct` that only make sense in the caller's own process.
 _LOCAL = ("threads", "callback", "progress")
@@ -55,9 +54,9 @@ class Request:
         reading = checked(**_taken(options, io.load))
         recovery = _taken(options, reconstruct)
         transform = {name: recovery[name] for name in TRANSFORM_OPTIONS if name in recovery}
-        solver = Recipe(solver=find_solver(method, **options), **transform).solver
+        solver = Recipe.of(method, **transform, **options).solver
         described = {"method": solver.name, **solver.options, **recovery, **reading, "phase": False}
-        files = _companion_files(reading)
+        files = companion_files(reading)
         for role, (path, name) in files.items():
             reading[role] = f"{path}:{name}" if name else str(path)
             described[role] = {"file": reading[role], "checksum": checksum(files_read(path))}
@@ -101,7 +100,7 @@ def _defaults(solver: Solver) -> dict[str, Any]:
     return {field.name: field.default for field in fields(solver) if field.default is not MISSING}
 
 
-def _companion_files(reading: dict[str, Any]) -> dict[str, tuple[Path, str | None]]:
+def companion_files(reading: dict[str, Any]) -> dict[str, tuple[Path, str | None]]:
     """The options that name a file, with its absolute path. Others are arrays, or name an array in each input."""
     paths = {role: reading[role] for role in COMPANIONS if isinstance(reading.get(role), str | os.PathLike)}
     files = {role: split_reference(reference) for role, reference in paths.items()}

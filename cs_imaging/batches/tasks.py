@@ -60,7 +60,7 @@ def begin(job: Job, threads: int | None) -> Entry | Divided:
     """Do the job, unless it is done already or is better shared between the cluster's `threads`, if they are given."""
     began, source = time.perf_counter(), Path(job.entry.input)
     try:
-        with _on_worker():
+        with on_worker():
             if all(file.is_file() for file in files_read(source)):  # Otherwise `load` says what is wrong.
                 job = replace(job, entry=replace(job.entry, checksum=checksum(files_read(source))))
             if job.earlier is not None and _is_done(job, job.earlier):
@@ -76,7 +76,7 @@ def begin(job: Job, threads: int | None) -> Entry | Divided:
 
 
 def recover_part(job: Job, part: Part) -> Reconstruction:
-    with _on_worker():
+    with on_worker():
         recovered = reconstruct(part.of(_scan(job)), **job.request.recovery)
     # A result's view of the image would travel as a second copy.
     return replace(recovered, results=tuple(replace(each, x=np.empty(0), history=[]) for each in recovered.results))
@@ -85,7 +85,7 @@ def recover_part(job: Job, part: Part) -> Reconstruction:
 def join(job: Job, parts: list[Part], *recovered: Reconstruction) -> Entry:
     if checksum(files_read(Path(job.entry.input))) != job.entry.checksum:
         raise InputError(f"{job.entry.input} changed while it was being read. Run again when it is complete.")
-    with _on_worker():
+    with on_worker():
         whole = joined(_scan(job), parts, recovered)
         return _saved(job, whole, whole.seconds)
 
@@ -98,7 +98,7 @@ def failed(job: Job, error: BaseException) -> Entry:
 
 
 @contextmanager
-def _on_worker() -> Iterator[None]:
+def on_worker() -> Iterator[None]:
     """Within the worker's memory limit, and quietly: warnings travel in the results, and the client issues them."""
     keep_freed_memory()
     with resident_at_most(_memory_limit()), remarks.collected():
