@@ -72,7 +72,7 @@ READERS = (
     Reader("simulated measurements", "simulated", rb"PK\x03\x04"),
     Reader("NumPy .npz", "npz", rb"PK(\x03\x04|\x05\x06)"),
     Reader("MATLAB v7.3", "matlab_hdf5", rb"MATLAB 7\.3"),
-    Reader("MATLAB v5", "matlab", rb".{124}(\x00\x01IM|\x01\x00MI)"),
+    Reader("MATLAB v5", "matlab", rb"MATLAB 5\.0 MAT|.{124}(\x00\x01IM|\x01\x00MI)"),
     Reader("ISMRMRD", "ismrmrd.in_hdf5", _HDF5, ("variable", *_RAW_OPTIONS)),
     Reader("fastMRI", "fastmri", _HDF5, ("variable", "axes", "mask", "maps")),
     Reader("HDF5", "hdf5", _HDF5),

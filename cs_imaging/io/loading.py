@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from cs_imaging import remarks
 from cs_imaging.data import Image, Measurements, Scan
 from cs_imaging.errors import InputError
-from cs_imaging.io import formats
+from cs_imaging.io import cfl, formats
 from cs_imaging.io.arrays import meaning, patterns
 from cs_imaging.io.arrays.basis import with_basis
 from cs_imaging.io.arrays.calibration import with_calibration
@@ -156,6 +156,8 @@ def _understood(stored: Stored, options: Options, role: str) -> Scan | Measureme
     for_scans = {key: options[key] for key in SCAN_OPTIONS if key in options}
     others = {key: value for key, value in options.items() if key not in for_scans}
     loaded = meaning.as_source(stored, others) if role == "source" else meaning.as_measured(stored, others)
+    if stored.cfl_shape and stored.axes and not isinstance(loaded, Measurements):  # BART has a dimension for time.
+        loaded = replace(loaded, frames=loaded.frames or cfl.frames(stored.cfl_shape))
     return _amended(loaded, for_scans, f"{stored.name}, which is not k-space")
 
 

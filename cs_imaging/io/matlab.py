@@ -77,6 +77,7 @@ def read(path: Path) -> dict[str, Stored]:
     """The numeric arrays, with names such as `raw`, `scan.raw` and `coils{2}`."""
     with parsing(path, "a MATLAB file"):
         file = FileState.of(path)
+        require_stored(_HEADER_BYTES, file.size, str(path))
         with file.open() as stream:
             order = "<" if stream.read(_HEADER_BYTES).endswith(b"IM") else ">"
         whole = _Element(path, file, order, 0, _HEADER_BYTES, file.size - _HEADER_BYTES)

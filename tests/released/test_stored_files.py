@@ -41,6 +41,6 @@ def test_a_manifest_and_a_receipt(tmp_path):
 
 
 def test_a_later_version_is_refused(tmp_path):
-    np.savez(tmp_path / "later.npz", **dict(np.load(FOLDER / "pixels.npz")) | {"cs_imaging_format_version": 2})
+    np.savez(tmp_path / "later.npz", **dict(np.load(FOLDER / "pixels.npz")) | {"cs_imaging_format_version": 99})
     with pytest.raises(cs.InputError, match="Upgrade"):
         cs.load(tmp_path / "later.npz")

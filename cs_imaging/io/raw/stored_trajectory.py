@@ -145,7 +145,7 @@ def edges(reach: Array, extents: list[Extent], units: str | None) -> list[tuple[
     """The units in which a trajectory of this reach fits the header, best first, and the edge of k-space in each."""
     ones = np.ones(len(extents))
     half = _resolution(extents[0]) * np.array([extent.matrix for extent in extents]) / 2
-    candidates: list[tuple[str | None, str, Array]] = [
+    candidates: list[tuple[str, str, Array]] = [
         ("cycles", "cycles per pixel", 0.5 * ones),
         ("radians", "radians per pixel", math.pi * ones),
         ("pixels", "units of 1/FOV", half),
@@ -154,7 +154,7 @@ def edges(reach: Array, extents: list[Extent], units: str | None) -> list[tuple[
     ]
     if all(extent.view for extent in extents):
         per_metre = 1000 * half / [extent.view for extent in extents]
-        candidates += [(None, "cycles per metre", per_metre), (None, "radians per metre", 2 * math.pi * per_metre)]
+        candidates += [("1/m", "cycles per metre", per_metre), ("rad/m", "radians per metre", 2 * math.pi * per_metre)]
     fitting = [
         (float(np.abs(np.log(np.maximum(reach / edge, 1e-9))).sum()), label, edge)
         for option, label, edge in candidates

@@ -170,7 +170,7 @@ def test_lines_with_another_gain_are_corrected(mri, write_twix, truth, lines, ol
     "header", [{"settings": {"lScanRegionPosTra": -120.0}}, {"derived": '<ParamLong."lGlobalTablePosTra"> { -120 }'}]
 )
 def test_the_tables_offset_moves_the_image(write_twix, lines, header):
-    lines = [line | {"directions": np.eye(3)[[1, 0, 2]] * [-1, 1, 1], "position": (1, 2, 3)} for line in lines]
+    lines = [line | {"directions": np.eye(3)[[1, 0, 2]], "position": (1, 2, 3)} for line in lines]
     assert_allclose(io.load(write_twix(lines, **header)).geometry.affine @ [16, 12, 0, 1], [-1, -2, -117, 1], atol=1e-4)
 
 
