@@ -1,14 +1,28 @@
 """Shrinking the singular values of groups of patches, without a decomposition.
 
-A group is a matrix Y with a row for each pixel and a column for each member, less the members' mean. Multiplying it
-by (I − (I + YᵀY/τ)⁻¹)ⁿ multiplies each singular value s by (s² / (s² + τ))ⁿ.
+A group is a matrix Y with a row for each member and a column for each pixel, less the members' mean. Multiplying it
+by (I − (I + YᵀY/τ)⁻¹)ⁿ multiplies each singular value s by (s² / (s² + τ))ⁿ. The same can be done from the left with
+YYᵀ, and the smaller of the two is taken.
 """
+
+from functools import lru_cache
 
 import numpy as np
 
 from cs_imaging._arrays import Array
-from cs_imaging._kernels.compiling import aligned_zeros, kernel, subroutine
-from cs_imaging._kernels.simd import LANES, load, spread, store, total
+from cs_imaging._kernels.compiling import aligned_zeros, inlined, kernel
+from cs_imaging._kernels.simd import (
+    LANES,
+    QUAD,
+    add_quads,
+    load,
+    load_one,
+    load_quads,
+    spread,
+    store,
+    zip_high,
+    zip_low,
+)
 
 # τ is at least this share of a group's energy, which keeps the inverse accurate in single precision.
 _SMALLEST_LEVEL = 2e-6
@@ -18,18 +32,33 @@ def shrink(planes: Array, members: Array, pixels: Array, level: float, squarings
     """Add each group's shrunk patches to `sums`, which is shaped like `planes`.
 
     Args:
-        planes: (channel, row, column).
+        planes: (channel, row, column), with at least three more floats after any patch.
         members: (group, member), from `match`. Their number is a multiple of `LANES`.
         pixels: The flat offsets of a patch's pixels from its place, in all channels.
         level: τ.
         squarings: n is 2 to this power.
         sums: The result.
     """
-    size, rows = members.shape[1], -(-len(pixels) // 4) * 4
-    patches, square = aligned_zeros((2, rows, size)), aligned_zeros((2, size, size))
-    identity, means = np.eye(size, dtype=np.float32), aligned_zeros((rows, LANES))
-    flat = planes.reshape(-1), sums.reshape(-1)
-    _shrink(*flat, members, pixels, np.float32(level), squarings, patches, square, identity, means)
+    quads, used = _as_quads(tuple(pixels.tolist()))
+    count, length = members.shape[1], used.size
+    size = min(count, length)
+    patches, square = aligned_zeros((2, count * length + LANES)), aligned_zeros((3, size * size))
+    square[2, :: size + 1] = 1
+    arrays = planes.reshape(-1), sums.reshape(-1), members, quads, used, patches, square, aligned_zeros((length,))
+    _shrink(*arrays, np.float32(level), squarings)
+
+
+@lru_cache(64)
+def _as_quads(pixels: tuple[int, ...]) -> tuple[Array, Array]:
+    """Runs of four floats that cover the pixels, as (pack, run), and a 1 for each of their floats that is a pixel."""
+    starts: list[int] = []
+    used = np.zeros(QUAD * len(pixels) + LANES, np.float32)
+    for pixel in sorted(pixels):
+        if not starts or pixel >= starts[-1] + QUAD:
+            starts.append(pixel)
+        used[QUAD * (len(starts) - 1) + pixel - starts[-1]] = 1
+    quads = np.array(starts + starts[: -len(starts) % 4] + starts[:1] * 4, np.intp)[: -(-len(starts) // 4) * 4]
+    return quads.reshape(-1, 4), used[: QUAD * quads.size]
 
 
 @kernel
@@ -37,71 +66,118 @@ def _shrink(
     image: Array,
     sums: Array,
     members: Array,
-    pixels: Array,
-    level: float,
-    squarings: int,
+    quads: Array,
+    used: Array,
     patches: Array,
     square: Array,
-    identity: Array,
-    means: Array,
+    mean: Array,
+    level: float,
+    squarings: int,
 ) -> None:
-    size, group, shrunk = members.shape[1], patches[0], patches[1]
+    count, length, group, other = members.shape[1], len(used), patches[0], patches[1]
     for places in members:
-        for row, pixel in enumerate(pixels):
-            values = group[row]
-            for member in range(size):
-                values[member] = image[np.uintp(places[member] + pixel)]
-        for row in range(len(pixels)):
-            mean = spread(0.0)
-            for i in range(row * size, (row + 1) * size, LANES):
-                mean += load(group, i)
-            mean = total(mean) * (1 / size)
-            store(means, row * LANES, mean)
-            for i in range(row * size, (row + 1) * size, LANES):
-                store(group, i, load(group, i) - mean)
-        gain, other = square[0], square[1]
-        _multiply(group, True, group, gain)
-        _wiener(gain, level, identity)
-        for _ in range(squarings):
-            _multiply(gain, False, gain, other)
-            gain, other = other, gain
-        _multiply(group, False, gain, shrunk)
-        for member in range(size):
+        for pack in range(len(quads)):
+            a, b, c, d = quads[pack, 0], quads[pack, 1], quads[pack, 2], quads[pack, 3]
+            at, mask, middle = pack * LANES, load(used, pack * LANES), spread(0.0)
+            for member in range(count):
+                place = places[member]
+                values = load_quads(image, place + a, place + b, place + c, place + d) * mask
+                store(group, member * length + at, values)
+                middle += values
+            middle *= 1 / count
+            store(mean, at, middle)
+            for i in range(at, count * length, length):
+                store(group, i, load(group, i) - middle)
+        # With its sizes known, the usual case compiles to straight code.
+        if count == LANES and length == LANES:
+            _filter(group, other, square, LANES, LANES, level, squarings)
+        elif count == LANES and length == 2 * LANES:
+            _filter(group, other, square, LANES, 2 * LANES, level, squarings)
+        else:
+            _filter(group, other, square, count, length, level, squarings)
+        for member in range(count):
             place = places[member]
-            for row, pixel in enumerate(pixels):
-                sums[np.uintp(place + pixel)] += shrunk[row, member] + means[row, 0]
+            for pack in range(len(quads)):
+                a, b, c, d = quads[pack, 0], quads[pack, 1], quads[pack, 2], quads[pack, 3]
+                values = load(other, member * length + pack * LANES) + load(mean, pack * LANES)
+                add_quads(sums, place + a, place + b, place + c, place + d, values)
 
 
-@subroutine
-def _multiply(left: Array, transposed: bool, right: Array, out: Array) -> None:
-    """Four rows at a time, which keeps the processor's multipliers busy."""
-    size = right.shape[1]
-    along, down = (left.shape[1], 1) if transposed else (1, left.shape[1])
-    flat = left.flat
-    for row in range(0, len(out), 4):
+@inlined
+def _filter(group: Array, out: Array, square: Array, count: int, length: int, level: float, squarings: int) -> None:
+    gain, spare, size = square[0], square[1], min(count, length)
+    if count < length:
+        _transpose(group, out, count, length)
+    tall = out if count < length else group
+    _multiply(tall, 1, size, tall, gain, size, max(count, length), size)
+    _wiener(gain, size, level, square[2])
+    for _ in range(squarings):
+        _multiply(gain, size, 1, gain, spare, size, size, size)
+        gain, spare = spare, gain
+    left, right = (gain, group) if count < length else (group, gain)
+    _multiply(left, size, 1, right, out, count, size, length)
+
+
+@inlined
+def _transpose(matrix: Array, out: Array, rows: int, columns: int) -> None:
+    """Zipping the first half of all the floats with the second moves a bit of their index from its top to its end."""
+    for row in range(0, rows, LANES):
+        for column in range(0, columns, LANES):
+            source, target = row * columns + column, column * rows + row
+            for i in range(4):
+                _zip_four(matrix, source + i * columns, 4 * columns, out, target + 4 * i * rows, rows)
+            for i in range(4):
+                _zip_four(out, target + i * rows, 4 * rows, out, target + i * rows, 4 * rows)
+            for i in range(4):
+                for j in range(i):
+                    one, other = target + (4 * i + j) * rows, target + (4 * j + i) * rows
+                    kept = load(out, one)
+                    store(out, one, load(out, other))
+                    store(out, other, kept)
+
+
+@inlined
+def _zip_four(source: Array, first: int, gap: int, target: Array, at: int, step: int) -> None:
+    a, b, c, d = (
+        load(source, first),
+        load(source, first + gap),
+        load(source, first + 2 * gap),
+        load(source, first + 3 * gap),
+    )
+    a, b, c, d = zip_low(a, c), zip_high(a, c), zip_low(b, d), zip_high(b, d)
+    store(target, at, zip_low(a, c))
+    store(target, at + step, zip_high(a, c))
+    store(target, at + 2 * step, zip_low(b, d))
+    store(target, at + 3 * step, zip_high(b, d))
+
+
+@inlined
+def _multiply(left: Array, down: int, along: int, right: Array, out: Array, rows: int, inner: int, size: int) -> None:
+    """Four rows at a time, which keeps the processor's multipliers busy. `down` and `along` are `left`'s strides."""
+    for row in range(0, rows, 4):
         for column in range(0, size, LANES):
             a = b = c = d = spread(0.0)
-            for k in range(len(right)):
+            for k in range(inner):
                 pack, at = load(right, k * size + column), row * down + k * along
-                a, b = a + pack * flat[at], b + pack * flat[at + down]
-                c, d = c + pack * flat[at + 2 * down], d + pack * flat[at + 3 * down]
+                a, b = a + pack * load_one(left, at), b + pack * load_one(left, at + down)
+                c, d = c + pack * load_one(left, at + 2 * down), d + pack * load_one(left, at + 3 * down)
             store(out, row * size + column, a)
             store(out, (row + 1) * size + column, b)
             store(out, (row + 2) * size + column, c)
             store(out, (row + 3) * size + column, d)
 
 
-@subroutine
-def _wiener(gram: Array, level: float, identity: Array) -> None:
+@inlined
+def _wiener(gram: Array, size: int, level: float, identity: Array) -> None:
     """Turn G into I − (I + G/τ)⁻¹ in place, by Gauss-Jordan elimination. No pivot is below 1."""
-    size, energy = len(gram), np.float32(0)
+    energy = np.float32(0)
     for k in range(size):
-        energy += gram[k, k]
+        energy += gram[np.uintp(k * size + k)]
     scale = 1 / max(level, _SMALLEST_LEVEL * float(energy), 1e-30)
-    for i in range(0, gram.size, LANES):
+    for i in range(0, size * size, LANES):
         store(gram, i, load(gram, i) * scale + load(identity, i))
     for k in range(size):
-        pivot = np.float32(1) / gram[k, k]
+        pivot = np.float32(1) / gram[np.uintp(k * size + k)]
         last = k // LANES * LANES + LANES  # the pack with column k goes last, since the others read that column
         for step in range(0, size, LANES):
             column = last + step - (size if last + step >= size else 0)
@@ -109,7 +185,8 @@ def _wiener(gram: Array, level: float, identity: Array) -> None:
             others = 1.0 - unit
             row = (load(gram, k * size + column) * others + unit) * pivot
             for i in range(size):
-                store(gram, i * size + column, load(gram, i * size + column) * others - row * gram[i, k])
+                at = i * size + column
+                store(gram, at, load(gram, at) * others - row * load_one(gram, i * size + k))
             store(gram, k * size + column, row)
-    for i in range(0, gram.size, LANES):
+    for i in range(0, size * size, LANES):
         store(gram, i, load(identity, i) - load(gram, i))

@@ -14,14 +14,13 @@ from numba import extending, types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 LANES = 16
+QUAD = 4
 _HALF = LANES // 2
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
+_QUAD = ir.VectorType(ir.FloatType(), QUAD)
 _INDEX = ir.IntType(32)
 _WHOLE_VECTOR = ir.VectorType(_INDEX, LANES)
 _FUSABLE = ("contract",)
-# Cubics for log₂ on [1, 2] and 2ˣ on [0, 1]. They are exact at both ends, so that `power` has no jumps.
-_LOG2 = (-2.154501, 3.044524, -1.046409, 0.156386)
-_EXP2 = (1.0, 0.695502, 0.226270, 0.078228)
 
 
 def intrinsic(typer: Callable[..., Any]) -> Any:
@@ -44,7 +43,7 @@ class _PackModel(models.PrimitiveModel):
 
 
 def _shuffle(builder: Any, a: Any, b: Any, lanes: list[int]) -> Any:
-    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INDEX, LANES), lanes))
+    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INDEX, len(lanes)), lanes))
 
 
 def _as_pack(context: Any, builder: Any, value: Any, kind: Any) -> Any:
@@ -55,9 +54,9 @@ def _as_pack(context: Any, builder: Any, value: Any, kind: Any) -> Any:
     return _shuffle(builder, first, first, [0] * LANES)
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _address(context: Any, builder: Any, signature: Any, arguments: Any, which: int = 1, kind: Any = _VECTOR) -> Any:
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
-    return builder.bitcast(builder.gep(array.data, [arguments[1]]), _VECTOR.as_pointer())
+    return builder.bitcast(builder.gep(array.data, [arguments[which]]), kind.as_pointer())
 
 
 def _is_floats(array: Any) -> bool:
@@ -78,6 +77,43 @@ def store(typing: Any, array: Any, index: Any, pack: Any) -> Any:
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
 
     return (types.void(array, types.intp, _PACK), generate) if _is_floats(array) else None
+
+
+@intrinsic
+def load_one(typing: Any, array: Any, index: Any) -> Any:
+    """One float, in every lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature, arguments, kind=ir.FloatType())
+        return _as_pack(context, builder, builder.load(address, typ=ir.FloatType()), types.float32)
+
+    return (_PACK(array, types.intp), generate) if _is_floats(array) else None
+
+
+@intrinsic
+def load_quads(typing: Any, array: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """Four floats from each of four places, such as the rows of a patch."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        addresses = (_address(context, builder, signature, arguments, which, _QUAD) for which in range(1, 5))
+        quads = [builder.load(address, align=4, typ=_QUAD) for address in addresses]
+        low, high = (_shuffle(builder, quads[i], quads[i + 1], [*range(_HALF)]) for i in (0, 2))
+        return _shuffle(builder, low, high, [*range(LANES)])
+
+    return (_PACK(array, *4 * [types.intp]), generate) if _is_floats(array) else None
+
+
+@intrinsic
+def add_quads(typing: Any, array: Any, a: Any, b: Any, c: Any, d: Any, pack: Any) -> Any:
+    """The adjoint of `load_quads`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        for number in range(4):
+            address = _address(context, builder, signature, arguments, number + 1, _QUAD)
+            quad = _shuffle(builder, arguments[5], arguments[5], [*range(number * QUAD, (number + 1) * QUAD)])
+            builder.store(builder.fadd(builder.load(address, align=4, typ=_QUAD), quad), address, align=4)
+
+    return (types.void(array, *4 * [types.intp], _PACK), generate) if _is_floats(array) else None
 
 
 def _generator(build: Callable[..., Any]) -> Callable[..., Any]:
@@ -111,28 +147,12 @@ _define_operator((operator.mul, operator.imul), "fmul")
 _define_operator((operator.truediv, operator.itruediv), "fdiv")
 
 
-def _polynomial(builder: Any, x: Any, coefficients: tuple[float, ...]) -> Any:
-    total = ir.Constant(_VECTOR, [coefficients[-1]] * LANES)
-    for coefficient in reversed(coefficients[:-1]):
-        product = builder.fmul(total, x, flags=_FUSABLE)
-        total = builder.fadd(product, ir.Constant(_VECTOR, [coefficient] * LANES), flags=_FUSABLE)
-    return total
-
-
 def _power(builder: Any, base: Any, exponent: Any) -> Any:
-    """2^(exponent · log₂ base). A float's exponent field gives the whole parts, and cubics the fractions."""
-
-    def whole(value: int) -> Any:
-        return ir.Constant(_WHOLE_VECTOR, [value] * LANES)
-
-    bits = builder.bitcast(base, _WHOLE_VECTOR)
-    mantissa = builder.bitcast(builder.or_(builder.and_(bits, whole(2**23 - 1)), whole(127 << 23)), _VECTOR)
-    octave = builder.sitofp(builder.sub(builder.lshr(bits, whole(23)), whole(127)), _VECTOR)
-    logarithm = builder.fadd(octave, _polynomial(builder, mantissa, _LOG2))
-    biased = builder.fadd(builder.fmul(logarithm, exponent), ir.Constant(_VECTOR, [127.0] * LANES))
-    field = builder.fptosi(biased, _WHOLE_VECTOR)
-    fraction = builder.fsub(biased, builder.sitofp(field, _VECTOR))
-    return builder.fmul(builder.bitcast(builder.shl(field, whole(23)), _VECTOR), _polynomial(builder, fraction, _EXP2))
+    """A float's bits, read as a whole number, follow its logarithm: exactly at powers of two, and linearly between."""
+    one = ir.Constant(_VECTOR, [float(127 << 23)] * LANES)
+    logarithm = builder.fsub(builder.sitofp(builder.bitcast(base, _WHOLE_VECTOR), _VECTOR), one)
+    bits = builder.fadd(builder.fmul(logarithm, exponent, flags=_FUSABLE), one, flags=_FUSABLE)
+    return builder.bitcast(builder.fptosi(bits, _WHOLE_VECTOR), _VECTOR)
 
 
 def _times_i(builder: Any, a: Any) -> Any:
@@ -148,16 +168,15 @@ def _interleave(builder: Any, a: Any, b: Any, first: int) -> Any:
     return _shuffle(builder, a, b, [part + number for part in (0, _HALF) for number in numbers])
 
 
-def _fold(builder: Any, a: Any, combine: Callable[..., Any]) -> Any:
-    for distance in (8, 4, 2, 1):
-        a = combine(builder, a, _shuffle(builder, a, a, [lane ^ distance for lane in range(LANES)]))
-    return a
+def _zip(builder: Any, a: Any, b: Any, first: int) -> Any:
+    return _shuffle(builder, a, b, [first + lane // 2 + (lane % 2) * LANES for lane in range(LANES)])
 
 
 spread = _lanewise(lambda builder, a: a, 1)
-power = _lanewise(_power, 2)  # to one part in a thousand, for exponents of modulus below 1
-total = _lanewise(lambda builder, a: _fold(builder, a, lambda builder, a, b: builder.fadd(a, b)), 1)  # in every lane
-maximum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b), 2)
+power = _lanewise(_power, 2)  # to within a tenth, for exponents of modulus below 1
+minimum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b), 2)
+zip_low = _lanewise(lambda builder, a, b: _zip(builder, a, b, 0), 2)  # their first halves, lane by lane in turn
+zip_high = _lanewise(lambda builder, a, b: _zip(builder, a, b, _HALF), 2)
 
 # On complex numbers.
 times_i = _lanewise(_times_i, 1)

@@ -1,7 +1,7 @@
 """Group shrinkage of an undecimated wavelet transform, from image to image.
 
-A padded image is read as one flat row, so that a step down is an offset like a step across. What wraps around from
-one row to the next stays in the padding.
+Each level runs down the image once, and keeps only the last few rows of its bands, in rings that stay in cache. What
+shrinkage removes is synthesised and taken off the image, so the coarsest smooth band is never needed.
 """
 
 import math
@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from cs_imaging._arrays import Array, Shape
-from cs_imaging._kernels.compiling import aligned_zeros, kernel, subroutine
-from cs_imaging._kernels.simd import LANES, load, maximum, power, spread, store
+from cs_imaging._kernels.compiling import aligned_zeros, inlined, kernel, subroutine
+from cs_imaging._kernels.simd import LANES, load, minimum, power, spread, store
 
 _ROOT_3 = math.sqrt(3)
 # Low-pass filters, scaled for a tight frame.
@@ -20,7 +20,10 @@ LOW_PASS = {
     "db2": np.array([1 + _ROOT_3, 3 + _ROOT_3, 3 - _ROOT_3, 1 - _ROOT_3], np.float32) / np.float32(8),
 }
 _ORIENTATIONS = 3
-_TINY = 1e-30
+_LEAST_THRESHOLD = 1e-12
+# The rings, in order: three for rows in passing, each orientation's energy, and then for each channel its
+# orientations and its two halves after the synthesis along rows.
+_ENERGIES, _CHANNELS, _PER_CHANNEL = 3, 6, 5
 
 
 def reach(levels: int) -> int:
@@ -32,13 +35,9 @@ class WaveletKernel:
     """Shrinks padded planes of one shape in place. It holds its own work space, so each thread needs its own."""
 
     def __init__(self, shape: Shape, levels: int) -> None:
-        channels, rows, self.width = shape
-        self.size = rows * self.width
-        self.margin = -(-(reach(levels) * (self.width + 1)) // LANES) * LANES
-        length = self.size + 2 * self.margin + LANES
-        self.smooth = aligned_zeros((channels, length))
-        self.details = aligned_zeros((levels, _ORIENTATIONS, channels, length))
-        self.work = aligned_zeros((2, length))
+        self.smooth = aligned_zeros((levels, *shape))
+        # A row of a ring has a pack of zeros at each end, which is enough for the filters of four levels.
+        self.rings = aligned_zeros((_CHANNELS + _PER_CHANNEL * shape[0], 2 << levels, shape[2] + 2 * LANES))
 
     def __call__(self, planes: Array, wavelet: str, thresholds: Array, near: float, exponent: float) -> None:
         """
@@ -47,93 +46,164 @@ class WaveletKernel:
             wavelet: A key of `LOW_PASS`.
             thresholds: For each level, from the finest.
             near: A coefficient's energy is the mean square over channels, with this share from its 3×3 neighbours.
-            exponent: The gain is max(0, 1 − (threshold²/energy)^exponent).
+            exponent: The gain is max(0, 1 − (threshold²/energy)^exponent), with a power that is linear between octaves.
         """
-        inside = self.smooth[:, self.margin : self.margin + self.size]
-        inside[...] = planes.reshape(len(planes), -1)
-        scales = (np.asarray(thresholds, float) ** (2 * exponent)).astype(np.float32)
-        span = (self.margin, self.margin + self.size, self.width)
-        _shrink(
-            self.smooth,
-            self.details,
-            self.work,
-            span,
-            LOW_PASS[wavelet],
-            scales,
-            np.float32(near),
-            np.float32(exponent),
-        )
-        planes[...] = inside.reshape(planes.shape)
+        scales = (np.maximum(np.asarray(thresholds, float), _LEAST_THRESHOLD) ** -2).astype(np.float32)
+        _shrink(planes, self.smooth, self.rings, LOW_PASS[wavelet], scales, np.float32(near), np.float32(exponent))
 
 
 @kernel
 def _shrink(
-    smooth: Array, details: Array, work: Array, span: Any, low: Array, scales: Array, near: float, exponent: float
+    planes: Array, smooth: Array, rings: Array, low: Array, scales: Array, near: float, exponent: float
 ) -> None:
-    width = span[2]
-    for level in range(len(details)):
-        across = 1 << level
-        for channel in range(len(smooth)):
-            image, bands = smooth[channel], details[level]
-            _split(image, work[0], work[1], span, across * width, low)
-            _split(work[0], image, bands[0, channel], span, across, low)
-            _split(work[1], bands[1, channel], bands[2, channel], span, across, low)
-        for orientation in range(_ORIENTATIONS):
-            _attenuate(details[level, orientation], work[0], span, across, scales[level], near, exponent)
-    for level in range(len(details) - 1, -1, -1):
-        across = 1 << level
-        for channel in range(len(smooth)):
-            image, bands = smooth[channel], details[level]
-            _merge(image, bands[0, channel], work[0], span, across, low)
-            _merge(bands[1, channel], bands[2, channel], work[1], span, across, low)
-            _merge(work[0], work[1], image, span, across * width, low)
+    """`smooth[level]` holds the next level's input, and then the change that the coarser levels make to it."""
+    channels, rows, width = planes.shape
+    taps = (low.size == 2, low[0], low[1], low[-2], low[-1])
+    for level in range(len(scales)):
+        image, gap = smooth[level - 1] if level else planes, 1 << level
+        for i in range(0, rings.size, LANES):
+            store(rings, i, spread(0.0))
+        for row in range(rows + 2 * gap):
+            for channel in range(channels):
+                _analyse(taps, image[channel], smooth[level, channel], rings, channel, row, gap)
+            for orientation in range(_ORIENTATIONS):
+                _keep_removed(rings, channels, width, orientation, row - gap, gap, scales[level], near, exponent)
+            for channel in range(channels):
+                _synthesise(taps, image[channel], rings, channel, row - gap, gap, np.float32(level == 0))
+    for level in range(len(scales) - 2, -1, -1):
+        for channel in range(channels):
+            target = smooth[level - 1, channel] if level else planes[channel]
+            _add_smooth(taps, smooth[level, channel], target, rings, 1 << level)
+
+
+@inlined
+def _slot(rings: Array, ring: int, row: int, gap: int) -> int:
+    """Where a ring holds this row. It holds the last 4 × gap."""
+    return (ring * rings.shape[1] + (row & (4 * gap - 1))) * rings.shape[2] + LANES
+
+
+@inlined
+def _split(taps: Any, source: Array, a: int, b: int, c: int, d: int) -> Any:
+    """The smooth part and the detail of the four packs at −1, 0, 1 and 2 gaps."""
+    is_haar, h0, h1, h2, h3 = taps
+    q, r = load(source, b), load(source, c)
+    if is_haar:
+        return (q + r) * h0, (q - r) * h0
+    p, s = load(source, a), load(source, d)
+    return p * h0 + q * h1 + r * h2 + s * h3, p * h3 - q * h2 + r * h1 - s * h0
+
+
+@inlined
+def _from_smooth(taps: Any, source: Array, a: int, b: int, c: int, d: int) -> Any:
+    """The adjoint of the first half of `_split`, from the packs at 1, 0, −1 and −2 gaps."""
+    is_haar, h0, h1, h2, h3 = taps
+    if is_haar:
+        return (load(source, b) + load(source, c)) * h0
+    return load(source, a) * h0 + load(source, b) * h1 + load(source, c) * h2 + load(source, d) * h3
+
+
+@inlined
+def _from_detail(taps: Any, source: Array, a: int, b: int, c: int, d: int) -> Any:
+    is_haar, h0, h1, h2, h3 = taps
+    if is_haar:
+        return (load(source, b) - load(source, c)) * h0
+    return load(source, a) * h3 - load(source, b) * h2 + load(source, c) * h1 - load(source, d) * h0
+
+
+@inlined
+def _start(image: Array, row: int) -> int:
+    return min(max(row, 0), len(image) - 1) * image.shape[1]
 
 
 @subroutine
-def _split(source: Array, smooth: Array, detail: Array, span: Any, gap: int, low: Array) -> None:
-    if low.size == 2:
-        for i in range(span[0], span[1], LANES):
-            a, b = load(source, i), load(source, i + gap)
-            store(smooth, i, (a + b) * 0.5)
-            store(detail, i, (a - b) * 0.5)
-        return
-    h0, h1, h2, h3 = low[0], low[1], low[2], low[3]
-    for i in range(span[0], span[1], LANES):
-        a, b, c, d = load(source, i - gap), load(source, i), load(source, i + gap), load(source, i + 2 * gap)
-        store(smooth, i, a * h0 + b * h1 + c * h2 + d * h3)
-        store(detail, i, a * h3 - b * h2 + c * h1 - d * h0)
+def _analyse(taps: Any, image: Array, smooth: Array, rings: Array, channel: int, row: int, gap: int) -> None:
+    a, b, c, d = _start(image, row - gap), _start(image, row), _start(image, row + gap), _start(image, row + 2 * gap)
+    low, high, ring = _slot(rings, 0, 0, gap), _slot(rings, 1, 0, gap), rings.shape[1] * rings.shape[2]
+    for i in range(0, image.shape[1], LANES):
+        coarse, fine = _split(taps, image, a + i, b + i, c + i, d + i)
+        store(rings, low + i, coarse)
+        store(rings, high + i, fine)
+    bands, energies = _slot(rings, _CHANNELS + _PER_CHANNEL * channel, row, gap), _slot(rings, _ENERGIES, row, gap)
+    for i in range(0, image.shape[1], LANES):
+        coarse, across = _split(taps, rings, low + i - gap, low + i, low + i + gap, low + i + 2 * gap)
+        down, diagonal = _split(taps, rings, high + i - gap, high + i, high + i + gap, high + i + 2 * gap)
+        store(smooth, b + i, coarse)
+        _record(rings, bands + i, energies + i, across, channel)
+        _record(rings, bands + ring + i, energies + ring + i, down, channel)
+        _record(rings, bands + 2 * ring + i, energies + 2 * ring + i, diagonal, channel)
+
+
+@inlined
+def _record(rings: Array, band: int, energy: int, values: Any, channel: int) -> None:
+    store(rings, band, values)
+    store(rings, energy, load(rings, energy) + values * values if channel else values * values)
 
 
 @subroutine
-def _merge(smooth: Array, detail: Array, target: Array, span: Any, gap: int, low: Array) -> None:
-    if low.size == 2:
-        for i in range(span[0], span[1], LANES):
-            store(target, i, (load(smooth, i) + load(detail, i) + load(smooth, i - gap) - load(detail, i - gap)) * 0.5)
-        return
-    h0, h1, h2, h3 = low[0], low[1], low[2], low[3]
-    for i in range(span[0], span[1], LANES):
-        a = load(smooth, i + gap) * h0 + load(smooth, i) * h1 + load(smooth, i - gap) * h2
-        b = load(detail, i + gap) * h3 - load(detail, i) * h2 + load(detail, i - gap) * h1
-        store(target, i, a + b + load(smooth, i - 2 * gap) * h3 - load(detail, i - 2 * gap) * h0)
-
-
-@subroutine
-def _attenuate(
-    bands: Array, columns: Array, span: Any, across: int, scale: float, near: float, exponent: float
+def _keep_removed(
+    rings: Array,
+    channels: int,
+    width: int,
+    orientation: int,
+    row: int,
+    gap: int,
+    scale: float,
+    near: float,
+    exponent: float,
 ) -> None:
-    """`bands` is one orientation in every channel. `columns` is work space."""
-    channels, down = len(bands), across * span[2]
-    own_weight, near_weight = (1 - near) / channels, near / (9 * channels)
-    for channel in range(channels):
-        band = bands[channel]
-        for i in range(span[0], span[1], LANES):
-            a, b, c = load(band, i - down), load(band, i), load(band, i + down)
-            store(columns, i, (load(columns, i) if channel else spread(0.0)) + a * a + b * b + c * c)
-    length = bands.shape[1]
-    for i in range(span[0], span[1], LANES):
-        energy = (load(columns, i - across) + load(columns, i) + load(columns, i + across)) * near_weight + _TINY
-        for at in range(i, i + channels * length, length):
-            energy += load(bands, at) * load(bands, at) * own_weight
-        gain = maximum(1.0 - power(energy, -exponent) * scale, 0.0)
-        for at in range(i, i + channels * length, length):
-            store(bands, at, load(bands, at) * gain)
+    """Leave in a row of one orientation's bands what shrinkage takes off them."""
+    ring, column = _ENERGIES + orientation, _slot(rings, 2, 0, gap)
+    own, above, below = (
+        _slot(rings, ring, row, gap),
+        _slot(rings, ring, row - gap, gap),
+        _slot(rings, ring, row + gap, gap),
+    )
+    for i in range(0, width, LANES):
+        store(rings, column + i, load(rings, above + i) + load(rings, own + i) + load(rings, below + i))
+    own_weight, near_weight = spread(scale * (1 - near) / channels), spread(scale * near / (9 * channels))
+    for i in range(0, width, LANES):
+        around = load(rings, column + i - gap) + load(rings, column + i) + load(rings, column + i + gap)
+        energy = load(rings, own + i) * own_weight + around * near_weight
+        share = minimum(power(energy, -exponent), 1.0)
+        for channel in range(channels):
+            at = _slot(rings, _CHANNELS + _PER_CHANNEL * channel + orientation, row, gap) + i
+            store(rings, at, load(rings, at) * share)
+
+
+@subroutine
+def _synthesise(taps: Any, image: Array, rings: Array, channel: int, row: int, gap: int, kept: float) -> None:
+    """Along this row of the bands, and then down to the image's row one gap earlier, which is no longer needed."""
+    first, ring = _CHANNELS + _PER_CHANNEL * channel, rings.shape[1] * rings.shape[2]
+    bands = _slot(rings, first, row, gap)
+    for i in range(bands, bands + image.shape[1], LANES):
+        j, k = i + ring, i + 2 * ring
+        store(rings, i + 3 * ring, _from_detail(taps, rings, i + gap, i, i - gap, i - 2 * gap))
+        down = _from_smooth(taps, rings, j + gap, j, j - gap, j - 2 * gap)
+        store(rings, i + 4 * ring, down + _from_detail(taps, rings, k + gap, k, k - gap, k - 2 * gap))
+    if row < gap:
+        return
+    a, b = _slot(rings, first + 3, row, gap), _slot(rings, first + 3, row - gap, gap)
+    c, d = _slot(rings, first + 3, row - 2 * gap, gap), _slot(rings, first + 3, row - 3 * gap, gap)
+    target = (row - gap) * image.shape[1]
+    for i in range(0, image.shape[1], LANES):
+        j = i + ring
+        removed = _from_smooth(taps, rings, a + i, b + i, c + i, d + i)
+        removed += _from_detail(taps, rings, a + j, b + j, c + j, d + j)
+        store(image, target + i, load(image, target + i) * kept - removed)
+
+
+@subroutine
+def _add_smooth(taps: Any, smooth: Array, image: Array, rings: Array, gap: int) -> None:
+    at = _slot(rings, 0, 0, gap)
+    for row in range(len(image)):
+        a, b, c, d = (
+            _start(image, row + gap),
+            _start(image, row),
+            _start(image, row - gap),
+            _start(image, row - 2 * gap),
+        )
+        for i in range(0, image.shape[1], LANES):
+            store(rings, at + i, _from_smooth(taps, smooth, a + i, b + i, c + i, d + i))
+        for i in range(0, image.shape[1], LANES):
+            j = at + i
+            store(image, b + i, load(image, b + i) + _from_smooth(taps, rings, j + gap, j, j - gap, j - 2 * gap))

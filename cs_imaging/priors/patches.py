@@ -73,9 +73,9 @@ class PatchShrinker:
             together = [slice(None)] if jointly else [slice(part, part + 1) for part in range(len(parts))]
             for chosen, channels in itertools.product(together, channel_groups(parts)):
                 target = targets[chosen, *index, channels]
-                planes = padded(_joined(sources[chosen, *index, channels]) / threshold, self.margin, self.periodic)
-                sums = inside(self._shrink(planes, bands), self.margin, target.shape)
-                np.multiply(sums.reshape(target.shape), weights * threshold, out=target)
+                planes = padded(_joined(sources[chosen, *index, channels]), self.margin, self.periodic)
+                sums = inside(self._shrink(planes, bands, threshold), self.margin, target.shape)
+                np.multiply(sums.reshape(target.shape), weights, out=target)
         return shrunk
 
     def _match(self, image: Array) -> tuple[list[Array], Array]:
@@ -98,13 +98,15 @@ class PatchShrinker:
         bands = list(_threads.in_parallel(match, starts, len(starts)))
         cover: Array = np.bincount(np.concatenate(bands).ravel(), minlength=planes[0].size).astype(np.float32)
         for step in (1, width):
-            cover = np.sum([np.roll(cover, offset * step) for offset in range(side)], axis=0)
+            first, cover = cover, cover.copy()
+            for offset in range(step, side * step, step):
+                cover[offset:] += first[:-offset]
         return bands, 1 / inside(cover.reshape(-1, width), self.margin, image.shape)
 
-    def _shrink(self, planes: Array, bands: list[Array]) -> Array:
+    def _shrink(self, planes: Array, bands: list[Array], threshold: float) -> Array:
         sums, pixels = np.zeros_like(planes), self._pixels(planes.shape)
-        # Unit noise reaches this singular value in a matrix of a group's size.
-        level = (math.sqrt(len(pixels)) + math.sqrt(self.shape.members)) ** 2 / 2**_SQUARINGS
+        # Noise of the threshold's size reaches this singular value in a matrix of a group's size.
+        level = (threshold * (math.sqrt(len(pixels)) + math.sqrt(self.shape.members))) ** 2 / 2**_SQUARINGS
 
         def shrink(members: Array) -> None:
             patches.shrink(planes, members, pixels, level, _SQUARINGS, sums)

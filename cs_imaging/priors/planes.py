@@ -1,8 +1,11 @@
 """An image's parts, (part, set, channel, *grid), as the padded planes that the compiled loops take."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from cs_imaging._arrays import Array, Shape
+from cs_imaging._kernels.compiling import aligned_zeros
 from cs_imaging._kernels.simd import LANES
 
 # Planes thinner than this are not worth shrinking.
@@ -24,8 +27,21 @@ def planes_of(parts: Array, turn: int) -> Array:
 
 def padded(planes: Array, margin: int, periodic: bool) -> Array:
     """(channel, row, column) with a margin all round, and rows of whole packs."""
-    widths = [(0, 0), (margin, margin), (margin, margin + -(planes.shape[2] + 2 * margin) % LANES)]
-    return np.ascontiguousarray(np.pad(planes, widths, "wrap" if periodic else "symmetric"))
+    channels, rows, columns = planes.shape
+    width = columns + 2 * margin + -(columns + 2 * margin) % LANES
+    whole = aligned_zeros((channels, rows + 2 * margin, width), planes.dtype)
+    inside(whole, margin, planes.shape)[...] = planes
+    for view, length in (whole[:, margin : margin + rows].swapaxes(1, 2), columns), (whole, rows):
+        before, after = _sources(length, margin, view.shape[1], periodic)
+        view[:, :margin], view[:, margin + length :] = view[:, before], view[:, after]
+    return whole
+
+
+@lru_cache(64)
+def _sources(length: int, margin: int, whole: int, periodic: bool) -> tuple[Array, Array]:
+    """Where each end of a padded axis is copied from. NumPy's `pad` takes several times as long on the image."""
+    places = margin + np.pad(np.arange(length), (margin, whole - margin - length), "wrap" if periodic else "symmetric")
+    return places[:margin], places[margin + length :]
 
 
 def inside(planes: Array, margin: int, shape: Shape) -> Array:

@@ -39,9 +39,9 @@ class WaveletShrinker:
         for index in np.ndindex(sources.shape[:3]):
             strength = threshold * (_IMAGINARY if index[0] else 1)
             for channels in channel_groups(parts):
-                planes = padded(sources[index][channels] / strength, margin, self.periodic)
+                planes = padded(sources[index][channels], margin, self.periodic)
                 if planes.shape not in self.kernels:
                     self.kernels[planes.shape] = WaveletKernel(planes.shape, _LEVELS)
-                self.kernels[planes.shape](planes, _WAVELETS[turn % 2], self.ratios, _NEIGHBOURS, _EXPONENT)
-                np.multiply(inside(planes, margin, sources.shape), strength, out=targets[index][channels])
+                self.kernels[planes.shape](planes, _WAVELETS[turn % 2], strength * self.ratios, _NEIGHBOURS, _EXPONENT)
+                targets[index][channels] = inside(planes, margin, sources.shape)
         return shrunk

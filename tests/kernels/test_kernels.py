@@ -36,7 +36,9 @@ def shrunk_plainly(x, low, thresholds, near, exponent, gap=1):
         band = filtered(x, *orientation, -1)
         own = (band**2).mean(0)
         around = np.mean([np.roll(own, (a * gap, b * gap), (0, 1)) for a in (-1, 0, 1) for b in (-1, 0, 1)], axis=0)
-        gain = np.maximum(1 - (thresholds[0] ** 2 / ((1 - near) * own + near * around)) ** exponent, 0)
+        octaves = np.arange(-60, 60)
+        logarithm = np.interp(((1 - near) * own + near * around) / thresholds[0] ** 2, 2.0**octaves, octaves)
+        gain = np.maximum(1 - np.interp(-exponent * logarithm, octaves, 2.0**octaves), 0)
         total = total + filtered(gain * band, *orientation, 1)
     return total
 
@@ -46,7 +48,7 @@ def test_wavelet_shrinkage(wavelet, draw):
     x, thresholds = draw((2, 20, 16), np.float32), np.array([0.4, 0.1])
     planes = np.pad(x, [(0, 0), (16, 16), (16, 16)], "wrap")
     WaveletKernel(planes.shape, 2)(planes, wavelet, thresholds, 0.6, 0.65)
-    assert_allclose(planes[:, 16:-16, 16:-16], shrunk_plainly(x, LOW_PASS[wavelet], thresholds, 0.6, 0.65), atol=5e-3)
+    assert_allclose(planes[:, 16:-16, 16:-16], shrunk_plainly(x, LOW_PASS[wavelet], thresholds, 0.6, 0.65), atol=1e-4)
 
 
 @pytest.fixture

@@ -53,7 +53,8 @@ def run_stages(
             state.advance(stage.prior(proposal, threshold, turn) if threshold > 0 else proposal, stage.step)
             wandered = 0 if stage.settled is None else turn - stage.settled
             image = state.x if wandered <= 0 else image + (state.x - image) / (wandered + 1)
-            converged = state.change <= tol and tol > 0
+            change = state.change
+            converged = change <= tol and tol > 0
             ends = converged or turn + 1 == stage.iterations or stage.at_rest(turn)
             status = (Status.CONVERGED if converged else Status.COMPLETED) if ends and stage.final else None
             details = {
@@ -62,7 +63,6 @@ def run_stages(
                 "residual": state.misfit * state.scale,
             }
             shown = state.unknown(finish(image) if status and finish else image)
-            change = state.change if status or state.change > tol else None
-            yield Step(shown, change, status=status, details=details)
+            yield Step(shown, change if status or change > tol else None, status=status, details=details)
             if ends:
                 break

@@ -35,7 +35,6 @@ class ImageIteration(Iteration):
         self.scale = unit * (float(np.percentile(first, 99)) or float(first.max()) or 1.0)
         self.roughness = norm(np.diff(first, axis=-1)) / (norm(first) or 1)
         self.target = (back / self.scale).astype(self.dtype, order="C")
-        self._exact_target = self.target.astype(np.result_type(self.dtype, float))
         self._energy = (norm(problem.y.astype(np.result_type(problem.y, float))) / self.scale) ** 2 * problem.step
         self._gain = self.mean_eigenvalue if self.mean_eigenvalue < constants.ILL_CONDITIONED else 1.0
         self.noise = (problem.noise or 0) * math.sqrt(problem.step / self._gain) / self.scale
@@ -82,14 +81,15 @@ class ImageIteration(Iteration):
     def descent(self, image: Array) -> tuple[Array, float]:
         """Aᴴ(y − Ax), and the size of y − Ax without another transform."""
         descent = self.target - self.normal(image)
-        # The terms nearly cancel, hence the double precision.
-        left = self._energy - inner(self._exact_target, image) - inner(image, descent)
+        # The terms nearly cancel, so rows are added up in double precision.
+        left = self._energy - float(np.vecdot(self.target, image).real.sum(dtype=float)) - inner(image, descent)
         return descent, math.sqrt(max(left, 0) / max(self.problem.y.size, 1) / self._gain)
 
     def normal(self, image: Array) -> Array:
         """AᴴA, scaled to a norm of 1."""
         result = self.layout.view(self.problem.A.normal(self.layout.restored(image)))
-        return ((result.real if self.problem.real else result) * self.problem.step).astype(self.dtype, copy=False)
+        result = result.real if self.problem.real else result
+        return (result if self.problem.step == 1 else result * self.problem.step).astype(self.dtype, copy=False)
 
     def damped_inverse(
         self, image: Array, damping: float, tol: float = 1e-8, iterations: int = constants.INNER_ITERATIONS
