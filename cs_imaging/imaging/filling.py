@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -12,11 +13,11 @@ from cs_imaging.coils import Calibration, centre_of
 from cs_imaging.errors import InputError
 from cs_imaging.imaging.acquisitions import Acquisition
 from cs_imaging.operators import PartialFourier
-from cs_imaging.solvers import Result, Status
+from cs_imaging.solvers import Result, Solver, Status
 from cs_imaging.solvers.baselines.grappa import CANNOT, Grappa
 
 
-def filled(acquisition: Acquisition, grappa: Grappa) -> tuple[Acquisition, Result]:
+def filled(acquisition: Acquisition, solver: Solver) -> tuple[Acquisition, Result]:
     """The acquisition with every position sampled, and the record of that. Its `x` is the k-space."""
     began, coils = time.perf_counter(), len(acquisition.samples)
     mask = getattr(acquisition.sampling, "mask", None)
@@ -25,7 +26,7 @@ def filled(acquisition: Acquisition, grappa: Grappa) -> tuple[Acquisition, Resul
     by_coil = np.zeros((coils, *mask.shape), acquisition.samples.dtype)
     by_coil[:, mask] = acquisition.samples
     kspace = by_coil.swapaxes(0, 1)
-    kspace, used = grappa.fill(kspace, mask, _training(kspace, mask, acquisition.calibration))
+    kspace, used = cast("Grappa", solver).fill(kspace, mask, _training(kspace, mask, acquisition.calibration))
     everywhere = PartialFourier(np.ones_like(mask), range(1, mask.ndim))
     complete = replace(acquisition, sampling=everywhere, samples=kspace.swapaxes(0, 1).reshape(coils, -1))
     seconds = time.perf_counter() - began
