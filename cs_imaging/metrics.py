@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from cs_imaging._arrays import Array, as_floating, norm, require_finite
 from cs_imaging.errors import InputError, shape_text
 
-__all__ = ["nrmse", "psnr", "ssim"]
+__all__ = ["nrmse", "phase_error", "psnr", "scale_bias", "ssim"]
 
 _WINDOW = 7  # scikit-image's default, so that scores can be compared with published ones
 
@@ -39,6 +39,35 @@ def nrmse(truth: ArrayLike, estimate: ArrayLike) -> float:
     if size == 0:
         return math.inf if error else 0.0
     return error / size
+
+
+def scale_bias(truth: ArrayLike, estimate: ArrayLike) -> float:
+    """How much too bright the estimate is: its least-squares slope against the truth, less 1.
+
+    Complex values count by their moduli.
+
+    >>> round(scale_bias([1.0, 2.0], [0.9, 1.8]), 6)
+    -0.1
+    """
+    truth, estimate = _pair(truth, estimate)
+    if np.iscomplexobj(truth):
+        truth, estimate = np.abs(truth), np.abs(estimate)
+    size = norm(truth)
+    return float(np.vdot(truth / size, estimate / size)) - 1 if size else math.nan
+
+
+def phase_error(truth: ArrayLike, estimate: ArrayLike) -> float:
+    """The root mean square of the difference in phase, in degrees, weighted by the truth's squared modulus.
+
+    Where the estimate is zero it has no phase, which counts as a right angle.
+
+    >>> round(phase_error([1, 2j], [3j, -1]), 6)
+    90.0
+    """
+    truth, estimate = _pair(truth, estimate)
+    angles = np.where(estimate == 0, np.pi / 2, np.angle(estimate * truth.conj()))
+    size = norm(truth)
+    return math.degrees(norm(angles * np.abs(truth)) / size) if size else math.nan
 
 
 def ssim(

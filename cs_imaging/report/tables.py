@@ -4,34 +4,23 @@ import csv
 import io
 import json
 import re
-import unicodedata
 from typing import Any
 
 from cs_imaging._text import printable, strict_json
-from cs_imaging.report.contents import Contents
-from cs_imaging.report.summary import summarise
-
-_LATEX = {letter: "\\" + letter for letter in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",  # After a line's end, LaTeX would read these two as its arguments.
-    "*": "{*}",
-    "±": r"$\pm$",
-    "×": r"$\times$",
-    "−": "$-$",
-}
+from cs_imaging.report.contents import Contents, row_warnings
+from cs_imaging.report.latex import escaped
+from cs_imaging.report.summary import Table, tables
 
 
 def as_text(contents: Contents) -> str:
-    columns, lines = summarise(contents.rows)
-    table = [[column.heading for column in columns], *([cell.text for cell in line] for line in lines)]
-    widths = [max(map(len, texts)) for texts in zip(*table, strict=True)]
-    forms = [f"{'>' if column.form else '<'}{width}" for column, width in zip(columns, widths, strict=True)]
-    return "\n".join("  ".join(map(format, line, forms)).rstrip() for line in table)
+    return "\n\n".join(map(_text_table, tables(contents)))
+
+
+def _text_table(table: Table) -> str:
+    texts = [[column.heading for column in table.columns], *([cell.text for cell in line] for line in table.lines)]
+    widths = [max(map(len, column)) for column in zip(*texts, strict=True)]
+    forms = [f"{'>' if column.form else '<'}{width}" for column, width in zip(table.columns, widths, strict=True)]
+    return "\n".join([*("  ".join(map(format, line, forms)).rstrip() for line in texts), *map(printable, table.legend)])
 
 
 def as_json(contents: Contents) -> str:
@@ -41,12 +30,14 @@ def as_json(contents: Contents) -> str:
 def as_csv(contents: Contents) -> str:
     file, records = io.StringIO(), contents.records()
     writer = csv.writer(file)
-    writer.writerow(records[0])
+    writer.writerow(map(_csv_cell, records[0]))
     writer.writerows(map(_csv_cell, record.values()) for record in records)
     return file.getvalue()
 
 
 def _csv_cell(value: Any) -> Any:
+    if isinstance(value, list):
+        value = " ".join(value)
     if isinstance(value, dict):
         value = json.dumps(json.loads(strict_json(value)))
     if not isinstance(value, str):
@@ -56,14 +47,18 @@ def _csv_cell(value: Any) -> Any:
 
 
 def as_markdown(contents: Contents) -> str:
-    columns, lines = summarise(contents.rows)
-    table = [
-        [column.heading for column in columns],
-        ["---:" if column.form else "---" for column in columns],
-        *([f"**{cell.text}**" if cell.best else _markdown(cell.text) for cell in line] for line in lines),
+    remarks = "".join(f"- {_markdown(remark)}\n" for remark in _remarks(contents))
+    return "\n".join([*map(_markdown_table, tables(contents)), remarks])
+
+
+def _markdown_table(table: Table) -> str:
+    texts = [
+        [_markdown(column.heading) for column in table.columns],
+        ["---:" if column.form else "---" for column in table.columns],
+        *([f"**{cell.text}**" if cell.best else _markdown(cell.text) for cell in line] for line in table.lines),
     ]
-    remarks = (f"- {_markdown(remark)}\n" for remark in (*contents.warnings, *contents.notes))
-    return "".join(f"| {' | '.join(line)} |\n" for line in table) + "\n" + "".join(remarks)
+    legend = f"\n{_markdown(' '.join(table.legend))}\n" if table.legend else ""
+    return "".join(f"| {' | '.join(line)} |\n" for line in texts) + legend
 
 
 def _markdown(text: str) -> str:
@@ -72,26 +67,28 @@ def _markdown(text: str) -> str:
 
 
 def as_latex(contents: Contents) -> str:
-    """A `tabular` that needs the booktabs package."""
-    columns, lines = summarise(contents.rows)
-    body = ([rf"\textbf{{{_latex(cell.text)}}}" if cell.best else _latex(cell.text) for cell in line] for line in lines)
+    """A `tabular` for each table. They need the booktabs package."""
+    remarks = "".join(f"% {escaped(remark)}\n" for remark in _remarks(contents))
+    return remarks + "\n".join(map(_latex_table, tables(contents)))
+
+
+def _latex_table(table: Table) -> str:
+    body = ([rf"\textbf{{{escaped(c.text)}}}" if c.best else escaped(c.text) for c in line] for line in table.lines)
     parts = [
-        *(f"% {_latex(remark)}" for remark in (*contents.warnings, *contents.notes)),
-        rf"\begin{{tabular}}{{{''.join('r' if column.form else 'l' for column in columns)}}}",
+        rf"\begin{{tabular}}{{{''.join('r' if column.form else 'l' for column in table.columns)}}}",
         r"\toprule",
-        " & ".join(column.heading for column in columns) + r" \\",
+        " & ".join(escaped(column.heading) for column in table.columns) + r" \\",
         r"\midrule",
         *(" & ".join(line) + r" \\" for line in body),
         r"\bottomrule",
+        *(rf"\multicolumn{{{len(table.columns)}}}{{l}}{{\footnotesize {escaped(text)}}} \\" for text in table.legend),
         r"\end{tabular}",
     ]
     return "\n".join(parts) + "\n"
 
 
-def _latex(text: str) -> str:
-    """Beyond Latin-1, pdfLaTeX stops at most letters."""
-    letters = unicodedata.normalize("NFKC", printable(text))
-    return "".join(_LATEX.get(letter, letter if ord(letter) < 256 else "?") for letter in letters)
+def _remarks(contents: Contents) -> list[str]:
+    return [*contents.warnings, *row_warnings(contents.rows), *contents.notes]
 
 
 FORMATS = {".csv": as_csv, ".json": as_json, ".md": as_markdown, ".tex": as_latex}

@@ -1,0 +1,114 @@
+"""The pictures of each set of measurements, as the page shows them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from cs_imaging._arrays import Array
+from cs_imaging.report.contents import Contents, Row, grouped, setting_text
+from cs_imaging.report.figures import Scale
+from cs_imaging.report.scenes import PIXELS_IN_A_PAGE, Axis, Scene
+
+# More cases, or more of those that are plotted vectors, take longer to draw than anyone would look at them.
+_MOST_CASES, _MOST_PLOTTED = 48, 4
+# With no axis of time, this many contrasts are taken for a series.
+_SHORTEST_SERIES = 5
+
+
+@dataclass(frozen=True)
+class Panel:
+    """A method or the truth. `views` holds the address of each plane, for the picture and for each kind of error."""
+
+    name: str
+    score: str = ""
+    views: dict[str, list[str]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """The rows of one set of measurements. With no truth, the estimate that predicts best is the `reference`."""
+
+    name: str
+    rows: list[Row]
+    scene: Scene
+    reference: Array | None
+    scale: Scale | None = None
+
+    @property
+    def axes(self) -> list[Axis]:
+        return [axis for axis in self.scene.axes if axis.length > 1]
+
+    @property
+    def plotted(self) -> bool:
+        return self.reference is not None and self.reference.ndim == 2
+
+    @property
+    def series(self) -> Axis | None:
+        """The axis along which a profile is drawn."""
+        long = {axis.name: axis for axis in self.axes if len(axis.kept) > 1}
+        contrasts = long.get("contrast")
+        return long.get("frame") or (contrasts if contrasts and contrasts.length >= _SHORTEST_SERIES else None)
+
+    @property
+    def liveliest_row(self) -> int:
+        """The row of pixels that changes most from plane to plane."""
+        assert self.reference is not None
+        spread = np.abs(self.reference).std(0)
+        return int(spread.reshape(len(spread), -1).sum(1).argmax())
+
+    def panels(self) -> Iterator[Panel]:
+        scale, reference = self.scale, self.reference
+        if scale is None or reference is None:
+            return
+        if self.scene.truth is not None:
+            yield Panel("Truth", views={"picture": [scale.picture(plane) for plane in reference]})
+        for row in self.rows:
+            if row.planes is not None:
+                views = {"picture": [scale.picture(plane) for plane in row.planes]}
+                if row.planes is not reference:
+                    views["error"] = [scale.error_map(plane) for plane in row.planes - reference]
+                if row.expected_error is not None:
+                    views["expected"] = [scale.error_map(plane) for plane in row.expected_error]
+                yield Panel(row.label, _score(row), views)
+
+
+def cases(contents: Contents) -> list[Case]:
+    """As many as a page can hold, the first seeds first. Those of one input share their scales."""
+    every = [_case(rows, contents) for rows in grouped(contents.rows, lambda row: row.trial).values()]
+    chosen, pixels = list[Case](), 0
+    for case in sorted(every, key=lambda case: case.rows[0].seed or 0):
+        pixels += sum(2 * math.prod(row.planes.shape[:3]) for row in case.rows if row.planes is not None)
+        if chosen and (pixels > PIXELS_IN_A_PAGE or len(chosen) >= (_MOST_PLOTTED if case.plotted else _MOST_CASES)):
+            break
+        chosen.append(case)
+    scales = {}
+    for name in dict.fromkeys(case.rows[0].input for case in chosen):
+        own = [case for case in chosen if case.rows[0].input == name and case.reference is not None]
+        pairs = [(row.planes, case.reference) for case in own for row in case.rows if row.planes is not None]
+        scales[name] = Scale.of(pairs, own[0].scene.white) if pairs else None  # type: ignore[arg-type]
+    return [replace(case, scale=scales[case.rows[0].input]) for case in every if case in chosen]
+
+
+def _case(rows: list[Row], contents: Contents) -> Case:
+    first = rows[0]
+    scene = first.scene or Scene(truth=None if contents.truth is None else contents.truth[None], white=contents.white)
+    rows = [replace(row, planes=row.picture[None]) if not row.scene and row.picture is not None else row for row in rows]
+    reference, shown = scene.truth, [row for row in rows if row.planes is not None]
+    if reference is None and shown:
+        reference = min(shown, key=lambda row: math.inf if row.held_out is None else row.held_out).planes
+    words = (
+        first.input if any(row.input != first.input for row in contents.rows) else None,
+        setting_text(first.setting),
+        f"seed {first.seed}" if any(row.seed for row in contents.rows) and first.seed is not None else None,
+    )
+    return Case(", ".join(filter(None, words)), rows, scene, reference)
+
+
+def _score(row: Row) -> str:
+    if row.psnr is not None:
+        return f"{row.psnr:.2f} dB"
+    return "" if row.held_out is None else f"held-out {row.held_out:#.4g}"
