@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -21,25 +21,27 @@ Methods = str | Solver | Iterable[str | Solver] | Mapping[str, str | Solver]
 _LONGEST_LITERAL = 16
 
 
-def labelled_solvers(methods: Methods) -> dict[str, Solver]:
-    """A method that comes twice is told apart by the options that were set."""
+def labelled_solvers(methods: Methods, transform: str | None, results: Collection[str]) -> dict[str, Solver]:
+    """A method that comes twice is told apart by the options that were set. `results` are labels already."""
     if isinstance(methods, Mapping):
         labelled = {str(label): find_solver(method) for label, method in methods.items()}
     else:
         solvers = [find_solver(method) for method in ([methods] if isinstance(methods, str | Solver) else methods)]
-        names, labelled = [solver.name for solver in solvers], {}
-        for solver in solvers:
-            changed = options_text(_changed_options(solver)) if names.count(solver.name) > 1 else ""
-            labelled[f"{solver.name} ({changed})" if changed else solver.name] = solver
-    if not labelled:
+        names = [solver.name + (f"@{transform}" if transform and not solver.on_images else "") for solver in solvers]
+        labelled = {}
+        for name, solver in zip(names, solvers, strict=True):
+            changed = options_text(_changed_options(solver)) if names.count(name) > 1 else ""
+            labelled[f"{name} ({changed})" if changed else name] = solver
+    if not (labelled or results):
         raise InputError("there are no methods to compare. Name some, or leave them out for the default ones.")
+    if twice := [label for label in results if label in labelled]:
+        raise InputError(f"{twice[0]} names both a method and a --result. Give the result another name.")
     return labelled
 
 
 def _changed_options(solver: Solver) -> dict[str, Any]:
-    return {
-        spec.name: value for spec in fields(solver) if repr(value := getattr(solver, spec.name)) != repr(spec.default)
-    }
+    defaults = {spec.name: spec.default for spec in fields(getattr(solver, "method", solver))}
+    return {name: value for name, value in solver.options.items() if repr(value) != repr(defaults.get(name))}
 
 
 def call_text(data: Any, solvers: dict[str, Solver], keywords: dict[str, Any]) -> str:
@@ -52,6 +54,12 @@ def _source_text(value: Any) -> str:
     """A value as it would be typed, or a placeholder for data."""
     if isinstance(value, Problem | Scan | Measurements | Image):
         return f"<{type(value).__name__}>"
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{key!r}: {_source_text(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_source_text, value))}]"
+    if callable(value) and not hasattr(value, "shape"):
+        return getattr(value, "__name__", "<generator>")
     if hasattr(value, "shape") and math.prod(value.shape) > _LONGEST_LITERAL:
         return f"<array of {shape_text(value.shape)}>"
     return repr(os.fspath(value) if isinstance(value, os.PathLike) else value)

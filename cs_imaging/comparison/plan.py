@@ -1,67 +1,147 @@
-"""What an input calls for: one trial, or a sweep of simulated ones."""
+"""What an input calls for: one trial, a sweep of simulated ones, or a generator's."""
 
 from __future__ import annotations
 
+import inspect
+import itertools
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields, replace
+from numbers import Real
 from typing import Any
 
-from cs_imaging.comparison.sweeps import Sweep
+import numpy as np
+
+from cs_imaging import remarks
+from cs_imaging.comparison.cases import Case
+from cs_imaging.comparison.sweeps import Sweep, check_seeds
 from cs_imaging.comparison.trials import ImageTrial, ProblemTrial, Trial
 from cs_imaging.comparison.truths import load_truth, truth_for
 from cs_imaging.data import Image, Measurements, Scan
 from cs_imaging.errors import InputError, unknown_name
 from cs_imaging.imaging.description import load_any
-from cs_imaging.imaging.pipeline import INPUT_OPTIONS
 from cs_imaging.imaging.recipe import TRANSFORM_OPTIONS, Recipe
 from cs_imaging.imaging.simulation import is_fully_sampled
+from cs_imaging.io.options import INPUT_OPTIONS
 from cs_imaging.problem import Problem
+from cs_imaging.report.contents import Row
 from cs_imaging.solvers.registry import find_solver
 
 
-class Plan:
-    """The trials that an input calls for: one for each of `settings`."""
+@dataclass(frozen=True)
+class Design:
+    """The arguments of `compare` that say how the trials are made, as far as they were given."""
 
-    def __init__(self, data: Any, truth: Any, sweep: dict[str, Any], options: dict[str, Any]) -> None:
+    sweep: dict[str, Any] = field(default_factory=dict)
+    vary: Mapping[str, Iterable[Any]] = field(default_factory=dict)
+    transform: dict[str, Any] = field(default_factory=dict)
+    reading: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, sweep: dict[str, Any], vary: Mapping[str, Any], options: dict[str, Any]) -> Design:
         for name in options.keys() - {*TRANSFORM_OPTIONS, *INPUT_OPTIONS}:
             raise unknown_name("option of compare", name, (*TRANSFORM_OPTIONS, *INPUT_OPTIONS))
-        self._sweep: Sweep | None = Sweep(**sweep) if sweep else None
-        self._transform = {name: options[name] for name in TRANSFORM_OPTIONS if name in options}
+        transform, reading = ({n: options[n] for n in names if n in options} for names in (TRANSFORM_OPTIONS, INPUT_OPTIONS))
+        Recipe(solver=find_solver("auto"), **transform)  # refuses a bad name before any work
+        return cls(sweep, {name: _values(name, values) for name, values in vary.items()}, transform, reading)
+
+
+class Plan:
+    """The trials that an input calls for: one for each of `settings`, which are fields of their rows."""
+
+    def __init__(self, case: Case, design: Design) -> None:
+        self._data, self._truth, self._design, self._sweep = case.data, case.truth, design, None
         self.notes: tuple[str, ...] = ()
         self.warnings: tuple[str, ...] = ()
-        self._data, self._truth = data, truth
-        if not isinstance(data, Problem):
-            Recipe(solver=find_solver("zero-filled"), **self._transform)  # refuses a bad wavelet before any work
-            self._load({name: options[name] for name in INPUT_OPTIONS if name in options})
-        elif sweep or options:
-            raise InputError(f"a Problem has its own operator and groups. Leave out {', '.join(sweep | options)}.")
+        if callable(case.data):
+            self.settings, self.has_truth = _generated_settings(case, design), True
+            return
+        if design.vary:
+            raise InputError("vary holds the arguments of a problem generator, and the input is none. Leave it out.")
+        if not isinstance(case.data, Problem):
+            self._load()
+        elif unused := [*design.sweep, *design.transform, *design.reading]:
+            raise InputError(f"a Problem has its own operator and groups. Leave out {', '.join(unused)}.")
         self.has_truth = self._truth is not None
         self.settings = self._sweep.settings if self._sweep else [{}]
+        if case.results:
+            self._check_results(case)
 
-    def _load(self, reading: dict[str, Any]) -> None:
-        origin, self._data = self._data, load_any(self._data, **reading)
+    def trial(self, setting: dict[str, Any], pixels: int) -> Trial:
+        """`pixels` is the most that are kept of each picture."""
+        if callable(self._data):
+            match self._data(seed=setting["seed"], **setting["parameters"]):
+                case (data, truth) if truth is not None:
+                    return Plan(Case("", data, truth), replace(self._design, sweep={}, vary={})).trial({}, pixels)
+            raise InputError("a generator must return a problem and its truth. End it with: return problem, truth")
+        if isinstance(self._data, Problem):
+            return ProblemTrial(self._data, self._truth, pixels)
+        data = self._sweep.simulate(self._data, setting) if self._sweep else self._data
+        remarks.note(*data.notes)
+        return ImageTrial(data, self._truth, self._design.transform, pixels)
+
+    def _load(self) -> None:
+        origin, reading, sweep = self._data, self._design.reading, self._design.sweep
+        self._sweep = Sweep(**sweep) if sweep else None
+        self._data = load_any(origin, **reading)
         if self._sweep or isinstance(self._data, Image) or (self._truth is None and _is_full(self._data)):
             if isinstance(self._data, Measurements):
                 raise InputError("the input is already measurements. Leave out --sampling, --ratios and the like.")
             if self._truth is not None:
                 raise InputError("the input will be undersampled, so it is its own truth. Leave out --truth.")
             self._sweep = self._sweep or Sweep()
-            sparsest = min(self._sweep.settings, key=lambda setting: (setting["ratio"], -setting["noise"]))
-            measured = self._sweep.simulate(self._data, sparsest)
-            self._truth, self.notes = truth_for(measured, self._data, origin), (*measured.notes, self._sweep.note)
-        else:
-            self.notes = self._data.notes
-            if self._truth is not None:
-                self._truth = truth_for(self._data, load_truth(self._truth, reading), self._truth)
+            measured = self._sweep.simulate(self._data, self._sweep.sparsest)
+            self._truth, self.notes = truth_for(measured, self._data, origin), (self._sweep.note,)
+        elif self._truth is not None:
+            self._truth = truth_for(self._data, load_truth(self._truth, reading), self._truth)
+        elif "mask" in reading and _is_full_without_mask(origin, reading):
+            self.notes = ("The input is fully sampled, but for --mask. To score against it, give it as --truth too.",)
         self.warnings = () if self._truth is None else self._truth.warnings
 
-    def trial(self, setting: dict[str, Any]) -> Trial:
-        if isinstance(self._data, Problem):
-            return ProblemTrial(self._data, self._truth)
-        data = self._sweep.simulate(self._data, setting) if self._sweep else self._data
-        trial = ImageTrial(data, self._truth, self._transform)
-        if setting == self.settings[0]:
-            trial.warm_up()
-        return trial
+    def _check_results(self, case: Case) -> None:
+        if not self.has_truth:
+            raise InputError("another program has seen the samples that would be held out. Give a --truth for --result.")
+        if len(self.settings) > 1:
+            raise InputError(
+                "a --result belongs to one set of measurements, and here are several. Write each with 'simulate', "
+                "and give those as the inputs, with --truth."
+            )
+        trial = self.trial(self.settings[0], 0)
+        for label, result in case.results.items():
+            trial.given_row(label, result)
+        if self._sweep:
+            self.notes += (f"A given result is taken to come from those of 'simulate {self._sweep.flags}'.",)
 
 
-def _is_full(data: Scan | Measurements) -> bool:
+def _is_full(data: Any) -> bool:
     return isinstance(data, Scan) and all(slab.mask is not None and is_fully_sampled(slab.mask) for slab in data.slabs)
+
+
+def _is_full_without_mask(origin: Any, reading: dict[str, Any]) -> bool:
+    try:
+        with remarks.collected():
+            return _is_full(load_any(origin, **{name: value for name, value in reading.items() if name != "mask"}))
+    except InputError:
+        return False
+
+
+def _values(name: str, values: Any) -> list[Any]:
+    values = values if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+    values = [value.item() if isinstance(value, np.generic) else value for value in values]
+    if not (values and any(all(isinstance(value, kind) for value in values) for kind in (Real, str))):
+        raise InputError(f"vary gives {name} no plain values. Give a list of numbers, or one of words.")
+    if name in {spec.name for spec in fields(Row)} - {"ratio", "noise"} or name == "label":
+        raise InputError(f"vary cannot hold {name}, which is a column of the table. Give that argument another name.")
+    return list(dict.fromkeys(values))
+
+
+def _generated_settings(case: Case, design: Design) -> list[dict[str, Any]]:
+    given = [*design.sweep.keys() - {"seeds"}, *["truth"] * (case.truth is not None), *["results"] * bool(case.results)]
+    if given:
+        raise InputError(f"a generator makes its own problems. Leave out {given[0]}, and give its arguments in vary.")
+    try:
+        inspect.signature(case.data).bind(seed=0, **design.vary)
+    except TypeError as error:
+        raise InputError(f"a generator takes seed and the names in vary as keywords, but: {error}.") from None
+    check_seeds(seeds := design.sweep.get("seeds", 1))
+    points = (dict(zip(design.vary, values, strict=True)) for values in itertools.product(*design.vary.values()))
+    return [{"parameters": point, "seed": seed} for point in points for seed in range(seeds)]

@@ -1,10 +1,17 @@
 """What `compare` returns."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
 
 from cs_imaging import report
+from cs_imaging.errors import InputError
 from cs_imaging.io.atomic import PathLike
-from cs_imaging.report import Contents, Row, page, tables
+from cs_imaging.report import Contents, Row, page, plots, summary, tables
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Comparison(Contents):
@@ -16,6 +23,19 @@ class Comparison(Contents):
     def save(self, path: PathLike) -> None:
         """Write the report (`.html`) or a table (`.csv`, `.json`, `.md`, `.tex`), whole or not at all."""
         report.save(path, self)
+
+    def summary(self) -> list[dict[str, Any]]:
+        """For each setting and method, the means over inputs and seeds, such as `psnr`, and spreads, such as `psnr_sd`.
+
+        The 95% confidence interval of `difference` reaches `difference_margin` to either side of it.
+        """
+        return summary.summary_records(self.rows)
+
+    def plot(self) -> Figure:
+        """The phase transition of a generator's trials, or the PSNR over a sweep. Of several plots, the first."""
+        if not (figures := plots.sweeps(self.rows)):
+            raise InputError("there is no score to plot against anything. Give a truth and several ratios, or vary.")
+        return figures[0]
 
     def __len__(self) -> int:
         return len(self.rows)

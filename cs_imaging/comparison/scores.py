@@ -18,6 +18,8 @@ _SIGNIFICANT_SHARE = 0.05
 _ROUNDING = 1e-6
 # The object is where the image, blurred by this many pixels, passes this share of its 99th percentile, with its holes.
 _OBJECT_BLUR, _OBJECT_LEVEL = 2, 0.12
+# Coil maps hold no detail finer than the image's width over this. Larger forgives more of an error in phase.
+_MAPS_DETAIL = 48
 
 
 def signal_scores(truth: Array, estimate: Array, peak: float | None = None) -> dict[str, float]:
@@ -67,7 +69,30 @@ def object_mask(magnitudes: Array) -> Array:
     return np.broadcast_to(filled.reshape(bright.shape), magnitudes.shape)
 
 
-def fitted_magnitude(truth: Array, estimate: Array, inside: Array) -> Array:
-    """|estimate| times the one factor that brings it nearest to the truth, over the pixels `inside`."""
-    magnitude = np.abs(estimate).astype(float)
-    return magnitude * (magnitude[inside] @ truth[inside] / (magnitude[inside] @ magnitude[inside] or 1))
+def fitted_factor(truth: Array, estimate: Array, inside: Array) -> float:
+    """The one factor that brings |estimate| nearest to the truth, over the pixels `inside`."""
+    magnitude = np.abs(estimate[inside]).astype(float)
+    return float(magnitude @ truth[inside] / (magnitude @ magnitude or 1))
+
+
+def unfitted(truth: Array, estimate: Array, inside: Array | None = None) -> dict[str, float]:
+    """What a fitted magnitude hides: the scale bias and, if both have a phase, the phase error."""
+    if inside is not None:
+        truth, estimate = truth[inside], estimate[inside]
+    if not truth.any():
+        return {}
+    scores = {"scale_bias": metrics.scale_bias(truth, estimate)}
+    if np.iscomplexobj(truth) and np.iscomplexobj(estimate):
+        scores["phase_error"] = metrics.phase_error(truth, estimate)
+    return scores
+
+
+def with_smooth_phase_of(truth: Array, estimate: Array) -> Array:
+    """A (slice, contrast, z, y, x) estimate, turned by the smooth phase that coil maps leave open in all contrasts."""
+    from scipy import ndimage
+
+    if not np.iscomplexobj(estimate):
+        return estimate
+    product = (truth / (np.abs(truth).max() or 1) * estimate.conj()).sum(1, keepdims=True)
+    widths = [length / _MAPS_DETAIL for length in truth.shape[2:]]
+    return estimate * np.exp(1j * np.angle(ndimage.gaussian_filter(product, widths, axes=(2, 3, 4))))

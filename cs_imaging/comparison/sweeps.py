@@ -13,7 +13,9 @@ import numpy as np
 from cs_imaging._text import counted
 from cs_imaging.data import Image, Measurements, Scan
 from cs_imaging.errors import InputError
-from cs_imaging.imaging.simulation import check_simulation, default_pattern, simulate
+from cs_imaging.imaging.simulation import PATTERNED, check_simulation, default_pattern, simulate
+
+_USUAL_RATIO = 0.25
 
 
 @dataclass(frozen=True)
@@ -22,32 +24,57 @@ class Sweep:
 
     sampling: str = "fourier"
     pattern: str | None = None
-    ratios: Any = 0.25
+    centre: float | None = None
+    ratios: Any = None
     noises: Any = 0.0
     seeds: int = 1
 
     def __post_init__(self) -> None:
-        if not (isinstance(self.seeds, Integral) and self.seeds > 0):
-            raise InputError(f"seeds is the number of repeats, so it cannot be {self.seeds!r}. Give 1 or more.")
+        check_seeds(self.seeds)
         if not self.settings:
             raise InputError("the ratios or the noises are an empty list. Give at least one of each.")
         for setting in self.settings:
-            check_simulation(self.sampling, pattern=self.pattern, **setting)
+            check_simulation(self.sampling, pattern=self.pattern, centre=self.centre, **setting)
 
     @property
     def settings(self) -> list[dict[str, Any]]:
-        combinations = itertools.product(_listed(self.ratios), _listed(self.noises), range(self.seeds))
+        combinations = itertools.product(self._ratios, _listed(self.noises), range(self.seeds))
         return [{"ratio": ratio, "noise": noise, "seed": seed} for ratio, noise, seed in combinations]
 
+    @property
+    def sparsest(self) -> dict[str, Any]:
+        """The setting that is the likeliest to be refused."""
+        return min(self.settings, key=lambda setting: setting["ratio"] or 0)
+
     def simulate(self, source: Image | Scan, setting: dict[str, Any]) -> Measurements | Scan:
-        return simulate(source, self.sampling, pattern=self.pattern, **setting)
+        return simulate(source, self.sampling, pattern=self.pattern, centre=self.centre, **setting)
 
     @property
     def note(self) -> str:
-        pattern = "" if self.sampling == "gaussian" else f" ({self.pattern or default_pattern(self.sampling)})"
-        ratios = ", ".join(f"{ratio:g}" for ratio in _listed(self.ratios))
-        note = f"The measurements are simulated: {self.sampling} sampling{pattern} at ratio {ratios}"
+        note = f"The measurements are simulated: {self.sampling} sampling"
+        if self.sampling in PATTERNED:
+            centre = "" if self.centre is None else f", centre {self.centre:g}"
+            note += f" ({self.pattern or default_pattern(self.sampling)}{centre})"
+        if None not in self._ratios:
+            note += f" at ratio {', '.join(f'{ratio:g}' for ratio in self._ratios)}"
         return f"{note}, with {counted(self.seeds, 'seed')}. Every method gets the same ones."
+
+    @property
+    def flags(self) -> str:
+        """What makes the command `simulate` write the first setting's measurements."""
+        given = {"sampling": self.sampling, "pattern": self.pattern, "centre": self.centre} | self.settings[0]
+        return " ".join(f"--{name} {value}" for name, value in given.items() if value is not None)
+
+    @property
+    def _ratios(self) -> Iterable[Any]:
+        """With none, a coded aperture takes one snapshot."""
+        usual = None if self.sampling == "coded-aperture" else _USUAL_RATIO
+        return _listed(usual if self.ratios is None else self.ratios)
+
+
+def check_seeds(seeds: Any) -> None:
+    if not (isinstance(seeds, Integral) and seeds > 0):
+        raise InputError(f"seeds is the number of repeats, so it cannot be {seeds!r}. Give 1 or more.")
 
 
 def _listed(values: Any) -> Iterable[Any]:

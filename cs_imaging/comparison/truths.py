@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -28,13 +28,21 @@ _PADDED_SHARE = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Truth:
-    """Its `pixels` are (slice, contrast, z, y, x). For k-space they are magnitudes, and only those `inside` count."""
+    """An image as (slice, contrast, z, y, x).
 
+    Attributes:
+        values: With their phase, if they have one.
+        pixels: What estimates are held against. For k-space they are magnitudes, and only those `inside` count.
+        phase_is_relative: There are several coils, whose maps can take any smooth phase out of the image.
+    """
+
+    values: Array
     pixels: Array
     picture: bool
-    note: str
+    notes: tuple[str, ...]
     warnings: tuple[str, ...]
     inside: Array | None = None
+    phase_is_relative: bool = False
 
 
 def load_truth(truth: Any, reading: dict[str, Any]) -> Image | Scan:
@@ -57,17 +65,20 @@ def truth_for(data: Scan | Measurements, source: Image | Scan, origin: Any) -> T
         source, against = root_sum_of_squares(source), "the full scan's root sum of squares"
     else:
         against = "the truth"
-        if isinstance(data, Measurements) and data.kind != "matrix":
+        if isinstance(data, Measurements) and data.kind not in ("matrix", "operator"):
             source = on_unit_scale(source)
-    pixels = arrange(_in_layout_of(data, source), data.axes, IMAGE_AXES)
+    pixels = arrange(in_layout_of(data, source, "the truth"), data.axes, IMAGE_AXES)
     if isinstance(data, Scan):
         note = (
             f"Scores compare the magnitude, times one least-squares factor, with {against}, inside the object. "
-            "The peak is its largest value."
+            "The peak is its largest value. The scale bias is that of the magnitude with no factor."
         )
-        return Truth(np.abs(pixels), False, note, warnings, object_mask(np.abs(pixels)))
+        values = pixels if pixels.imag.any() else np.abs(pixels)  # BART stores a magnitude as complex numbers too.
+        relative = data.coils > 1 and np.iscomplexobj(values)
+        notes = (note, *["The phase error leaves out the smooth phase that depends on the coil maps."] * relative)
+        return Truth(values, np.abs(pixels), False, notes, warnings, object_mask(np.abs(pixels)), relative)
     note = f"Scores compare every pixel with {against}. The peak is {1 if source.picture else 'its largest modulus'}."
-    return Truth(pixels, source.picture, note, warnings)
+    return Truth(pixels, pixels, source.picture, (note,), warnings)
 
 
 def root_sum_of_squares(scan: Scan) -> Image:
@@ -76,8 +87,7 @@ def root_sum_of_squares(scan: Scan) -> Image:
         raise InputError("the truth is undersampled k-space. Give a fully sampled scan or an image, or no truth.")
     if not scan.cartesian:
         raise InputError("the truth is on a trajectory. Reconstruct it first, and give that image as the truth.")
-    image = reconstruct(scan, "zero-filled")
-    return replace(image, image=np.abs(image.image))
+    return reconstruct(scan, "zero-filled")
 
 
 def flattery(source: Image | Scan, origin: Any) -> tuple[str, ...]:
@@ -115,7 +125,7 @@ def _empty_share(source: Image | Scan) -> float:
     return 1 - filled
 
 
-def _in_layout_of(data: Scan | Measurements, source: Image) -> Array:
+def in_layout_of(data: Scan | Measurements, source: Image, what: str) -> Array:
     """Axes are matched by name. Where names were only guessed and do not agree, the order of the array decides."""
     shape = output_shape(data)
     wanted = {name: length for name, length in zip(data.axes, shape, strict=True) if length > 1}
@@ -125,6 +135,6 @@ def _in_layout_of(data: Scan | Measurements, source: Image) -> Array:
     if list(given.values()) == list(wanted.values()):
         return source.image.reshape(shape)
     raise InputError(
-        f"the truth is {shape_text(source.image.shape)} ({', '.join(source.axes)}), but the image will be "
-        f"{shape_text(shape)} ({', '.join(data.axes)}). Give a truth of that size."
+        f"{what} is {shape_text(source.image.shape)} ({', '.join(source.axes)}), but the image will be "
+        f"{shape_text(shape)} ({', '.join(data.axes)}). Give one of that size."
     )

@@ -110,13 +110,13 @@ def _legend(contents: Contents) -> list[str]:
 
 def _by_input(contents: Contents) -> Table:
     """The baseline's own score, and the others' differences from it."""
-    rows, baseline = contents.rows, contents.baseline
+    rows, baseline = contents.rows, contents.baseline or contents.rows[0].method
     methods = {method: _label(runs) for method, runs in grouped(rows, lambda row: row.method).items()}
     others = [method for method in methods if method != baseline]
     own = [column for column in (_PSNR, _HELD_OUT) if _values(rows, column)]
     columns = [
         Column("label", "Input"),
-        *(replace(column, heading=f"{methods[str(baseline)]}: {column.heading}") for column in own),
+        *(replace(column, heading=f"{methods[baseline]}: {column.heading}") for column in own),
         *(replace(_DIFFERENCE, heading=methods[method]) for method in others),
     ]
     varied, lines = len({row.setting for row in rows}) > 1, []
@@ -126,7 +126,7 @@ def _by_input(contents: Contents) -> Table:
         lines.append(
             [
                 Cell(printable(f"{name}, {setting_text(setting)}" if varied and setting else name)),
-                *(_mean(column, by_method[str(baseline)]) for column in own),
+                *(_mean(column, by_method[baseline]) for column in own),
                 *(_best_marked(_DIFFERENCE, leads) if any((cell.value or 0) > 0 for cell in leads) else leads),
             ]
         )

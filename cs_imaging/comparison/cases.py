@@ -1,0 +1,119 @@
+"""The inputs of a comparison, each with its truth and with other programs' images of it."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from cs_imaging._text import counted
+from cs_imaging.batches import names
+from cs_imaging.comparison.naming import title_of
+from cs_imaging.data import Image, Measurements, Scan
+from cs_imaging.errors import InputError
+from cs_imaging.io.formats import files_read
+from cs_imaging.io.references import split_reference
+from cs_imaging.problem import Problem
+
+# A list of these is several inputs. A list of arrays is one array, such as a scan's coils.
+_WHOLE_INPUT = str | os.PathLike | Problem | Scan | Measurements | Image
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """One input. Its data, its truth and its `results` are each as the caller gave them: a file, or in memory."""
+
+    name: str
+    data: Any
+    truth: Any = None
+    results: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def subject(self) -> str:
+        """Inputs with one truth, such as several masks of one scan, have the same."""
+        if isinstance(self.truth, str | os.PathLike):
+            return os.path.realpath(self.truth)
+        return self.name if self.truth is None else f"{id(self.truth)}"
+
+    def from_anywhere(self) -> Case:
+        """With absolute paths, for a worker in another folder."""
+        results = {label: _absolute(image) for label, image in self.results.items()}
+        return replace(self, data=_absolute(self.data), truth=_absolute(self.truth), results=results)
+
+
+def cases_of(data: Any, truth: Any, results: Mapping[str, Any]) -> list[Case]:
+    """The arguments are those of `compare`."""
+    if isinstance(data, Mapping):
+        inputs = {str(name): each for name, each in data.items()}
+    elif isinstance(data, list | tuple) and all(isinstance(each, _WHOLE_INPUT) for each in data):
+        inputs = _named(data)
+    else:
+        return [
+            Case(title_of(data), data, _own(truth, data), {label: _own(each, data) for label, each in results.items()})
+        ]
+    if not inputs:
+        raise InputError("there is no input to compare on. Give at least one.")
+    truths = _one_each(truth, inputs, "--truth", shared=True)
+    images = {label: _one_each(each, inputs, f"--result {label}", shared=False) for label, each in results.items()}
+    return [
+        Case(name, each, truths[index], {label: own[index] for label, own in images.items()})
+        for index, (name, each) in enumerate(inputs.items())
+    ]
+
+
+def _named(inputs: list[Any] | tuple[Any, ...]) -> dict[str, Any]:
+    """A file by its name, or by its path if another has that name too. Anything else is numbered."""
+    titles, named = Counter(map(title_of, inputs)), {}
+    for number, each in enumerate(inputs, 1):
+        name = title_of(each)
+        if titles[name] > 1:
+            name = os.fspath(each) if isinstance(each, str | os.PathLike) else f"{name} {number}"
+        if name in named:
+            raise InputError(f"{name} is given twice, and would count twice. Give each input once.")
+        named[name] = each
+    return named
+
+
+def _one_each(given: Any, inputs: dict[str, Any], flag: str, shared: bool) -> list[Any]:
+    """From a list in the inputs' order, a dictionary by their names, a folder of namesakes, or one for all."""
+    if isinstance(given, Mapping):
+        if missing := [name for name in inputs if name not in given]:
+            raise InputError(f"{flag} has no entry for {missing[0]}. Give one for each input.")
+        return [given[name] for name in inputs]
+    if isinstance(given, list | tuple):
+        if len(given) != len(inputs):
+            raise InputError(
+                f"{flag} is given {counted(len(given), 'time')} for {counted(len(inputs), 'input')}. "
+                "Give one for each, in their order, or a folder of files that are named after them."
+            )
+        return list(given)
+    found = [_own(given, each) for each in inputs.values()]
+    lacking = [name for name, own in zip(inputs, found, strict=True) if own is given]
+    if 0 < len(lacking) < len(inputs):
+        raise InputError(f"{given} holds no file that is named after {lacking[0]}. Add it, or leave that input out.")
+    if len(lacking) > 1 and not shared:
+        return _one_each([given], inputs, flag, shared)
+    if not lacking and len(set(found)) < len(found):
+        raise InputError(f"two inputs have one name, so {given} cannot hold a file for each. Repeat {flag} instead.")
+    return found
+
+
+def _own(given: Any, data: Any) -> Any:
+    """The input's namesake, if a folder that holds one is given. Another folder may be a DICOM series."""
+    if not (isinstance(given, str | os.PathLike) and isinstance(data, str | os.PathLike) and os.path.isdir(given)):  # noqa: PTH112
+        return given
+    wanted = names.stem(Path(data).absolute().name)
+    found = sorted({min(files_read(path)) for path in Path(given).iterdir() if names.stem(path.name) == wanted})
+    if len(found) > 1:
+        raise InputError(f"{given} holds both {found[0].name} and {found[1].name}. Keep one, or name the file.")
+    return found[0] if found else given
+
+
+def _absolute(reference: Any) -> Any:
+    if not isinstance(reference, str | os.PathLike):
+        return reference
+    path, name = split_reference(reference)
+    return f"{names.absolute(path)}:{name}" if name else names.absolute(path)

@@ -1,0 +1,68 @@
+"""Another program's image, which is scored like a method's."""
+
+from __future__ import annotations
+
+import itertools
+import os
+from typing import Any
+
+import numpy as np
+
+from cs_imaging._arrays import Array, norm
+from cs_imaging.comparison.truths import in_layout_of
+from cs_imaging.data import Image, Measurements, Scan, arrange
+from cs_imaging.data.axes import IMAGE_AXES
+from cs_imaging.errors import InputError
+from cs_imaging.imaging.description import output_shape
+from cs_imaging.io import formats
+from cs_imaging.io.arrays import image as arrays
+from cs_imaging.io.references import choose, split_reference
+from cs_imaging.io.stored import Stored, in_memory
+
+STATUS = "given"
+# An image is taken to lie otherwise if turning it leaves less than this share of its misfit.
+_BETTER_TURNED = 0.7
+
+
+def read_image(result: Any, data: Scan | Measurements, what: str) -> Array:
+    """As (slice, contrast, z, y, x). Whatever its values look like, it is never taken for k-space."""
+    content = opened(result, what)
+    if isinstance(content, Stored):
+        wanted = {name: length for name, length in zip(data.axes, output_shape(data), strict=True) if length > 1}
+        fits = [length for length in content.shape if length > 1] == list(wanted.values())
+        content = arrays.read(content, tuple(wanted) if fits and not content.axes else None)
+    pixels = arrange(in_layout_of(data, content, what), data.axes, IMAGE_AXES)
+    # BART stores a magnitude as complex numbers too.
+    return pixels.real if not pixels.imag.any() else pixels
+
+
+def opened(result: Any, what: str) -> Image | Stored:
+    """An image, an array, a file or `FILE:NAME`."""
+    if not isinstance(result, str | os.PathLike):
+        return result if isinstance(result, Image) else in_memory(result, what)
+    path, name = split_reference(result)
+    content = formats.read(path, {"variable": name} if name else {})[1]
+    if isinstance(content, dict):
+        return choose(content, path, name, "source")
+    if not isinstance(content, Image):
+        raise InputError(f"{path} holds measurements, not an image. Give the image that the other program made.")
+    return content
+
+
+def orientation_warnings(truth: Array, estimate: Array) -> list[str]:
+    """Programs differ in which way rows and columns run, and the score would blame their reconstruction for it."""
+    truth, estimate = np.abs(truth), np.abs(estimate)
+
+    def misfit(image: Array) -> float:
+        return norm(truth / (norm(truth) or 1) - image / (norm(image) or 1))
+
+    turned = {}
+    swaps = (False, True) if truth.shape[-1] == truth.shape[-2] else (False,)
+    for swap, down, across in itertools.product(swaps, (False, True), (False, True)):
+        words = ["transposed"] * swap + ["upside down"] * down + ["mirrored"] * across
+        image = (estimate.swapaxes(-1, -2) if swap else estimate)[..., :: -1 if down else 1, :: -1 if across else 1]
+        turned[" and ".join(words)] = misfit(image)
+    best = min(turned, key=turned.__getitem__)
+    if turned[best] >= _BETTER_TURNED * turned[""]:
+        return []
+    return [f"The image fits the truth far better {best}, but is scored as it is. Turn it, and compare again."]
