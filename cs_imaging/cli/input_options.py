@@ -7,6 +7,7 @@ import click
 from cs_imaging.cli.options import FILE, Keywords, bundle
 
 _FILE_OPTIONS = ("mask", "maps", "trajectory", "sensing", "calibration", "basis")
+_UNITS = ("cycles", "radians", "pixels", "edge", "1/m", "rad/m", "1/cm", "1/mm", "rad/mm")
 
 
 def _size(context: click.Context, parameter: click.Parameter, text: str | None) -> tuple[int, ...] | None:
@@ -27,8 +28,17 @@ _ACQUISITION = (
     click.Option(["--maps"], type=FILE, metavar="FILE", help="Coil maps. Default: estimated from the data."),
     click.Option(["--calibration"], type=FILE, metavar="FILE", help="The k-space of a separate calibration scan."),
     click.Option(["--trajectory"], type=FILE, metavar="FILE[:NAME]", help="Where non-Cartesian samples lie."),
-    click.Option(["--units"], type=click.Choice(["cycles", "radians", "pixels"]), help="The trajectory's units."),
+    click.Option(
+        ["--units"], type=click.Choice(_UNITS), metavar="NAME", help="The trajectory's: " + ", ".join(_UNITS) + "."
+    ),
     click.Option(["--matrix"], metavar="256x256", callback=_size, help="The image's size, if the file does not say."),
+    click.Option(["--fov"], metavar="220x220", help="The field of view in mm, for a trajectory in 1/m or the like."),
+    click.Option(
+        ["--no-delay-correction", "delay_correction"],
+        flag_value=False,
+        default=None,
+        help="Take a radial trajectory as given. Default: its gradient delays are corrected.",
+    ),
     click.Option(["--spokes"], type=int, metavar="N", help="Cut a continuous radial scan into frames of N spokes."),
     click.Option(["--basis"], type=FILE, metavar="FILE", help="(contrast, k): curves whose span holds the series."),
     click.Option(["--sensing"], type=FILE, metavar="FILE", help="Your own sensing matrix. It needs --matrix."),

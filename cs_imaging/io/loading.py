@@ -55,6 +55,7 @@ def load(
     trajectory: Companion = None,
     units: str | None = None,
     matrix: Size = None,
+    fov: str | float | Sequence[float] | None = None,
     sensing: Companion = None,
     calibration: Companion = None,
     spokes: int | None = None,
@@ -73,8 +74,10 @@ def load(
         mask: What was sampled. Default: whatever is not zero. With a picture, the pixels that were measured.
         maps: Coil maps. Default: they are estimated from the data.
         trajectory: Where non-Cartesian samples lie.
-        units: The trajectory's: `cycles` (±0.5), `radians` (±π) or `pixels` (±N/2). Default: from its reach.
+        units: The trajectory's: `cycles` (±0.5), `radians` (±π), `pixels` (±N/2), `edge` (its farthest point is the
+            edge of k-space), or with `fov`: `1/m`, `rad/m`, `1/cm`, `1/mm`, `rad/mm`. Default: from its reach.
         matrix: The size of the image, such as "256x256", if the file does not say.
+        fov: The field of view in millimetres, such as 220 or "220x180", for an array on a trajectory.
         sensing: The user's own matrix, dense or sparse, with a row for each measurement; a stack or a folder of
             patterns; a snapshot's masks; or any `Operator`. With it, `axes` names the image's axes.
         calibration: The k-space of a separate calibration scan, from which the coil maps are estimated.
@@ -84,7 +87,7 @@ def load(
     """
     options = checked(axes=axes, variable=variable, mask=mask, maps=maps, trajectory=trajectory, sensing=sensing)
     options |= checked(units=units, matrix=matrix, calibration=calibration, spokes=spokes, basis=basis)
-    options |= checked(delay_correction=delay_correction)
+    options |= checked(fov=fov, delay_correction=delay_correction)
     loaded = _open(path, options, "measurements" if sensing is not None else "kspace")
     if isinstance(loaded, Image):
         raise meaning.not_kspace(os.fspath(path))
@@ -114,6 +117,7 @@ def from_array(
     trajectory: Companion = None,
     units: str | None = None,
     matrix: Size = None,
+    fov: str | float | Sequence[float] | None = None,
     sensing: Companion = None,
     calibration: Companion = None,
     spokes: int | None = None,
@@ -123,7 +127,7 @@ def from_array(
     """`load` for an array in memory, which is never changed."""
     options = checked(axes=axes, mask=mask, maps=maps, trajectory=trajectory, units=units, matrix=matrix)
     options |= checked(sensing=sensing, calibration=calibration, spokes=spokes, basis=basis)
-    options |= checked(delay_correction=delay_correction)
+    options |= checked(fov=fov, delay_correction=delay_correction)
     loaded = _understood(in_memory(array, "the array"), _Arrays().resolve(options), "kspace")
     assert not isinstance(loaded, Image)
     return loaded

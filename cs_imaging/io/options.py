@@ -13,8 +13,18 @@ Options = dict[str, Any]
 # The options that any scan takes, whatever its format.
 SCAN_OPTIONS = ("calibration", "spokes", "basis", "delay_correction")
 # The keywords of `load`.
-INPUT_OPTIONS = ("axes", "variable", "mask", "maps", "trajectory", "units", "matrix", "sensing", *SCAN_OPTIONS)
-UNITS = {"cycles": "cycles per pixel (±0.5)", "radians": "radians per pixel (±π)", "pixels": "units of 1/FOV (±N/2)"}
+INPUT_OPTIONS = ("axes", "variable", "mask", "maps", "trajectory", "units", "matrix", "fov", "sensing", *SCAN_OPTIONS)
+UNITS = {
+    "cycles": "cycles per pixel (±0.5)",
+    "radians": "radians per pixel (±π)",
+    "pixels": "units of 1/FOV (±N/2)",
+    "edge": "shares of its reach",
+    "1/m": "cycles per metre",
+    "rad/m": "radians per metre",
+    "1/cm": "cycles per centimetre",
+    "1/mm": "cycles per millimetre",
+    "rad/mm": "radians per millimetre",
+}
 
 
 def checked(**options: Any) -> Options:
@@ -24,6 +34,8 @@ def checked(**options: Any) -> Options:
         given["axes"] = _axes(given["axes"])
     if "matrix" in given:
         given["matrix"] = _size(given["matrix"])
+    if "fov" in given:
+        given["fov"] = _field_of_view(given["fov"])
     if "units" in given and str(given["units"]) not in UNITS:
         raise unknown_name("units", given["units"], UNITS)
     if "spokes" in given:
@@ -54,9 +66,24 @@ def _axes(axes: str | Sequence[str]) -> tuple[str, ...]:
     return names
 
 
+def _words(sizes: Any) -> list[str]:
+    text = "x".join(map(str, sizes)) if isinstance(sizes, Iterable) and not isinstance(sizes, str) else str(sizes)
+    return re.split(r"\s*[x×,]\s*", text.strip().lower())
+
+
 def _size(matrix: str | int | Sequence[int]) -> Shape:
-    text = "x".join(map(str, matrix)) if isinstance(matrix, Iterable) and not isinstance(matrix, str) else str(matrix)
-    words = re.split(r"\s*[x×,]\s*", text.strip().lower())
+    words = _words(matrix)
     if len(words) > 3 or not all(re.fullmatch(r"[1-9][0-9]{0,8}", word) for word in words):
-        raise InputError(f"--matrix {text} is not a size. Write it as 256x256, or as 64x256x256 for a volume.")
+        raise InputError(
+            f"--matrix {'x'.join(words)} is not a size. Write it as 256x256, or as 64x256x256 for a volume."
+        )
     return tuple(map(int, words))
+
+
+def _field_of_view(fov: str | float | Sequence[float]) -> tuple[float, ...]:
+    """In millimetres. No scanner images less than one, so smaller values are metres."""
+    words = [word.removesuffix("mm").strip() for word in _words(fov)]
+    if len(words) > 3 or not all(re.fullmatch(r"[0-9]{0,6}\.?[0-9]+", word) and float(word) for word in words):
+        raise InputError(f"--fov {'x'.join(words)} is not a field of view. Write it in millimetres, as 220 or 220x180.")
+    lengths = tuple(map(float, words))
+    return lengths if max(lengths) >= 1 else tuple(1000 * length for length in lengths)

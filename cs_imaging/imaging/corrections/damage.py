@@ -16,7 +16,7 @@ _CLIPPED = 6
 def warn_of_damage(slab: Slab) -> None:
     # The strong samples show each of these, and are few.
     samples = slab.samples if slab.mask is None else centre_of(slab.samples, slab.mask.ndim - 1)
-    if not samples.any():
+    if (samples[samples != 0] == samples.max()).all():  # nothing, or the flat spectrum of a point
         return
     for lost, part in ("imaginary", np.imag), ("real", np.real):
         if not part(samples).any() and not part(slab.samples).any():
@@ -58,6 +58,7 @@ def _is_clipped(centre: Array) -> bool:
     others = parts[::-1][at_limit]
     return bool(
         parts.max() > 0
+        and len(others) >= _CLIPPED
         and len(np.unique(others)) >= _CLIPPED
         and at_limit.mean() < 0.25
         and np.ptp(others) > parts.max() / 4

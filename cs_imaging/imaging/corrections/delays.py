@@ -125,7 +125,7 @@ def _crossings(slab: Slab, readouts: Array, depth: int | None, grid: Array) -> l
     assert slab.trajectory is not None
     values = slab.samples.reshape(*slab.samples.shape[:2], *readouts.shape[1:3]).swapaxes(1, 2)
     alike = trajectories.alike_contrasts(slab.trajectory, slab.samples)
-    others = [[at] for at in np.argsort([-norm(contrast) for contrast in slab.samples]) if at not in alike]
+    others = [np.array([at]) for at in np.argsort([-norm(contrast) for contrast in slab.samples]) if at not in alike]
     crossings, count = [], 0
     for group in [alike, *others]:
         spokes, samples = np.concatenate(readouts[group]), np.concatenate(values[group])

@@ -15,8 +15,11 @@ _OF_PEAK, _OF_TYPICAL = 2e-7, 3e-6
 _BAND, _IN_BAND = 5, 0.02
 # Fewer positions than this share are small or zero by chance.
 _CHANCE = 0.002
-# Whether there is any round-off is seen from about this many positions.
-_GLANCE = 4096
+# Round-off at fewer than this share is a blank line, or zeros of the scanner's own rounding, and does no harm.
+_HARMLESS = 0.03
+# Whether there is any round-off is seen from this many positions.
+_GLANCE = 512
+_GOLDEN = (5**0.5 - 1) / 2  # Its multiples fall on no regular pattern of lines.
 
 
 def with_gaps_found(slab: Slab, scan: Scan) -> Slab:
@@ -24,7 +27,7 @@ def with_gaps_found(slab: Slab, scan: Scan) -> Slab:
         slab = _without_round_off(slab)
     if slab.mask is not None:
         return slab if scan.mask_is_inferred else _without_empty_lines(slab, slab.mask)
-    measured = slab.samples.any(1)
+    measured = np.asarray(slab.samples.any(1))
     if (share := 1 - measured[measured.any(1)].mean() if measured.any() else 0) > _CHANCE:
         remarks.note(f"{share:.1%} of the samples are zero in every coil or masked, and count as not sampled.")
     return slab
@@ -40,7 +43,7 @@ def _without_round_off(slab: Slab) -> Slab:
     values = (
         slab.samples[np.linspace(0, len(slab.samples) - 1, 2).astype(int)] if len(slab.samples) > 2 else slab.samples
     )
-    places = np.random.default_rng(0).integers(values[0, 0].size, size=_GLANCE)
+    places = (np.arange(_GLANCE) * _GOLDEN % 1 * values[0, 0].size).astype(int)
     glance = np.abs(values[..., *np.unravel_index(places, values.shape[2:])]).max(1)
     if not (glance[glance > 0] < _BAND * _OF_TYPICAL * glance.max()).any():
         return slab
@@ -63,7 +66,7 @@ def _round_off(coils: Array) -> Array:
     small, above = size <= level, np.count_nonzero(size > level)
     in_band = above - np.count_nonzero(size > _BAND * level)
     rounded = np.count_nonzero(size[small])
-    return small & (rounded > max(_CHANCE * size.size, in_band) and in_band < _IN_BAND * above)
+    return small & (rounded > max(_HARMLESS * size.size, in_band) and in_band < _IN_BAND * above)
 
 
 def _without_empty_lines(slab: Slab, mask: Array) -> Slab:

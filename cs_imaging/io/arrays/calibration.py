@@ -12,10 +12,10 @@ from cs_imaging._arrays import Array, Shape, middle
 from cs_imaging._text import counted
 from cs_imaging.data import Scan, Slab
 from cs_imaging.errors import InputError, shape_text
-from cs_imaging.io.arrays import cartesian, origin, signs
+from cs_imaging.io.arrays import cartesian, origin, pairs, signs
 from cs_imaging.io.arrays.named import SPACE, Named, long_axes, spread, visible_shape
 from cs_imaging.io.arrays.slabs import LazySlabs
-from cs_imaging.io.stored import PairedComplex, Stored
+from cs_imaging.io.stored import Stored
 
 
 def with_calibration(scan: Scan, source: Stored | Scan) -> Scan:
@@ -41,8 +41,7 @@ def _summary(scan: Scan) -> str:
 
 
 def _read(stored: Stored, scan: Scan) -> Scan:
-    readings = [PairedComplex.of(stored), stored] if PairedComplex.is_possible(stored) else [stored]
-    fitting = [array for each in readings for array in _layouts(each, scan)]
+    fitting = [array for each in pairs.readings(stored) for array in _layouts(each, scan)]
     if not fitting:
         raise InputError(
             f"the calibration scan {stored.name} is {visible_shape(stored)}, which does not fit the data "

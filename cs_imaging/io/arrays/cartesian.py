@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cs_imaging import remarks
 from cs_imaging._arrays import Array, Shape
 from cs_imaging.data import Scan, Slab
 from cs_imaging.errors import InputError
@@ -61,6 +62,20 @@ def holds_image(array: Named) -> bool:
     return signs.looks_like_image(values[np.unravel_index(strengths.argmax(), strengths.shape)])
 
 
+def mistaken_for_image(array: Named) -> InputError | None:
+    """The message for samples that pass for an image, since they are smooth along an axis or have no sign."""
+    values, _ = array.glance(("contrast", "coil", *array.space))
+    energy = signs.power(values).sum((0, 1))
+    if values.dtype.kind == "c" and signs.looks_like_spokes(energy):
+        return InputError(f"{_like_spokes(array)} Give their --trajectory.")
+    if values.dtype.kind != "c" and signs.is_spectrum(energy) and np.count_nonzero(energy) > energy.size / 20:
+        return InputError(
+            f"{array.stored.name} looks like the magnitude of k-space, from which no image follows. Save it as complex "
+            "numbers. If it is an image, undersample it with 'cs-imaging simulate'."
+        )
+    return None
+
+
 def read(array: Named, *, inferred: bool, mask: Stored | None, maps: Stored | None, shift: bool = True) -> Scan:
     """`inferred`: the names are not the user's, so they are checked. `shift`: an image across the edges is moved."""
     stored, space = array.stored, array.space
@@ -70,20 +85,18 @@ def read(array: Named, *, inferred: bool, mask: Stored | None, maps: Stored | No
     energy, seen = power.sum((0, 1)), np.asarray((power > 0).any(1))
     notes = []
     if inferred:
-        _require_certain(array, energy)
+        _require_certain(array, energy, power[0])
         if not stored.axes and array.size("coil") > 1:
             notes.append(assumed(array))
+    elif signs.looks_like_spokes(energy):
+        remarks.warn(f"{_like_spokes(array)} If so, the image is wrong: give their --trajectory.")
 
-    corner, split = signs.corner_axes(energy), False
-    if corner:
+    centred = signs.without_spikes(energy)
+    if corner := signs.corner_axes(centred):
         along = " and ".join(space[axis] for axis in corner)
         notes.append(f"The centre of k-space was in the corner, along {along}, and was moved to the middle.")
-        energy = np.fft.fftshift(energy, corner)
-        if split := signs.is_split_by_edges(np.fft.fftshift(values[0], [axis + 1 for axis in corner]), corner):
-            notes.append("The object lay across the edges of the image, as a plain FFT leaves it, and was moved too.")
-        else:
-            notes.append("If the image is cut in pieces, its origin was its first pixel: ifftshift it before the FFT.")
-    offset = signs.peak_offset(energy)
+        centred = np.fft.fftshift(centred, corner)
+    offset = signs.peak_offset(centred)
     if max(map(abs, offset)) > signs.ORDINARY_OFFSET:
         shifts = ", ".join(f"{shift:+d} along {name}" for name, shift in zip(space, offset, strict=True) if shift)
         notes.append(f"The peak of k-space is off centre, by {shifts}.")
@@ -92,7 +105,8 @@ def read(array: Named, *, inferred: bool, mask: Stored | None, maps: Stored | No
     if mask:
         named_mask, mask_notes = match_mask(mask, array.axes, array.sizes, seen, positions)
         notes += mask_notes
-    shifted = corner if split and shift else ()
+    is_centred = corner or (max(map(abs, offset)) <= signs.ORDINARY_OFFSET and signs.has_clear_peak(centred))
+    shifted = origin.misplaced_axes(values[0], corner) if shift and is_centred else ()
     slabs = _CartesianSlabs(array, named_mask, match_maps(maps, array.sizes) if maps else None, corner, shifted)
     return Scan(
         slabs=slabs.settled(stored.nbytes),
@@ -117,7 +131,14 @@ def _cfl_shape(array: Named) -> Shape | None:
     return (*header[:3], 1, *header[4:])
 
 
-def _require_certain(array: Named, energy: Array) -> None:
+def _like_spokes(array: Named) -> str:
+    return (
+        f"{array.stored.name} ({visible_shape(array.stored)}) looks like spokes or interleaves, not a Cartesian grid."
+    )
+
+
+def _require_certain(array: Named, energy: Array, power: Array) -> None:
+    """`power` is that of a glance, (coil, *grid), and `energy` its sum over the coils."""
     stored = array.stored
 
     def doubt(reason: str, likely: dict[str, str]) -> InputError:
@@ -128,8 +149,7 @@ def _require_certain(array: Named, energy: Array) -> None:
 
     if signs.looks_like_spokes(energy):
         raise InputError(
-            f"{stored.name} ({visible_shape(stored)}) looks like spokes or interleaves, not a Cartesian grid. "
-            f"Give their --trajectory, or insist with --axes {axes_text(array.axes)}."
+            f"{_like_spokes(array)} Give their --trajectory, or insist with --axes {axes_text(array.axes)}."
         )
     if stored.axes:
         if array.size("coil") == 1 and energy.ndim == 3:
@@ -144,7 +164,8 @@ def _require_certain(array: Named, energy: Array) -> None:
         raise doubt("so many axes cannot be told apart", {})
     if (coils := array.size("coil")) == 1:
         return
-    power = signs.power(array.read(("coil", "y", "x")))
+    if len(power) < coils:
+        power = signs.power(array.read(("coil", "y", "x")))
     in_order = [name for name in array.axes if name]
     if signs.is_peaked(power, 0) or coils > _MOST_COILS or coils == min(energy.shape):
         if coils != min(energy.shape) or signs.is_peaked(power, 0) == signs.is_peaked(power, 1):
@@ -174,7 +195,7 @@ class _CartesianSlabs(LazySlabs):
     def read(self, index: int) -> Slab:
         name = self.array.stored.name + (f", slice {index}" if len(self) > 1 else "")
         samples = self.array.read(("contrast", "coil", *self.array.space), slice=index)
-        samples = native_complex(samples, name, to_change=bool(self.mask or self.corner))
+        samples = native_complex(samples, name, to_change=bool(self.mask or self.corner or self.shifted))
         mask = None
         if self.mask:
             mask = read_mask(self.mask, (len(samples), *samples.shape[2:]), slice=index)

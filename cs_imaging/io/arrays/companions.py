@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from cs_imaging._arrays import Array, complex_type, require_finite
+from cs_imaging._arrays import Array, Shape, complex_type, require_finite
 from cs_imaging.data import Scan, Slab
 from cs_imaging.errors import InputError, shape_text
+from cs_imaging.io.arrays import pairs, signs
 from cs_imaging.io.arrays.named import SPACE, Named, Names, axes_text, long_axes, spread, visible_shape
+from cs_imaging.io.arrays.readouts import readout_length
 from cs_imaging.io.arrays.slabs import LazySlabs
-from cs_imaging.io.stored import PairedComplex, Stored
+from cs_imaging.io.stored import Stored
 
 Sizes = Mapping[str, int]
 
@@ -124,8 +126,8 @@ def _map_layouts(maps: Stored, sizes: Sizes) -> Iterator[Names]:
 
 def match_maps(maps: Stored, sizes: Sizes) -> Named:
     """Name the axes of coil maps. `sizes` are the data's, with the image's along the axes of space."""
-    readings = [PairedComplex.of(maps), maps] if PairedComplex.is_possible(maps) else [maps]
-    for named in (Named(stored, names) for stored in readings for names in _map_layouts(stored, sizes)):
+    _require_images(maps)
+    for named in (Named(stored, names) for stored in pairs.readings(maps) for names in _map_layouts(stored, sizes)):
         if (
             _fits(named.axes, named.stored, {**sizes, "time": 1, "contrast": 1, "set": named.size("set")})
             and all(named.size(name) == sizes.get(name, 1) for name in ("coil", *SPACE))
@@ -133,6 +135,19 @@ def match_maps(maps: Stored, sizes: Sizes) -> Named:
         ):
             return named
     raise _mismatch("the array of coil maps", maps, sizes, "Give one map for each coil, of the size of the image.")
+
+
+def _require_images(maps: Stored) -> None:
+    """Maps are smooth, and each coil's peaks somewhere else. K-space has one sharp peak, at its origin."""
+    plane = sorted(long_axes(maps.shape), key=maps.shape.__getitem__)[-2:]
+    if len(plane) < 2:
+        return
+    others = [axis for axis in long_axes(maps.shape) if axis not in plane]
+    places = ({axis: int(share * maps.shape[axis]) for axis in others} for share in (0.5, 0.25, 0.75))
+    if all(signs.is_spectrum(signs.power(maps.read(at)).squeeze()) for at in places):
+        raise InputError(
+            f"the coil maps {maps.name} hold k-space, not images. Give a calibration scan with --calibration instead."
+        )
 
 
 def read_maps(maps: Named, dtype: np.dtype[Any], index: int) -> Array:
@@ -149,13 +164,17 @@ class _Amended(LazySlabs):
     slabs: Sequence[Slab]
     mask: Named | None
     maps: Named | None
+    readouts: Shape
 
     def __len__(self) -> int:
         return len(self.slabs)
 
     def read(self, index: int) -> Slab:
         slab = self.slabs[index]
-        if self.mask and slab.mask is not None:
+        if self.mask and slab.mask is None:
+            kept = read_mask(self.mask, (len(slab.samples), *self.readouts), slice=index)
+            slab = replace(slab, samples=slab.samples * kept.reshape(len(kept), 1, -1))
+        elif self.mask and slab.mask is not None:
             mask = slab.mask & read_mask(self.mask, slab.mask.shape, slice=index)
             slab = replace(slab, samples=slab.samples * mask[:, None], mask=mask)
         return replace(slab, maps=read_maps(self.maps, slab.samples.dtype, index)) if self.maps else slab
@@ -165,14 +184,23 @@ def amend(scan: Scan, mask: Stored | None, maps: Stored | None, lines_along: str
     """A scanner's file with the user's maps, and with only those of its samples that the user's mask keeps."""
     if mask is None and maps is None:
         return scan
-    sizes = {"slice": len(scan.slabs), "contrast": scan.contrasts, "coil": scan.coils}
-    sizes |= dict(zip(SPACE[-len(scan.grid) :], scan.grid, strict=True))
-    sizes = {name: size for name, size in sizes.items() if size > 1}
-    named_mask, notes = None, list[str]()
+
+    def sizes(space: Shape) -> Sizes:
+        every = {"slice": len(scan.slabs), "contrast": scan.contrasts, "coil": scan.coils}
+        every |= dict(zip(SPACE[-len(space) :], space, strict=True))
+        return {name: size for name, size in every.items() if size > 1}
+
+    named_mask, notes, space = None, list[str](), scan.grid
     if mask:
-        if not scan.cartesian:
-            raise InputError("--mask is for Cartesian k-space, and this scan follows a trajectory. Leave it out.")
-        everywhere = np.broadcast_to(True, (scan.contrasts, *scan.grid))
-        named_mask, notes = match_mask(mask, tuple(sizes), sizes, everywhere, {"slice": 0}, lines_along)
-    slabs = _Amended(scan.slabs, named_mask, match_maps(maps, sizes) if maps else None)
+        space = scan.grid if scan.cartesian else _readouts(scan.slabs[0], mask)
+        everywhere = np.broadcast_to(True, (scan.contrasts, *space))
+        named_mask, notes = match_mask(mask, tuple(sizes(space)), sizes(space), everywhere, {"slice": 0}, lines_along)
+    slabs = _Amended(scan.slabs, named_mask, match_maps(maps, sizes(scan.grid)) if maps else None, space)
     return replace(scan, slabs=slabs, notes=(*scan.notes, *notes))
+
+
+def _readouts(slab: Slab, mask: Stored) -> Shape:
+    """The points as (readout, sample), unless the mask has one value for each point along one axis."""
+    assert slab.trajectory is not None
+    points, length = slab.trajectory.shape[1], readout_length(slab.trajectory[0])
+    return (1, points) if length is None or points in mask.shape else (points // length, length)

@@ -4,12 +4,10 @@ from dataclasses import replace
 
 from cs_imaging.data import Image, Measurements, Scan
 from cs_imaging.errors import InputError, shape_text
-from cs_imaging.io.arrays import cartesian, image, inpainting, sensing, trajectory
+from cs_imaging.io.arrays import cartesian, image, inpainting, pairs, sensing, trajectory
 from cs_imaging.io.arrays.named import long_axes, visible_shape
 from cs_imaging.io.options import Options, require_only
-from cs_imaging.io.stored import PairedComplex, Stored
-
-_PAIRED = "The last axis, of length 2, was read as real and imaginary parts."
+from cs_imaging.io.stored import Stored
 
 
 class HoldsImage(InputError):
@@ -29,12 +27,15 @@ def as_measured(stored: Stored, options: Options) -> Scan | Measurements:
     if "sensing" in options:
         require_only(options, ("sensing", "axes", "matrix"), "measurements that have a --sensing matrix")
         return sensing.read(stored, options["sensing"], axes=axes, matrix=options.get("matrix"))
-    paired = _has_pairs(stored, options)
-    if "mask" in options and not paired and options.keys() <= {"mask", "axes"} and inpainting.is_picture(stored):
+    if "mask" in options and options.keys() <= {"mask", "axes"} and inpainting.is_picture(stored):
         return inpainting.read(stored, options["mask"], axes)
-    samples = PairedComplex.of(stored) if paired else stored
+    axis = _pair_axis(stored, options)
+    samples = stored if axis is None else pairs.paired(stored, axis)
     scan = _on_trajectory(samples, options) if "trajectory" in options else _on_grid(samples, options)
-    return replace(scan, notes=(_PAIRED, *scan.notes)) if paired else scan
+    if axis is None:
+        return scan
+    which = {0: "The first axis", len(stored.shape) - 1: "The last axis"}.get(axis, f"Axis {axis}")
+    return replace(scan, notes=(f"{which}, of length 2, was read as real and imaginary parts.", *scan.notes))
 
 
 def as_source(stored: Stored, options: Options) -> Image | Scan | Measurements:
@@ -43,7 +44,8 @@ def as_source(stored: Stored, options: Options) -> Image | Scan | Measurements:
     axes = options.get("axes")
     if options.keys() - {"axes"}:
         return as_measured(stored, options)
-    samples = PairedComplex.of(stored) if _has_pairs(stored, options) else stored
+    axis = _pair_axis(stored, options)
+    samples = stored if axis is None else pairs.paired(stored, axis)
     if samples.dtype.kind == "c" and not cartesian.holds_image(cartesian.likely_axes(samples, axes)):
         return as_measured(stored, options)
     return image.read(samples if axes else stored, axes)
@@ -59,19 +61,19 @@ def _require_values(stored: Stored) -> None:
         )
 
 
-def _has_pairs(stored: Stored, options: Options) -> bool:
-    """Whether a last axis of length two holds real and imaginary parts, as PyTorch keeps them."""
-    if not PairedComplex.is_possible(stored):
-        return False
-    if axes := options.get("axes"):  # The names must leave the last axis out.
-        return len(axes) + 1 in (len(stored.shape), len(long_axes(stored.shape)))
-    return len(long_axes(stored.shape)) > (1 if "trajectory" in options else 2)
+def _pair_axis(stored: Stored, options: Options) -> int | None:
+    """The axis of length two that holds real and imaginary parts, if there is one."""
+    if axes := options.get("axes"):  # The names must leave it out.
+        spare = len(axes) + 1 in (len(stored.shape), len(long_axes(stored.shape)))
+        spare &= stored.shape[-1:] == (2,) or len(axes) != len(long_axes(stored.shape))
+    else:
+        spare = len(long_axes(stored.shape)) > (1 if "trajectory" in options else 2)
+    return pairs.pair_axis(stored) if spare else None
 
 
 def _on_trajectory(samples: Stored, options: Options) -> Scan:
-    require_only(options, ("trajectory", "axes", "units", "matrix", "maps"), "samples on a trajectory")
-    given = {key: options.get(key) for key in ("axes", "units", "matrix", "maps")}
-    return trajectory.read(samples, options["trajectory"], **given)
+    require_only(options, ("trajectory", "axes", "units", "matrix", "fov", "maps", "mask"), "samples on a trajectory")
+    return trajectory.read(samples, **options)
 
 
 def _on_grid(samples: Stored, options: Options) -> Scan:
@@ -80,7 +82,7 @@ def _on_grid(samples: Stored, options: Options) -> Scan:
     array = cartesian.likely_axes(samples, axes)
     # A mask says that complex values are k-space, whatever they look like.
     if not (mask and samples.dtype.kind == "c") and cartesian.holds_image(array):
-        raise not_kspace(samples.name)
+        raise cartesian.mistaken_for_image(array) or not_kspace(samples.name)
     scan = cartesian.read(array, inferred=not axes, mask=mask, maps=options.get("maps"))
     if (matrix := options.get("matrix")) and matrix not in (scan.grid, tuple(set(scan.grid))):
         raise InputError(

@@ -1,5 +1,7 @@
 """What the values themselves say: where the centre of k-space is, what was sampled, and whether it is k-space."""
 
+from itertools import permutations
+
 import numpy as np
 
 from cs_imaging._arrays import Array, Shape
@@ -10,8 +12,8 @@ _CORE = 1 / 8
 ORDINARY_OFFSET = 2
 # A peak stands out if it has this many times the mean energy, which noise reaches once in 10⁸ samples.
 _CLEAR_PEAK = 20
-# An image of this many pixels across shows where the object lies, and a gap in it has less than this of its energy.
-_COARSE, _GAP = 24, 0.1
+# A sample stands alone with this many times the energy of its third strongest neighbour. So many are looked past.
+_ALONE, _MOST_SPIKES = 100, 8
 # Lines that lack less than this fraction of their samples are whole: a scanner's rounding gives a few exact zeros.
 _CHANCE_ZEROS = 0.002
 # An image has at least this share of its energy at low frequencies. Photographs and scans have over 0.9.
@@ -51,10 +53,14 @@ def _crest(energy: Array) -> float:
     return float(energy.max() * np.count_nonzero(energy) / (energy.sum(dtype=float) or 1))
 
 
+def has_clear_peak(energy: Array) -> bool:
+    return _crest(energy) > _CLEAR_PEAK
+
+
 def corner_axes(energy: Array) -> tuple[int, ...]:
     """The axes along which frequency zero is at index 0, as an FFT without a shift leaves it."""
     found = []
-    for axis, size in enumerate(energy.shape if _crest(energy) > _CLEAR_PEAK else ()):
+    for axis, size in enumerate(energy.shape if has_clear_peak(energy) else ()):
         along = np.moveaxis(energy, axis, 0).max(tuple(range(1, energy.ndim)))
         peak, reach = int(along.argmax()), size // 12
         if size < 4 or min(peak, size - peak) > reach:
@@ -66,29 +72,36 @@ def corner_axes(energy: Array) -> tuple[int, ...]:
     return tuple(found)
 
 
-def is_split_by_edges(kspace: Array, axes: tuple[int, ...]) -> bool:
-    """Whether the object of centred k-space, (channel, *grid), lies across the edges of the field, around a gap.
+def without_spikes(energy: Array) -> Array:
+    """With zeros for the strongest samples that stand alone, so that none is taken for the centre of k-space."""
+    rest, found = energy.copy(), []
+    for _ in range(_MOST_SPIKES):
+        peak = np.unravel_index(rest.argmax(), rest.shape)
+        around = np.ix_(*(np.unique((at + np.arange(-2, 3)) % size) for at, size in zip(peak, rest.shape, strict=True)))
+        support = np.sort(rest[around], axis=None)[-4:][0]
+        found.append((support, peak, around))
+        if support * _ALONE > rest[peak]:
+            break
+        rest[around] = 0
+    best = max(range(len(found)), key=lambda index: found[index][0])
+    if not best or found[best][0] < _ALONE * found[0][0] / 10:
+        return energy
+    rest[...] = energy
+    for _, _, around in found[:best]:
+        rest[around] = 0
+    return rest
 
-    So it does if the k-space is the plain FFT of an image, whose origin is its first pixel and not its middle.
-    """
-    centre = kspace[
-        (slice(None), *(slice(max(0, n // 2 - _COARSE // 2), n // 2 + _COARSE // 2) for n in kspace.shape[1:]))
-    ]
-    centre = np.nan_to_num(centre.astype(complex), posinf=0, neginf=0)
-    for axis, size in enumerate(centre.shape[1:], start=1):
-        centre *= np.hanning(size + 2)[1:-1].reshape(-1, *[1] * (centre.ndim - 1 - axis))
-    image = power(np.fft.ifftn(centre, axes=range(1, centre.ndim))).sum(0)
-    middles, edges = zip(
-        *((along[0], along[len(along) // 2]) for along in (profile(image, axis) for axis in axes)), strict=True
-    )
-    return all(middle < edge for middle, edge in zip(middles, edges, strict=True)) and any(
-        middle < _GAP * edge for middle, edge in zip(middles, edges, strict=True)
-    )
+
+def is_spectrum(energy: Array) -> bool:
+    """Whether one channel's energy is that of k-space beyond doubt: a sharp peak, at the centre or in the corner."""
+    peak, sizes = np.array(np.unravel_index(energy.argmax(), energy.shape)), np.array(energy.shape)
+    offset = min(np.abs(peak - sizes // 2).max(), np.minimum(peak, sizes - peak).max())
+    return offset <= 2 * ORDINARY_OFFSET and has_clear_peak(energy) and _concentration(energy) > 0.5
 
 
 def peak_offset(energy: Array) -> Shape:
     """How far the peak is from the centre, along each axis. Zeros, if no peak stands out."""
-    if _crest(energy) <= _CLEAR_PEAK:
+    if not has_clear_peak(energy):
         return (0,) * energy.ndim
     peak = np.unravel_index(energy.argmax(), energy.shape)
     return tuple(int(position) - size // 2 for position, size in zip(peak, energy.shape, strict=True))
@@ -105,7 +118,7 @@ def _peaks_at_origin(energy: Array) -> bool:
 
 def looks_like_image(values: Array) -> bool:
     """Whether one channel is an image, not k-space. In doubt, real values are an image and complex ones are not."""
-    energy = power(values)
+    energy = without_spikes(power(values))
     if not np.iscomplexobj(values):
         return not (values.min() < 0 and _peaks_at_origin(energy) and _concentration(energy) > 0.5)
     if not energy.any() or not np.isfinite(values).all():
@@ -140,12 +153,10 @@ def is_peaked(energy: Array, axis: int) -> bool:
 
 def looks_like_spokes(energy: Array) -> bool:
     """Whether every row, or every column, passes through the same peak: samples on a radial or spiral trajectory."""
-    if energy.ndim != 2:
-        return False
-    profiles = [profile(energy, 0), profile(energy, 1)]
+    profiles = [profile(energy, axis) for axis in np.argsort(energy.shape)[-2:]]
     return any(
         across.min() > 0.3 * across.max() and along.max() > 100 * np.median(along) > 0
-        for across, along in (profiles, profiles[::-1])
+        for across, along in permutations(profiles, 2)
     )
 
 
