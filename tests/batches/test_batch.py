@@ -13,6 +13,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import cs_imaging as cs
+from cs_imaging.batches import dispatch
 
 distributed = pytest.importorskip("distributed")
 psutil = pytest.importorskip("psutil")
@@ -106,6 +107,38 @@ def test_a_large_file_is_spread_by_slices(cluster, phantom, tmp_path):
     assert_array_equal(np.load(tmp_path / "out" / entry.output), cs.reconstruct(path, axes="coil,y,x,slice").image)
 
 
+@pytest.mark.parametrize("readout", range(3))
+def test_one_volume_is_spread_by_planes(cluster, phantom, rng, readout, tmp_path, monkeypatch):
+    monkeypatch.setattr(dispatch.Watch, "threads", lambda _: 2)
+    profile = np.fft.fftshift(np.fft.fft(np.fft.ifftshift(0.5 + rng.random(19))))
+    np.save(path := tmp_path / "k.npy", np.moveaxis(phantom.kspace[:, 32:64, 24:56, None] * profile, 3, 1 + readout))
+    options = {"axes": "coil,z,y,x", "effort": "fast"}
+    with distributed.get_task_stream(cluster.client) as stream:
+        (entry,) = cs.batch(path, tmp_path / "out", scheduler=cluster.client, **options)
+    assert sum("recover_part" in str(task["key"]) for task in stream.data) == 2
+    assert_array_equal(np.load(tmp_path / "out" / entry.output), cs.reconstruct(path, **options).image)
+
+
+def test_warnings_reach_the_manifest_and_every_later_run(cluster, study, command):
+    (path,) = study("doubtful.npy")
+    np.save(path, np.load(path).real.astype(np.complex64))
+    with pytest.warns(cs.ResultWarning):
+        expected = cs.reconstruct(path, "zero-filled").warnings
+    for _ in range(2):
+        run = command("batch", "in", "-o", "out", "--scheduler", cluster.address, "--method", "zero-filled", "--json")
+        assert f"warning: {path}: {expected[0]}" in run.err
+        assert run.json[0]["warnings"] == expected
+        (entry,) = json.loads(Path("out/manifest.json").read_text())["entries"]
+        assert entry["warnings"] == expected
+
+
+def test_the_method_takes_the_options_that_its_transform_gives_it(cluster, study, tmp_path):
+    (path,) = study("scan.npy")
+    options = {"method": "group-lasso", "transform": "undecimated", "levels": 2, "max_iter": 3}
+    (entry,) = cs.batch(path, tmp_path / "out", scheduler=cluster.client, **options)
+    assert_array_equal(np.load(tmp_path / "out" / entry.output), cs.reconstruct(path, **options).image)
+
+
 def test_a_changed_mask_is_a_change(cluster, study, tmp_path):
     def reused(mask):
         np.save(tmp_path / "mask.npy", mask)
@@ -122,23 +155,25 @@ def test_a_killed_worker_loses_nothing(cluster, study, tmp_path):
     files, doomed = study(*(f"{n}.npy" for n in range(200))), cluster.add_worker()
     cluster.client.wait_for_workers(2)
     call = [sys.executable, "-m", "cs_imaging", "batch", "in", "-o", "out", "--scheduler", cluster.address]
+    call += ["--method", "zero-filled"]
     with subprocess.Popen(call, cwd=tmp_path) as client:
         wait_until(lambda: len(stamps(tmp_path / "out")) >= 100)
         doomed.kill()
     assert client.returncode == 0
     for path in files:
-        assert_array_equal(np.load(tmp_path / "out" / path.name), cs.reconstruct(path).image)
+        assert_array_equal(np.load(tmp_path / "out" / path.name), cs.reconstruct(path, "zero-filled").image)
 
 
 def test_after_a_killed_client_nothing_is_redone(cluster, study, tmp_path):
     files = study(*(f"{n}.npy" for n in range(200)))
     call = [sys.executable, "-m", "cs_imaging", "batch", "in", "-o", "out", "--scheduler", cluster.address]
+    call += ["--method", "zero-filled"]
     with subprocess.Popen(call, cwd=tmp_path) as client:
         wait_until(lambda: len(stamps(tmp_path / "out")) >= 30)
         client.kill()
     wait_until(lambda: not any(cluster.client.run(lambda dask_worker: len(dask_worker.state.tasks)).values()))
     before = stamps(tmp_path / "out")
-    entries = cs.batch(files, tmp_path / "out", scheduler=cluster.address)
+    entries = cs.batch(files, tmp_path / "out", scheduler=cluster.address, method="zero-filled")
     assert sum(entry.reused for entry in entries) == len(before) < 200
     assert before.items() < stamps(tmp_path / "out").items()
     assert len(stamps(tmp_path / "out")) == 200
