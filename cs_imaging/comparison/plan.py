@@ -40,7 +40,9 @@ class Design:
     def of(cls, sweep: dict[str, Any], vary: Mapping[str, Any], options: dict[str, Any]) -> Design:
         for name in options.keys() - {*TRANSFORM_OPTIONS, *INPUT_OPTIONS}:
             raise unknown_name("option of compare", name, (*TRANSFORM_OPTIONS, *INPUT_OPTIONS))
-        transform, reading = ({n: options[n] for n in names if n in options} for names in (TRANSFORM_OPTIONS, INPUT_OPTIONS))
+        transform, reading = (
+            {n: options[n] for n in names if n in options} for names in (TRANSFORM_OPTIONS, INPUT_OPTIONS)
+        )
         Recipe(solver=find_solver("auto"), **transform)  # refuses a bad name before any work
         return cls(sweep, {name: _values(name, values) for name, values in vary.items()}, transform, reading)
 
@@ -99,7 +101,9 @@ class Plan:
 
     def _check_results(self, case: Case) -> None:
         if not self.has_truth:
-            raise InputError("another program has seen the samples that would be held out. Give a --truth for --result.")
+            raise InputError(
+                "another program has seen the samples that would be held out. Give a --truth for --result."
+            )
         if len(self.settings) > 1:
             raise InputError(
                 "a --result belongs to one set of measurements, and here are several. Write each with 'simulate', "

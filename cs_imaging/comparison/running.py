@@ -127,7 +127,9 @@ def compare(
     notes = {survey.case.name: list(survey.notes) for survey in surveys}
     for (case, _), outcome in zip(trials, outcomes, strict=True):
         notes[case.name] += [*outcome.notes, *(f"{row.method} chose {row.chose}." for row in outcome.rows if row.chose)]
-    unused = [name for name in design.transform if not any(name in shaping_for(s, design.transform) for s in solvers.values())]
+    unused = [
+        name for name in design.transform if not any(name in shaping_for(s, design.transform) for s in solvers.values())
+    ]
     cautions = [f"No method uses the {name} that was given. Leave it out." for name in unused]
     remarks.warn(*cautions, *row_warnings(rows))
     cautions += _by_input({survey.case.name: survey.warnings for survey in surveys})
@@ -185,7 +187,9 @@ def _by_input(said: Mapping[str, Iterable[str]]) -> list[str]:
         more = len(names) - _MOST_INPUTS_NAMED
         return ", ".join(names[:_MOST_INPUTS_NAMED]) + (f" and {more} more" if more > 0 else "")
 
-    return [sentence if len(names) == len(said) else f"{named(names)}: {sentence}" for sentence, names in inputs.items()]
+    return [
+        sentence if len(names) == len(said) else f"{named(names)}: {sentence}" for sentence, names in inputs.items()
+    ]
 
 
 def _given(**values: Any) -> dict[str, Any]:

@@ -25,7 +25,8 @@ from cs_imaging.holdout import split
 from cs_imaging.imaging import reconstruct
 from cs_imaging.imaging.description import output_shape
 from cs_imaging.operators import Identity, Operator, Wavelet
-from cs_imaging.problem import Problem, in_shape_of
+from cs_imaging.problem import Problem
+from cs_imaging.problem import _fitted as in_shape_of
 from cs_imaging.report.contents import FAILED, Row
 from cs_imaging.report.scenes import Scene
 from cs_imaging.solvers import Solver
@@ -107,7 +108,9 @@ class ProblemTrial(Trial):
             warnings=list(result.warnings),
             picture=plane_of(result.x),
             planes=self._planes(result.x),
-            history=[step | {"change": point.change} for step, point in zip(result.history, trace.points, strict=False)],
+            history=[
+                step | {"change": point.change} for step, point in zip(result.history, trace.points, strict=False)
+            ],
             curve=trace.points,
         )
 
@@ -162,7 +165,9 @@ class ImageTrial(Trial):
             return row
         assert result.error is not None
         image, expected = (arrange(each, result.axes, IMAGE_AXES) for each in (result.image, result.error))
-        return replace(row, expected_psnr=result.expected_psnr, expected_error=self._planes(self._factor(image) * expected))
+        return replace(
+            row, expected_psnr=result.expected_psnr, expected_error=self._planes(self._factor(image) * expected)
+        )
 
     def _row(self, solver: Solver) -> Row:
         shaping = shaping_for(solver, self._transform)

@@ -42,7 +42,9 @@ def outcomes(
     files = request.companion_files(design.reading)
     companions = {role: f"{path}:{name}" if name else path for role, (path, name) in files.items()}
     design = replace(design, reading=design.reading | companions)
-    jobs = {n: partial(_run, contest, design, case.from_anywhere(), setting) for n, (case, setting) in enumerate(trials)}
+    jobs = {
+        n: partial(_run, contest, design, case.from_anywhere(), setting) for n, (case, setting) in enumerate(trials)
+    }
     done, reason = dict[int, Outcome](), "its workers died, even with no other trial. It may need more memory."
     with cluster.connected(scheduler, workers) as client:
         watch, turns = dispatch.Watch(client), [jobs]

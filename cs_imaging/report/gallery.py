@@ -96,7 +96,9 @@ def cases(contents: Contents) -> list[Case]:
 def _case(rows: list[Row], contents: Contents) -> Case:
     first = rows[0]
     scene = first.scene or Scene(truth=None if contents.truth is None else contents.truth[None], white=contents.white)
-    rows = [replace(row, planes=row.picture[None]) if not row.scene and row.picture is not None else row for row in rows]
+    rows = [
+        replace(row, planes=row.picture[None]) if not row.scene and row.picture is not None else row for row in rows
+    ]
     reference, shown = scene.truth, [row for row in rows if row.planes is not None]
     if reference is None and shown:
         reference = min(shown, key=lambda row: math.inf if row.held_out is None else row.held_out).planes

@@ -26,7 +26,9 @@ def with_differences(rows: Sequence[Row], baseline: str) -> list[Row]:
     """Each row with its lead over the baseline's row of the same measurements."""
     levels = {row.trial: _decibels(row) for row in rows if row.method == baseline}
     leads = (_decibels(row) - levels[row.trial] for row in rows)
-    return [replace(row, difference=lead if math.isfinite(lead) else None) for row, lead in zip(rows, leads, strict=True)]
+    return [
+        replace(row, difference=lead if math.isfinite(lead) else None) for row, lead in zip(rows, leads, strict=True)
+    ]
 
 
 def mean_difference(runs: Sequence[Row]) -> Difference | None:

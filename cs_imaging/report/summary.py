@@ -102,7 +102,9 @@ def _legend(contents: Contents) -> list[str]:
     if contents.baseline is not None:
         legend.append(f"Difference: from {contents.baseline}, on the same measurements. Higher is better.")
         found = [mean_difference(runs) for runs in grouped(rows, lambda row: (row.setting, row.method)).values()]
-        if widest := max((each for each in found if each and each.count > 1), key=lambda each: each.count, default=None):
+        if widest := max(
+            (each for each in found if each and each.count > 1), key=lambda each: each.count, default=None
+        ):
             units = counted(widest.count, "truth" if widest.unit == "subject" else widest.unit)
             legend.append(f"In brackets, its {CONFIDENCE:.0%} confidence interval (Student's t, over {units}).")
     return legend
