@@ -147,6 +147,18 @@ class Groups:
             return Groups(self.size, owners[np.argsort(members)], None, loose, unpenalised)
         return Groups(self.size, owners, members, loose, unpenalised)
 
+    def repeated(self, count: int) -> Groups:
+        """The groups of an array with a new last axis of this length, along which entries go together."""
+        members = None if self.members is None else (count * self.members[:, None] + np.arange(count)).ravel()
+        return Groups(count * self.size, np.repeat(self.owners, count), members, 0, count * self.unpenalised)
+
+    def extended(self, count: int) -> Groups:
+        """These groups, and after their entries this many more, each a group of its own."""
+        owners = np.where(self.owners < self.count, self.owners, self.count + count)
+        owners, added = np.append(owners, self.count + np.arange(count)), self.size + np.arange(count)
+        members = None if self.members is None else np.append(self.members, added)
+        return Groups(self.size + count, owners, members, self.loose + count, self.unpenalised)
+
     def entrywise(self) -> Groups:
         """Each entry as a group of its own, but for those that are unpenalised."""
         count = self.size - self.unpenalised

@@ -44,6 +44,10 @@ class Loss(ABC):
         """The mean second derivative near a good fit."""
         return self.curvature(y)
 
+    def information(self, prediction: Array, y: Array) -> Array:
+        """Each measurement's expected second derivative, if the prediction is right (Fisher's information)."""
+        return np.full_like(y.real, self.typical_curvature(y))
+
     def slope_noise(self, y: Array) -> float | None:
         """The standard deviation of one entry of the gradient at the truth, if the loss implies it."""
         return None
@@ -81,6 +85,9 @@ class Logistic(Loss):
 
     def curvature(self, y: Array) -> float:
         return 0.25
+
+    def information(self, prediction: Array, y: Array) -> Array:
+        return (1 - np.tanh(prediction / 2) ** 2) / 4
 
     def slope_noise(self, y: Array) -> float:
         return 0.5
@@ -164,6 +171,9 @@ class Poisson(Loss):
 
     def typical_curvature(self, y: Array) -> float:
         return float(np.mean(1 / np.maximum(y, 1)) if self.link == "linear" else y.mean()) or 1.0
+
+    def information(self, prediction: Array, y: Array) -> Array:
+        return 1 / np.maximum(prediction, _least_count(y) / 2) if self.link == "linear" else np.exp(prediction)
 
     def slope_noise(self, y: Array) -> float:
         return math.sqrt(self.typical_curvature(y))

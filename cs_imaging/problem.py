@@ -20,6 +20,7 @@ from cs_imaging.operators.base import Operator
 from cs_imaging.operators.elementary import Reshape
 from cs_imaging.operators.layout import Axes, Layout, named_axes
 from cs_imaging.operators.matrix import as_operator
+from cs_imaging.operators.regression import EachColumn
 
 __all__ = ["Problem"]
 
@@ -30,12 +31,15 @@ class Problem:
 
     Args:
         A: An `Operator`, an array, a sparse matrix, or anything with `shape`, `matvec` and `rmatvec`.
-        y: The measurements. Their precision is the precision of the solution.
+        y: The measurements. Their precision is the precision of the solution. With an m×n matrix, a `y` of
+            shape (m, k) is k measurement vectors, and x is (n, k), with one support for all its columns.
         groups: Which unknowns go together, as `Groups` or labels. Default: each is its own group.
         noise: The standard deviation of one measurement, so that E|n|² = noise².
         sparsity: The number of non-zero groups.
         bounds: (lower, upper), each a number, an array or None. They make the unknowns real.
-        loss: A `Loss`, or "least-squares" (½‖Ax − y‖², the default), "logistic" or "poisson".
+        loss: A `Loss`, or "least-squares" (½‖Ax − y‖², the default), "huber" (for outliers), "logistic",
+            "poisson-linear" (counts of mean Ax), or "poisson-log" (of mean exp(Ax)), for which "poisson" stands too.
+        intercept: Add a constant, which costs nothing, to Ax: one for each measurement vector. See `Result.intercept`.
         real: Whether the unknowns are real. Default: if A and y both are.
         transform: An operator from x to the coefficients that are sparse, such as `operators.Patches`. The groups and
             the sparsity are then those of the coefficients, and the groups default to the transform's own.
@@ -50,6 +54,7 @@ class Problem:
     sparsity: int | None
     bounds: tuple[Array, Array] | None
     loss: Loss
+    intercept: bool
     real: bool
     transform: Operator | None
     axes: tuple[str, ...] | None
@@ -66,12 +71,18 @@ class Problem:
         sparsity: int | None = None,
         bounds: tuple[ArrayLike | None, ArrayLike | None] | None = None,
         loss: Loss | str | None = None,
+        intercept: bool = False,
         real: bool | None = None,
         transform: Any = None,
         axes: Axes = None,
     ) -> None:
         A, loss = as_operator(A), as_loss(loss)
-        y = _fitted(y, A.out_shape, "y")
+        transform = None if transform is None else _checked_transform(transform, A)
+        if len(A.out_shape) == 1 and np.ndim(y) == 2 and np.shape(y)[0] == A.shape[0] and np.shape(y)[1] > 1:
+            A, groups, bounds, transform = _for_each_column(np.shape(y)[1], A, groups, bounds, transform)
+        y = in_shape_of(y, A.out_shape, "y")
+        if not isinstance(intercept, bool | np.bool_):
+            raise InputError(f"intercept is True or False, not {intercept!r}. Take a known one off y.")
         if loss.needs_real and (np.iscomplexobj(y) or A.dtype.kind == "c"):
             raise InputError(f"the {type(loss).__name__} loss is for real data and operators. Use least squares.")
         loss.check(y)
@@ -79,7 +90,7 @@ class Problem:
             raise InputError("bounds and the logistic and Poisson losses are for real unknowns. Leave out real=False.")
         if real is None:
             real = bounds is not None or not (np.iscomplexobj(y) or A.dtype.kind == "c")
-        has_groups, transform = groups is not None, None if transform is None else _checked_transform(transform, A)
+        has_groups = groups is not None
         groups = groups if has_groups else getattr(transform, "groups", None)
         groups = _checked_groups(groups, A.shape[1] if transform is None else transform.shape[0])
         guide = getattr(transform, "guide", None)
@@ -95,6 +106,7 @@ class Problem:
             sparsity=None if sparsity is None else int(sparsity),
             bounds=None if bounds is None else _checked_bounds(bounds, A.in_shape, real_type(y.dtype)),
             loss=loss,
+            intercept=bool(intercept),
             real=bool(real),
             transform=transform,
             axes=None if axes is None else named_axes(axes, A.in_shape),
@@ -106,7 +118,7 @@ class Problem:
 
     def replace(self, **changes: Any) -> Problem:
         """A problem with some arguments changed. It starts from zero, or from its transform's guide."""
-        names = ("A", "y", "noise", "sparsity", "bounds", "loss", "real", "transform")
+        names = ("A", "y", "noise", "sparsity", "bounds", "loss", "intercept", "real", "transform")
         kept: dict[str, Any] = {name: getattr(self, name) for name in names}
         kept["groups"] = self.groups if self.has_groups else None
         if getattr(changes.get("A", self.A), "in_shape", None) == self.A.in_shape:
@@ -116,7 +128,7 @@ class Problem:
     def starting_from(self, x: ArrayLike) -> Problem:
         """The same problem, with `x` as the point that solvers start from."""
         started = copy.copy(self)
-        vars(started)["_start"] = self.cast(_fitted(x, self.shape, "the start"))
+        vars(started)["_start"] = self.cast(in_shape_of(x, self.shape, "the start"))
         return started
 
     @property
@@ -132,6 +144,11 @@ class Problem:
     def shape(self) -> Shape:
         """The shape of the unknown."""
         return tuple(self.A.in_shape)
+
+    @property
+    def responses(self) -> int:
+        """The number of measurement vectors."""
+        return self.A.responses if isinstance(self.A, EachColumn) else 1
 
     @cached_property
     def layout(self) -> Layout:
@@ -189,7 +206,7 @@ def _read_only(array: Array) -> Array:
     return view
 
 
-def _fitted(values: ArrayLike, shape: Shape, what: str) -> Array:
+def in_shape_of(values: ArrayLike, shape: Shape, what: str) -> Array:
     """A private copy in `shape`. Only a flat vector is reshaped: anything else could be a silent transposition."""
     array = as_floating(values, what)
     flat = min(np.squeeze(array).ndim, len(shape)) <= 1
@@ -197,6 +214,20 @@ def _fitted(values: ArrayLike, shape: Shape, what: str) -> Array:
         raise InputError(f"{what} is {shape_text(array.shape)}, but the operator needs {shape_text(shape)}.")
     require_finite(array, what)
     return _read_only(np.array(array, order="C").reshape(shape))
+
+
+def _for_each_column(
+    count: int, A: Operator, groups: Any, bounds: Any, transform: Operator | None
+) -> tuple[Operator, Groups, Any, Operator | None]:
+    """The parts of a problem with `count` measurement vectors. What was given for one column of x holds for all."""
+    size = A.shape[1] if transform is None else transform.shape[0]
+    groups = getattr(transform, "groups", None) if groups is None else groups
+    groups = _as_groups(groups, size)
+    if groups.size != size * count:
+        groups = _checked_groups(groups, size).repeated(count)
+    if isinstance(bounds, tuple | list):
+        bounds = [np.expand_dims(bound, -1) if np.shape(bound) == tuple(A.in_shape) else bound for bound in bounds]
+    return EachColumn(A, count), groups, bounds, None if transform is None else EachColumn(transform, count)
 
 
 def _checked_transform(transform: Any, A: Operator) -> Operator:
@@ -210,11 +241,14 @@ def _checked_transform(transform: Any, A: Operator) -> Operator:
     return transform @ Reshape(A.in_shape, transform.in_shape)
 
 
-def _checked_groups(groups: Groups | ArrayLike | None, unknowns: int) -> Groups:
+def _as_groups(groups: Groups | ArrayLike | None, unknowns: int) -> Groups:
     if groups is None:
         return Groups.singletons(unknowns)
-    if not isinstance(groups, Groups):
-        groups = Groups.from_labels(groups)
+    return groups if isinstance(groups, Groups) else Groups.from_labels(groups)
+
+
+def _checked_groups(groups: Groups | ArrayLike | None, unknowns: int) -> Groups:
+    groups = _as_groups(groups, unknowns)
     if groups.size != unknowns:
         raise InputError(f"the groups cover {groups.size} entries, but there are {unknowns} unknowns. Label each one.")
     return groups

@@ -28,11 +28,17 @@ class Matrix(Operator):
         self._by_precision: dict[np.dtype[Any], Any] = {}
 
     def forward(self, x: Array) -> Array:
-        return _multiply(self._in_precision_of(x), x.ravel())
+        return self.times(x.ravel())
 
     def adjoint(self, y: Array) -> Array:
-        y = as_floating(y)
-        return _multiply(self._in_precision_of(y).T, y.ravel().conj()).conj().reshape(self.in_shape)
+        return self.adjoint_times(as_floating(y).ravel()).reshape(self.in_shape)
+
+    def times(self, columns: Array) -> Array:
+        """The product with a flat vector, or with several side by side."""
+        return _multiply(self._in_precision_of(columns), columns)
+
+    def adjoint_times(self, columns: Array) -> Array:
+        return _multiply(self._in_precision_of(columns).T, columns.conj()).conj()
 
     def known_column_norms(self) -> Array:
         moduli = abs(self.matrix).astype(float)

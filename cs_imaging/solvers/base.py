@@ -147,6 +147,7 @@ class Result:
         solver: The solver that ran, with every option that it used.
         warnings: Why the result may be wrong, and what to do. Empty if nothing was noticed.
         notes: What was assumed.
+        intercept: If the problem asks for it, the constant that is added to Ax, for each measurement vector.
     """
 
     x: Array = field(repr=False)
@@ -157,6 +158,7 @@ class Result:
     solver: Solver
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list, repr=False)
+    intercept: Any = field(default=None, repr=False)
 
     def _repr_html_(self) -> str:
         facts = {"method": self.solver.name, "status": self.status, "iterations": self.n_iter, "seconds": self.seconds}

@@ -37,14 +37,20 @@ class GroupL0(Solver):
     groups stand clear of the residual, the result is least squares on them, with the status `converged`. If not, the
     signal is only compressible, or too dense for its measurements: the result is the likely groups, shrunk by the
     learned prior, with the status `completed`. `Problem.sparsity`, if given, caps the number of groups.
+    With another loss, the support comes from weighted least squares, and the loss is minimised on it.
     """
 
     name = "group-l0"
-    takes_unpenalised = True
+    takes_any_loss = takes_unpenalised = True
 
     tol: float = option(3e-3, "Stop reweighting when the relative change falls to this.", minimum=0)
 
     def steps(self, problem: Problem) -> Iterator[Step]:
+        if not problem.is_least_squares:
+            from cs_imaging.solvers.regression.scoring import scoring
+
+            yield from scoring(problem, self.steps)
+            return
         if not problem.back_projection.any():
             yield Step(np.zeros(problem.shape, problem.dtype), status=Status.CONVERGED)
             return

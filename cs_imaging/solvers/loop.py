@@ -17,6 +17,7 @@ from cs_imaging.problem import Problem
 from cs_imaging.progress import progress_bar
 from cs_imaging.solvers.base import Result, Solver, Status, Step
 from cs_imaging.solvers.registry import find_solver
+from cs_imaging.solvers.regression import intercept, posed
 
 _ADVICE = {
     Status.ITERATION_LIMIT: "reached its limit of {n} iterations before converging. Raise max_iter to go on.",
@@ -58,10 +59,10 @@ def run(
 ) -> Result:
     """`solve`, with its notes and warnings only in the result: for a solver that runs another as one of its stages."""
     with remarks.collected() as said:
-        result = _iterate(problem, solver, callback, progress)
+        result = _iterate(posed(problem), solver, callback, progress)
         if result.status in _ADVICE:
             remarks.warn(f"{result.solver.name} {_ADVICE[result.status].format(n=result.n_iter)}")
-    return replace(result, warnings=said.warnings, notes=said.notes)
+    return replace(result, warnings=said.warnings, notes=said.notes, intercept=intercept(problem, result.x))
 
 
 def _iterate(

@@ -2,14 +2,17 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 
 import numpy as np
 
 from cs_imaging import holdout
 from cs_imaging._arrays import inner
 from cs_imaging.errors import InputError
+from cs_imaging.groups import Groups
 from cs_imaging.penalties.base import Penalty
 from cs_imaging.penalties.group import GroupNorm, soft_threshold
+from cs_imaging.penalties.overlapping import OverlappingGroupNorm
 from cs_imaging.penalties.sparse_group import SparseGroupNorm
 from cs_imaging.problem import Problem
 from cs_imaging.solvers import estimates
@@ -19,6 +22,7 @@ from cs_imaging.solvers.baselines.penalised import Penalised
 from cs_imaging.solvers.least_squares import least_squares
 from cs_imaging.solvers.loop import run
 from cs_imaging.solvers.options import option
+from cs_imaging.solvers.regression import posed
 
 # The gap costs as much as an iteration, so it is found once in this many, and at the end.
 _GAP_INTERVAL = 10
@@ -31,12 +35,13 @@ _FOLDS = 5
 class GroupLasso(Penalised):
     """Minimise loss(Ax) + weight · Σ‖x_g‖₂ + l1_weight · ‖x‖₁ by FISTA (Beck and Teboulle, 2009).
 
-    For least squares with no bounds, the history holds the duality `gap` of every tenth iteration and of the last.
-    It bounds how far the objective is above its minimum, as a share of the objective.
+    Groups may overlap: an entry is then zero if any of its groups is. For least squares with no bounds or overlaps,
+    the history holds the duality `gap` of every tenth iteration and of the last. It bounds how far the objective is
+    above its minimum, as a share of the objective.
     """
 
     name = "group-lasso"
-    convex = takes_bounds = takes_any_loss = True
+    convex = takes_bounds = takes_any_loss = takes_overlap = True
 
     weight_from: str | None = option(
         None,
@@ -51,6 +56,8 @@ class GroupLasso(Penalised):
         super().check(problem)
         if (self.debias or self.max_gap is not None) and not _is_plain(problem):
             raise InputError("debias and max_gap are for least squares with no bounds. Leave them out.")
+        if self.max_gap is not None and problem.groups.overlapping:
+            raise InputError("max_gap needs groups that do not overlap. Use tol.")
 
     def resolve(self, problem: Problem) -> Solver:
         if self.weight is None and self.weight_from is None:
@@ -60,10 +67,13 @@ class GroupLasso(Penalised):
     def default_weight(self, problem: Problem) -> float:
         if self.weight_from == "noise":
             return estimates.noise_threshold(problem, estimates.noise(problem))
-        return estimates.pilot(problem).weight if self.weight_from == "gcv" else self._cross_validated(problem)
+        if self.weight_from == "cross-validation":
+            return self._cross_validated(problem)
+        return super().default_weight(problem) * _overlap_factor(problem.groups)
 
     def iterate(self, problem: Problem, thresholds: Iterator[float]) -> Iterator[Step]:
-        return minimise(problem, (self._penalty(problem, weight) for weight in thresholds))
+        # One penalty for each stage, since with overlaps it remembers its last map.
+        return minimise(problem, map(lru_cache(1)(partial(self._penalty, problem)), thresholds))
 
     def steps(self, problem: Problem) -> Iterator[Step]:
         for iteration, step in enumerate(super().steps(problem), start=1):
@@ -89,7 +99,7 @@ class GroupLasso(Penalised):
         [[1.0, 0.0], [2.5, 0.5]]
         """
         x = problem.start()
-        for weight in _falling_weights(problem) if weights is None else weights:
+        for weight in _falling_weights(posed(problem)) if weights is None else weights:
             result = run(problem.starting_from(x), replace(self, weight=weight))
             x = result.x
             yield result
@@ -106,6 +116,8 @@ class GroupLasso(Penalised):
         return weights[np.argmin(errors)]
 
     def _penalty(self, problem: Problem, weight: float) -> Penalty:
+        if problem.groups.overlapping:
+            return OverlappingGroupNorm(problem.groups, weight, self.l1_weight, problem.bounds)
         if self.l1_weight or problem.bounds is not None:
             entry_weight = self.l1_weight * problem.groups.penalised if problem.groups.unpenalised else self.l1_weight
             return SparseGroupNorm(problem.groups, entry_weight, weight, bounds=problem.bounds)
@@ -116,7 +128,8 @@ class GroupLasso(Penalised):
         assert self.weight is not None
         loss, penalty = problem.value(step.x), self._penalty(problem, self.weight).value(step.x)
         # With unpenalised entries the gap takes a least-squares fit, so it is found only when asked for.
-        if not _is_plain(problem) or (problem.groups.unpenalised and self.max_gap is None):
+        groups = problem.groups
+        if not _is_plain(problem) or groups.overlapping or (groups.unpenalised and self.max_gap is None):
             return replace(step, objective=loss + penalty)
         # The dual point is the residual, scaled down until no group of its back-projection passes the threshold.
         # It must also be orthogonal to the unpenalised columns, so those are fitted first.
@@ -130,6 +143,13 @@ class GroupLasso(Penalised):
 
 def _is_plain(problem: Problem) -> bool:
     return problem.is_least_squares and problem.bounds is None
+
+
+def _overlap_factor(groups: Groups) -> float:
+    """The weight that pulls on an entry as hard as a weight of 1 on entries does. The pilot fits overlaps that way."""
+    if not groups.overlapping:
+        return 1.0
+    return (groups.size - groups.unpenalised) / float(np.sqrt(groups.sizes).sum())
 
 
 def _falling_weights(problem: Problem) -> list[float]:

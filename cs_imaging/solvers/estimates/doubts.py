@@ -7,7 +7,7 @@ import numpy as np
 from cs_imaging import remarks
 from cs_imaging._arrays import Array, norm
 from cs_imaging.operators.elementary import Diagonal
-from cs_imaging.operators.regression import Projected
+from cs_imaging.operators.regression import Centred
 from cs_imaging.problem import Problem
 from cs_imaging.solvers.estimates.caching import once
 from cs_imaging.solvers.estimates.columns import group_norms
@@ -51,8 +51,8 @@ def offset(problem: Problem) -> float | None:
     residual = problem.y - problem.A.forward(rough_fit(problem).x)
     if abs(float(residual.sum())) <= _SUSPICIOUS_MEAN * norm(residual):
         return None
-    centred = Projected.off_constants(problem.A)
-    fit = rough_fit(problem.replace(A=centred, y=centred.project(problem.y)))
+    centred = Centred(problem.A, problem.responses)
+    fit = rough_fit(problem.replace(A=centred, y=centred.centre(problem.y)))
     left = problem.y - problem.A.forward(fit.x)
     stands_out = abs(float(left.mean())) > _SUSPICIOUS_MEAN * fit.error / math.sqrt(left.size)
     return float(left.mean()) if stands_out and fit.error < _CURED * rough_fit(problem).error else None
