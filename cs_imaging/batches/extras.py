@@ -1,13 +1,19 @@
-"""What a batch can write beside each image. Each is a flag of the command, and a keyword of `batch`."""
+"""What can be written beside an image. Each is a flag of `reconstruct` and of `batch`, and a keyword of the latter."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
 from cs_imaging.data import Image
+from cs_imaging.errors import InputError
 from cs_imaging.imaging import Reconstruction
+from cs_imaging.io.colour_bar import with_colour_bar
+from cs_imaging.io.formats import writer_for
 from cs_imaging.io.saving import phase_of
+from cs_imaging.io.shades import Quantity
+
+_COMPLEX_FORMATS = (".npy", ".npz", ".cfl", ".mat")
 
 
 @dataclass(frozen=True)
@@ -15,14 +21,43 @@ class Extra:
     """A further output for each input.
 
     Attributes:
-        label: The file is called NAME_label.
+        label: In a batch, the file is called NAME_label.
         content: What goes into the file at this path.
         needs: The keywords of `reconstruct` without which the result would lack it.
+        is_complex: It is of no use without its phase.
     """
 
     label: str
     content: Callable[[Reconstruction, Path], Image]
     needs: Mapping[str, Any] = field(default_factory=dict)
+    is_complex: bool = False
+
+    def check(self, path: Path) -> None:
+        if not self._fits(path):
+            raise InputError(f"{path} would hold only magnitudes. Write it as one of {', '.join(_COMPLEX_FORMATS)}.")
+
+    def fitting(self, path: Path) -> Path:
+        """NAME_label in the format of `path` if that can hold it, and otherwise as .npy."""
+        return path if self._fits(path) else path.with_name(f"{path.name.rpartition('_')[0]}_{self.label}.npy")
+
+    def _fits(self, path: Path) -> bool:
+        return not self.is_complex or path.suffix.lower() in _COMPLEX_FORMATS
 
 
-EXTRAS = {"phase": Extra("phase", phase_of)}
+def _error_of(result: Reconstruction, path: Path) -> Image:
+    layout = {each.name: getattr(result, each.name) for each in fields(Image)}
+    error = Quantity(**layout | {"image": result.error, "picture": False})
+    return with_colour_bar(error, "expected error") if writer_for(path).for_viewing else error
+
+
+def _kept(image: Image | None) -> Image:
+    assert image is not None
+    return image
+
+
+EXTRAS = {
+    "phase": Extra("phase", phase_of),
+    "error": Extra("error", _error_of, {"error": True}),
+    "save_maps": Extra("maps", lambda result, _: _kept(result.maps), {"keep_maps": True}, is_complex=True),
+    "save_kspace": Extra("kspace", lambda result, _: _kept(result.kspace), {"keep_kspace": True}, is_complex=True),
+}

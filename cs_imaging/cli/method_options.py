@@ -66,5 +66,19 @@ _TRANSFORM = (
     ),
 )
 
-method_options = bundle("recovery", *_METHOD, *_TRANSFORM, convert=_with_solver)
+_DATA = (
+    click.Option(
+        ["--noise"],
+        type=click.FloatRange(min=0),
+        metavar="SIGMA",
+        help="One measurement's standard deviation. Default: the file's, or estimated.",
+    ),
+    click.Option(
+        ["--combine"],
+        type=click.Choice(["rss", "linear"]),
+        help="The coils' root sum of squares (default), or their sum through the maps, which has no noise floor.",
+    ),
+)
+
+method_options = bundle("recovery", *_METHOD, *_TRANSFORM, *_DATA, convert=_with_solver)
 transform_options = bundle("recovery", *_TRANSFORM)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from cs_imaging import _display
+from cs_imaging._arrays import Array
 from cs_imaging._text import options_text
 from cs_imaging.data import Image, arrange
 from cs_imaging.data.axes import IMAGE_AXES
@@ -23,12 +24,20 @@ class Reconstruction(Image):
         requested: The method that was asked for, which may be `auto`.
         settings: The options of `reconstruct` itself that were used, such as the wavelet.
         seconds: The time taken, calibration included.
+        error: With `error=True`, each pixel's expected root-mean-square error, in the image's shape and units.
+        expected_psnr: With `error=True`, the PSNR that follows from it: over the object for k-space, as in `compare`.
+        maps: With `keep_maps=True`, the coil maps, as an image with a `coil` axis that `save` writes.
+        kspace: With `keep_kspace=True`, the same of each coil's k-space, with its gaps filled.
     """
 
     results: tuple[Result, ...] = field(repr=False)
     requested: str
     settings: dict[str, Any] = field(default_factory=dict, repr=False)
     seconds: float
+    error: Array | None = field(default=None, repr=False)
+    expected_psnr: float | None = None
+    maps: Image | None = field(default=None, repr=False)
+    kspace: Image | None = field(default=None, repr=False)
 
     @property
     def method(self) -> str:
@@ -59,6 +68,7 @@ class Reconstruction(Image):
     def _repr_html_(self) -> str:
         plane = _display.middle_plane(arrange(self.image, self.axes, IMAGE_AXES), self.picture, self.frames)
         facts = self.record() | {"options": options_text(self.options), "notes": " ".join(self.notes)}
+        facts["warnings"] = " ".join(self.warnings)
         return _display.plane_html(plane, self.picture) + _display.facts_html(facts)
 
     def record(self) -> dict[str, Any]:
@@ -74,4 +84,4 @@ class Reconstruction(Image):
             "axes": list(self.axes),
             "notes": list(self.notes),
             "warnings": list(self.warnings),
-        }
+        } | ({} if self.error is None else {"expected_psnr": self.expected_psnr})

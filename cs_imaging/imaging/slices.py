@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
+import numpy as np
+
 from cs_imaging import remarks
+from cs_imaging._arrays import Array
 from cs_imaging.coils import VirtualCoils, mix
 from cs_imaging.imaging.acquisitions import Acquisition
-from cs_imaging.imaging.combining import combined
+from cs_imaging.imaging.coil_views import CoilViews
+from cs_imaging.imaging.combining import Combining, coil_images, combined, inverse_gain
 from cs_imaging.imaging.filling import filled
 from cs_imaging.imaging.model import model
 from cs_imaging.imaging.recipe import Recipe
-from cs_imaging.operators import Sense
+from cs_imaging.operators import Operator, Sense
+from cs_imaging.problem import Problem
 from cs_imaging.solvers import Result
 from cs_imaging.solvers.baselines.grappa import Grappa
 from cs_imaging.solvers.baselines.zero_filled import ZeroFilled
@@ -19,20 +25,43 @@ from cs_imaging.solvers.baselines.zero_filled import ZeroFilled
 _FULLY_SAMPLED = "Every position is sampled, so there was nothing to recover: the coils were only combined."
 
 
-def recover(acquisition: Acquisition, coils: VirtualCoils, recipe: Recipe) -> tuple[Result, list[str]]:
-    """The result, whose `x` is the image as (contrast, *grid), and notes."""
+def recover(
+    acquisition: Acquisition, coils: VirtualCoils, recipe: Recipe, combining: Combining, noise: float | None
+) -> tuple[Result, CoilViews]:
+    """The result, whose `x` is the image as (contrast, *grid), and what is kept of the coils."""
     with remarks.collected() as said:
+        plain, filling = Recipe(solver=ZeroFilled(), callback=recipe.callback), None
         if acquisition.sampling.is_isometry:
-            recipe = Recipe(solver=ZeroFilled(), callback=recipe.callback)
+            recipe = plain
             remarks.note(_FULLY_SAMPLED)
-        filling = None
-        if isinstance(recipe.solver, Grappa):
-            acquisition, filling = filled(acquisition, recipe.solver)
-            recipe = Recipe(solver=ZeroFilled(), callback=recipe.callback)
+        elif isinstance(recipe.solver, Grappa):
+            (acquisition, filling), recipe = filled(acquisition, recipe.solver), plain
         predicts = not isinstance(recipe.solver, ZeroFilled)
         problem, sense = model(acquisition, coils, predicts)
-        result = recipe.solve(problem)
-        result = filling or result
-    seen = Sense(acquisition.sampling, mix(coils.colouring, sense.maps, 1), sets=True)
-    image = combined(seen, result.x if predicts else None, mix(coils.rotation, acquisition.samples))
-    return replace(result, x=image, warnings=[*said.warnings, *result.warnings]), said.notes
+        solved = recipe.solve(_with_noise(problem, noise, acquisition.sampling))
+        x = solved.x if predicts else None
+        seen = Sense(acquisition.sampling, mix(coils.colouring, sense.maps, 1), sets=True)
+        samples = mix(coils.rotation, acquisition.samples)
+        image = combined(seen, x, samples, combining.combine)
+    result = filling or solved
+    result = replace(result, x=image, notes=said.notes + result.notes, warnings=said.warnings + result.warnings)
+    return result, _kept(seen, x, samples, coils, combining)
+
+
+def _with_noise(problem: Problem, noise: float | None, sampling: Operator) -> Problem:
+    """Whitening keeps the noise's mean variance. A trajectory's density weights scale it."""
+    if noise is None:
+        return problem
+    weights = [np.mean(getattr(part, "weights", 1)) for part in getattr(sampling, "operators", [sampling])]
+    noisy = problem.replace(noise=noise * math.sqrt(np.mean(weights)))
+    return noisy.starting_from(problem.start()) if problem.has_start else noisy
+
+
+def _kept(seen: Sense, x: Array | None, samples: Array, coils: VirtualCoils, combining: Combining) -> CoilViews:
+    maps = images = None
+    back = coils.rotation.conj().T
+    if combining.keep_maps:
+        maps = mix(back[:, : seen.detector_count], seen.maps * inverse_gain(seen.maps), 1)
+    if combining.keep_kspace:
+        images = mix(back, np.stack(list(coil_images(seen, x, samples)), axis=1), 1)
+    return CoilViews(maps, images)

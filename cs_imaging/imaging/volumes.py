@@ -15,6 +15,8 @@ from cs_imaging.data import Scan, Slab
 from cs_imaging.errors import shape_text
 from cs_imaging.imaging import agreement, centring, slices, splitting, trajectories
 from cs_imaging.imaging.acquisitions import Acquisition, field_of
+from cs_imaging.imaging.coil_views import CoilViews
+from cs_imaging.imaging.combining import Combining
 from cs_imaging.imaging.corrections import corrected
 from cs_imaging.imaging.recipe import Recipe
 from cs_imaging.io.limits import require_memory
@@ -22,31 +24,28 @@ from cs_imaging.operators import PartialFourier
 from cs_imaging.progress import progress_bar
 from cs_imaging.solvers import Result
 
-# An image as (contrast, *grid), the results of its independent problems, and notes.
-Recovered = tuple[Array, list[Result], list[str]]
-
 # A solver holds about this many arrays of the image's size, and this many for each coil's maps.
 _WORKING_IMAGES, _COPIES_OF_MAPS = 24, 3
 
 
 @dataclass(frozen=True, eq=False)
-class _Part:
+class Recovered:
     """A plane, slice or volume as (contrast, *grid). If it was split, its results follow an `axis` of the grid."""
 
     image: Array
     results: list[Result]
-    notes: list[str]
+    coils: CoilViews
     axis: int | None = None
 
 
-def recover_scan(scan: Scan, recipe: Recipe) -> Recovered:
+def recover_scan(scan: Scan, recipe: Recipe, combining: Combining) -> Recovered:
     """All slices, stacked along a new first axis."""
     count = len(scan.slabs)
     require_memory(8 * count * scan.contrasts * math.prod(scan.image_grid), f"{count} × {shape_text(scan.image_grid)}")
     each = replace(recipe, progress=recipe.progress and count == 1)
-    parts = _threads.in_parallel(lambda index: _recover_slab(scan.slabs[index], scan, each), range(count), count)
+    parts = _threads.in_parallel(lambda at: _recover_slab(scan.slabs[at], scan, each, combining), range(count), count)
     try:
-        return _stacked(parts, count, recipe.progress and count > 1)
+        return _stacked(parts, count, recipe.progress and count > 1, 0)
     finally:
         trajectories.forget()
 
@@ -67,10 +66,13 @@ def resized(image: Array, scan: Scan) -> Array:
     return image[:, *middle(image.shape[1:], scan.image_grid)]
 
 
-def _stacked(parts: Iterable[_Part], count: int, progress: bool) -> Recovered:
-    """The parts along a new first axis. Each result's `x` becomes a view of its part, so that memory holds it once."""
+def _stacked(parts: Iterable[Recovered], count: int, progress: bool, axis: int) -> Recovered:
+    """The parts along a new first axis. Each result's `x` becomes a view of its part, so that memory holds it once.
+
+    The views of the coils are stacked along an `axis` of their grid.
+    """
     stack: Array | None = None
-    results, notes = [], []
+    results, coils = [], []
     with progress_bar("slices", count, progress) as advance:
         for index, part in enumerate(parts):
             if stack is None:
@@ -81,52 +83,58 @@ def _stacked(parts: Iterable[_Part], count: int, progress: bool) -> Recovered:
                 results += [replace(result, x=view) for result, view in zip(part.results, views, strict=True)]
             else:  # The volume was resized across its planes, which are therefore no part of it.
                 results += part.results
-            notes += part.notes
+            coils.append(part.coils)
             advance()
     assert stack is not None
-    return stack, results, list(dict.fromkeys(notes))
+    return Recovered(stack, results, CoilViews.stacked(coils, axis))
 
 
-def _recover_slab(slab: Slab, scan: Scan, recipe: Recipe) -> _Part:
+def _recover_slab(slab: Slab, scan: Scan, recipe: Recipe, combining: Combining) -> Recovered:
     """One slice or volume, at the size of the output."""
     slab = corrected(slab, scan)
     split = splitting.split(slab, scan.grid)
-    part = _recover_whole(slab, scan, recipe) if split is None else _recover_planes(split, scan, recipe)
+    if split is None:
+        part = _recover_whole(slab, scan, recipe, combining)
+    else:
+        part = _recover_planes(split, scan, recipe, combining)
     return part if scan.planes is not None else replace(part, image=resized(part.image, scan))
 
 
-def _recover_whole(slab: Slab, scan: Scan, recipe: Recipe) -> _Part:
+def _recover_whole(slab: Slab, scan: Scan, recipe: Recipe, combining: Combining) -> Recovered:
     _require_working_memory(scan)
     slab, ramp = centring.on_peak(slab)
     acquisition = Acquisition.of(slab, field_of(slab, scan.grid))
     agreement.check_maps(acquisition.maps, acquisition.calibration)
     coils = VirtualCoils.of(acquisition.calibration.centre, scan.noise_covariance)
-    part = _recover(acquisition, scan.grid, scan, coils, recipe)
-    return part if ramp is None else replace(part, image=part.image * ramp)
+    part = _recover(acquisition, scan.grid, scan, coils, recipe, combining)
+    return part if ramp is None else replace(part, image=part.image * ramp, coils=part.coils.with_phase(ramp))
 
 
-def _recover_planes(split: splitting.Split, scan: Scan, recipe: Recipe) -> _Part:
+def _recover_planes(split: splitting.Split, scan: Scan, recipe: Recipe, combining: Combining) -> Recovered:
     # All planes share their virtual coils, so that the phase runs on from one to the next.
     coils, quiet = VirtualCoils.of(split.centre(), scan.noise_covariance), replace(recipe, progress=False)
     size, grid = scan.grid[split.axis], scan.grid[: split.axis] + scan.grid[split.axis + 1 :]
     positions = range(size) if scan.planes is None else scan.planes
 
-    def recover(plane: tuple[int, Acquisition]) -> _Part:
+    def recover(plane: tuple[int, Acquisition]) -> Recovered:
         position, acquisition = plane
         if position == size // 2:  # The outer planes may hold nothing but the ringing of others.
             agreement.check_maps(acquisition.maps, acquisition.calibration)
-        return _recover(acquisition, grid, scan, coils, quiet)
+        return _recover(acquisition, grid, scan, coils, quiet, combining)
 
     parts = _threads.in_parallel(recover, zip(positions, split.planes(positions), strict=True), len(positions))
-    image, results, notes = _stacked(parts, len(positions), recipe.progress)
-    return _Part(np.moveaxis(image, 0, split.axis + 1), results, notes, split.axis)
+    stack = _stacked(parts, len(positions), recipe.progress, split.axis)
+    return replace(stack, image=np.moveaxis(stack.image, 0, split.axis + 1), axis=split.axis)
 
 
-def _recover(acquisition: Acquisition, grid: Shape, scan: Scan, coils: VirtualCoils, recipe: Recipe) -> _Part:
-    result, notes = slices.recover(replace(acquisition, frames=scan.frames, basis=scan.basis), coils, recipe)
+def _recover(
+    acquisition: Acquisition, grid: Shape, scan: Scan, coils: VirtualCoils, recipe: Recipe, combining: Combining
+) -> Recovered:
+    acquisition = replace(acquisition, frames=scan.frames, basis=scan.basis)
+    result, views = slices.recover(acquisition, coils, recipe, combining, scan.noise)
     if acquisition.grid != grid:
-        notes.append(f"The object reaches beyond the image: all of it takes {shape_text(acquisition.grid)}.")
-    return _Part(result.x[:, *middle(acquisition.grid, grid)], [result], notes)
+        remarks.note(f"The object reaches beyond the image: all of it takes {shape_text(acquisition.grid)}.")
+    return Recovered(result.x[:, *middle(acquisition.grid, grid)], [result], views.cropped(grid))
 
 
 def _require_working_memory(scan: Scan) -> None:
