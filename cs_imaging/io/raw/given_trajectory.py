@@ -10,7 +10,7 @@ from cs_imaging import remarks
 from cs_imaging._arrays import Array, Shape
 from cs_imaging.errors import InputError, shape_text
 from cs_imaging.io.arrays.named import Named
-from cs_imaging.io.arrays.trajectory import _place as place
+from cs_imaging.io.arrays.placement import place
 from cs_imaging.io.raw import stored_trajectory
 from cs_imaging.io.raw.encoding import MAX_SIZE, Encoding, Extent
 from cs_imaging.io.raw.lines import Source, contrast_of, kept_samples, ranks, split
