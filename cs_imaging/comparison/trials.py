@@ -25,8 +25,7 @@ from cs_imaging.holdout import split
 from cs_imaging.imaging import reconstruct
 from cs_imaging.imaging.description import output_shape
 from cs_imaging.operators import Identity, Operator, Wavelet
-from cs_imaging.problem import Problem
-from cs_imaging.problem import _fitted as in_shape_of
+from cs_imaging.problem import Problem, in_shape_of
 from cs_imaging.report.contents import FAILED, Row
 from cs_imaging.report.scenes import Scene
 from cs_imaging.solvers import Solver

@@ -82,11 +82,9 @@ class FrameThresholds:
     hard: float
     capped: float
     cap: float
-    smoothing: float = 0.1
-    reach: float = 1.0
 
 
-FITTED_FRAME = FrameThresholds(soft=0.2, hard=2.2, capped=0.7, cap=4.5)
+FITTED_FRAME = FrameThresholds(soft=0.3, hard=3.6, capped=0.7, cap=12)
 FIXED_FRAME = FrameThresholds(soft=0.3, hard=1.0, capped=0.3, cap=10)
 # Wavelet iterations for the guide, to which a frame is fitted.
 GUIDE_ITERATIONS = 16

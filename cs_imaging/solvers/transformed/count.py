@@ -14,7 +14,7 @@ from cs_imaging.solvers.proximal_gradient import proximal_gradient
 class GroupHardThreshold(Solver):
     """Minimise ½‖Ax − y‖² + weight · (the number of non-zero groups) by iterative hard thresholding.
 
-    The method is that of Blumensath and Davies (2008), with extrapolation.
+    The method is that of Blumensath and Davies (2008). Extrapolation costs quality: it reaches minima that fit the noise.
     """
 
     name = "group-l0"
@@ -22,9 +22,7 @@ class GroupHardThreshold(Solver):
     takes_unpenalised = True
 
     weight: float | None = option(None, "The price of a non-zero group. Default: from the data.", minimum=0)
-    momentum: float = option(
-        0.85, "The largest extrapolation weight. At 0 the objective always falls.", minimum=0, below=1
-    )
+    momentum: float = option(0.0, "The largest extrapolation weight. At 0 the objective falls.", minimum=0, below=1)
 
     def steps(self, problem: Problem) -> Iterator[Step]:
         assert self.weight is not None

@@ -21,6 +21,8 @@ Options = dict[str, Any]
 
 # A radius or a count is what the capped penalty leaves after this many iterations.
 _TRIAL_ITERATIONS = 6
+# The constraint is first smoothed over this share of its radius. The start nearly meets it already.
+_FIRST_SMOOTHING = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,8 +113,8 @@ def _capped_concave(method: Any, scale: Scale) -> Options:
     return {
         "radius": radius,
         "first_weight": 1 / (2 * scale.price),
-        "first_smoothing": (scale.thresholds.smoothing * radius) ** 2 or scale.price,
-        "x_scale": math.sqrt(scale.price / scale.stiffness) * scale.thresholds.reach,
+        "first_smoothing": (_FIRST_SMOOTHING * radius) ** 2 or scale.price,
+        "x_scale": math.sqrt(scale.price / scale.stiffness),
         "fallback": False,
         "refit": False,
     } | ({} if hasattr(method.penalty, "cap") else {"cap": scale.cap})
