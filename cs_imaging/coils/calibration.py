@@ -19,6 +19,8 @@ _CENTRE = {2: 24, 3: 16}
 _FEWEST_PLACES = 7
 # Further contrasts add time, and little else.
 _MOST_CONTRASTS = 4
+# Frames that differ from their mean by less than this share can be calibrated from it.
+_STEADY = 0.15
 
 
 def centre_of(array: Array, dimensions: int) -> Array:
@@ -48,6 +50,12 @@ class Calibration:
         places = [len(np.unique(positions)) for positions in np.nonzero(whole)[1:]]
         return self.centre.shape[1] == 1 or bool(all(places >= needed) and whole.sum() >= needed.prod())
 
+    @cached_property
+    def is_steady(self) -> bool:
+        """Whether the contrasts agree wherever they sample the same place, as the frames of a cine do."""
+        merged = self.merged()
+        return norm((self.centre - merged.centre) * self.mask[:, None]) <= _STEADY * norm(self.centre)
+
     @property
     def is_ambiguous(self) -> bool:
         """Whether no two neighbouring lines are sampled. Nothing then tells the object from its aliased copies."""
@@ -59,7 +67,7 @@ class Calibration:
         """(set, coil, *grid): orthogonal sets of norm at most 1 at each pixel, in the phase of the first coil."""
         if self.centre.shape[1] == 1 or not self.centre.any():
             return np.full((1, self.centre.shape[1], *grid), self.centre.shape[1] ** -0.5, np.complex64)
-        if len(self.centre) > 1 and not self.is_sufficient and (merged := self._merged()).is_sufficient:
+        if len(self.centre) > 1 and not self.is_sufficient and (merged := self.merged()).is_sufficient:
             return merged.maps(grid)
         strongest = np.argsort([-norm(contrast) for contrast in self.centre], kind="stable")[:_MOST_CONTRASTS]
         centre, mask = (self.centre[strongest] / norm(self.centre)).astype(np.complex64), self.mask[strongest]
@@ -72,7 +80,7 @@ class Calibration:
     def _kernel(self) -> Shape:
         return tuple(min(_KERNEL[self.mask.ndim - 1], (n + 1) // 2) for n in self.mask.shape[1:])
 
-    def _merged(self) -> Calibration:
+    def merged(self) -> Calibration:
         """The mean over contrasts, which fills the centre if a time series takes its lines in turn."""
         counts = self.mask.sum(0, keepdims=True)
         return Calibration(self.centre.sum(0, keepdims=True) / np.maximum(counts, 1), counts > 0)

@@ -14,10 +14,9 @@ from cs_imaging.imaging.acquisitions import Acquisition
 from cs_imaging.imaging.coil_views import CoilViews
 from cs_imaging.imaging.combining import Combining, coil_images, combined, inverse_gain
 from cs_imaging.imaging.filling import filled
-from cs_imaging.imaging.model import model
+from cs_imaging.imaging.model import Model
 from cs_imaging.imaging.recipe import Recipe
 from cs_imaging.operators import Operator, Sense
-from cs_imaging.problem import Problem
 from cs_imaging.solvers import Result
 from cs_imaging.solvers.baselines.grappa import Grappa
 from cs_imaging.solvers.baselines.zero_filled import ZeroFilled
@@ -37,10 +36,10 @@ def recover(
         elif isinstance(recipe.solver, Grappa):
             (acquisition, filling), recipe = filled(acquisition, recipe.solver), plain
         predicts = not isinstance(recipe.solver, ZeroFilled)
-        problem, sense = model(acquisition, coils, predicts)
-        solved = recipe.solve(_with_noise(problem, noise, acquisition.sampling))
-        x = solved.x if predicts else None
-        seen = Sense(acquisition.sampling, mix(coils.colouring, sense.maps, 1), sets=True)
+        model = Model.of(acquisition, coils, predicts)
+        solved = recipe.solve(model.problem(_weighted_noise(noise, acquisition.sampling)))
+        x = model.images(solved.x) if predicts else None
+        seen = Sense(acquisition.sampling, mix(coils.colouring, model.maps, 1), sets=True)
         samples = mix(coils.rotation, acquisition.samples)
         image = combined(seen, x, samples, combining.combine)
     result = filling or solved
@@ -48,13 +47,12 @@ def recover(
     return result, _kept(seen, x, samples, coils, combining)
 
 
-def _with_noise(problem: Problem, noise: float | None, sampling: Operator) -> Problem:
+def _weighted_noise(noise: float | None, sampling: Operator) -> float | None:
     """Whitening keeps the noise's mean variance. A trajectory's density weights scale it."""
     if noise is None:
-        return problem
+        return None
     weights = [np.mean(getattr(part, "weights", 1)) for part in getattr(sampling, "operators", [sampling])]
-    noisy = problem.replace(noise=noise * math.sqrt(np.mean(weights)))
-    return noisy.starting_from(problem.start()) if problem.has_start else noisy
+    return noise * math.sqrt(np.mean(weights))
 
 
 def _kept(seen: Sense, x: Array | None, samples: Array, coils: VirtualCoils, combining: Combining) -> CoilViews:

@@ -20,14 +20,14 @@ class Rotation:
 
     Args:
         image: What it is fitted to.
-        shared_phase: All channels get the phase of their sum, as the frames of a series should.
+        shared_phase: All channels get the phase of their first principal component, as a series' frames should.
         mixes_channels: False leaves the channels as they are.
     """
 
     def __init__(self, image: Array, shared_phase: bool = False, mixes_channels: bool = True) -> None:
         self.phase: Array | None = None
         if np.iscomplexobj(image):
-            self.phase = smooth_phase(image.sum(1, keepdims=True) if shared_phase else image)
+            self.phase = smooth_phase(_first_component(image) if shared_phase else image)
             self._conjugate = self.phase.conj()
         self.components: Array | None = None
         if image.shape[1] > 1 and mixes_channels:
@@ -73,6 +73,13 @@ def smooth_phase(image: Array) -> Array:
     window = reduce(np.multiply.outer, [(gaussian * (gaussian > 1e-6)).astype(np.float32) for gaussian in gaussians])
     smooth = ifftn(fftn(image, axes=axes) * window, axes=axes, overwrite_x=True) + np.float32(1e-20)
     return smooth * (1 / np.abs(smooth))
+
+
+def _first_component(image: Array) -> Array:
+    """Unlike the channels' sum, it does not cancel where the contrast changes sign."""
+    rows = np.moveaxis(image, 1, 0).reshape(image.shape[1], -1)
+    curve = np.linalg.eigh((rows @ rows.conj().T).real)[1][:, -1].astype(image.dtype)
+    return (curve @ rows).reshape(len(image), 1, *image.shape[2:])
 
 
 def _like(phase: Array, image: Array) -> Array:

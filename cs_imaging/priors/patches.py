@@ -1,23 +1,17 @@
-"""Groups of similar patches, whose matrices have a low rank.
-
-It descends from block matching (Dabov et al., 2007) and the weighted nuclear norm (Gu et al., 2014).
-"""
+"""Groups of similar patches in the planes of a still image."""
 
 from __future__ import annotations
 
 import itertools
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from cs_imaging import _threads
-from cs_imaging._arrays import Array, Shape
-from cs_imaging._kernels import matching, patches
+from cs_imaging._arrays import Array
+from cs_imaging._kernels import matching
+from cs_imaging.priors.matched import MatchedPatches
 from cs_imaging.priors.planes import channel_groups, inside, padded, planes_of
 
-# A group's singular value s is multiplied by (s²/(s² + τ))^(2^squarings).
-_SQUARINGS = 1
 # Reference patches lie at most this far apart. Closer takes longer, and gains nothing.
 _STRIDE = 4
 # They start this far from the corner in turn, so that no grid shows.
@@ -69,56 +63,24 @@ class PatchShrinker:
         """Real and imaginary parts share their patches' matrix if `jointly`. Each way removes what the other leaves."""
         shrunk = np.empty(parts.shape, np.float32)
         sources, targets = planes_of(parts, self.turn), planes_of(shrunk, self.turn)
-        for index, (bands, weights) in self.groups.items():
+        for index, groups in self.groups.items():
             together = [slice(None)] if jointly else [slice(part, part + 1) for part in range(len(parts))]
             for chosen, channels in itertools.product(together, channel_groups(parts)):
                 target = targets[chosen, *index, channels]
                 planes = padded(_joined(sources[chosen, *index, channels]), self.margin, self.periodic)
-                sums = inside(self._shrink(planes, bands, threshold), self.margin, target.shape)
-                np.multiply(sums.reshape(target.shape), weights, out=target)
+                sums = inside(groups.shrunk_sums(planes, threshold), self.margin, target.shape)
+                np.divide(sums.reshape(target.shape), inside(groups.cover, self.margin, target.shape), out=target)
         return shrunk
 
-    def _match(self, image: Array) -> tuple[list[Array], Array]:
-        """Each band's groups, and for each pixel one over the number of patches that cover it."""
+    def _match(self, image: Array) -> MatchedPatches:
         side, stride = self.shape.side, self.shape.stride
         planes = padded(image, self.margin, self.periodic)
-        width, pixels = planes.shape[2], self._pixels(planes.shape)
         rows, columns = (
             np.arange(-1 - shift % stride, n, stride, dtype=np.int32) + self.margin
             for shift, n in zip(_SHIFTS[self.turn % len(_SHIFTS)], image.shape[1:], strict=True)
         )
-
-        def match(band: Array) -> Array:
-            references = (band[:, None] * width + columns).ravel()
-            members = np.empty((len(references), self.shape.members), np.int32)
-            matching.match(planes, references, pixels, members)
-            return members
-
-        starts = np.split(rows, range(_BAND // stride, len(rows), _BAND // stride))
-        bands = list(_threads.in_parallel(match, starts, len(starts)))
-        cover: Array = np.bincount(np.concatenate(bands).ravel(), minlength=planes[0].size).astype(np.float32)
-        for step in (1, width):
-            first, cover = cover, cover.copy()
-            for offset in range(step, side * step, step):
-                cover[offset:] += first[:-offset]
-        return bands, 1 / inside(cover.reshape(-1, width), self.margin, image.shape)
-
-    def _shrink(self, planes: Array, bands: list[Array], threshold: float) -> Array:
-        sums, pixels = np.zeros_like(planes), self._pixels(planes.shape)
-        # Noise of the threshold's size reaches this singular value in a matrix of a group's size.
-        level = (threshold * (math.sqrt(len(pixels)) + math.sqrt(self.shape.members))) ** 2 / 2**_SQUARINGS
-
-        def shrink(members: Array) -> None:
-            patches.shrink(planes, members, pixels, level, _SQUARINGS, sums)
-
-        for apart in (bands[::2], bands[1::2]):
-            list(_threads.in_parallel(shrink, apart, len(apart)))
-        return sums
-
-    def _pixels(self, shape: Shape) -> Array:
-        """The flat offsets of a patch's pixels, in all channels."""
-        corner = np.indices((shape[0], self.shape.side, self.shape.side)).reshape(3, -1)
-        return np.asarray(np.ravel_multi_index(tuple(corner), shape), np.int32)
+        places = np.split(rows[:, None] * planes.shape[2] + columns, range(_BAND // stride, len(rows), _BAND // stride))
+        return MatchedPatches(planes, (side, side), [band.ravel() for band in places], self.shape.members)
 
 
 def _joined(planes: Array) -> Array:

@@ -61,6 +61,16 @@ PATCH_FALL = 1.5
 # After this many iterations the image only wanders with the matches.
 SETTLED = 16
 
+# A series starts from its mean image, and then from least squares with this weight on the change between frames.
+MEAN_ITERATIONS, SMOOTH_ITERATIONS, SMOOTHNESS = 8, 12, 0.05
+# Contrasts are taken for frames if one image leaves under a share of their energy: the first figure for at least
+# the second number of them, or the third for the fourth. Echoes leave more, since their phases drift apart.
+ALIKE_FRAMES = ((0.02, 4), (0.3, 8))
+# The threshold of a series starts at this multiple of what the mean image leaves in a sample.
+OF_CHANGE = 0.7
+# Iterations on patches in time, for each that a still image takes in all.
+SERIES_LENGTH = 1.4
+
 # A user's denoiser is told of noise this many times the patch threshold. It takes plain steps, since it may not be
 # stable under long ones.
 DENOISER_STRENGTH = 1.0

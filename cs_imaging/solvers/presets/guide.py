@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from cs_imaging._arrays import Array
 from cs_imaging.problem import Problem
-from cs_imaging.solvers.presets import constants, stills
+from cs_imaging.solvers.presets import constants, series, stills
 from cs_imaging.solvers.presets.stages import run_stages
 from cs_imaging.solvers.presets.state import ImageIteration
 
@@ -25,8 +25,9 @@ class Guide:
 def first_image(problem: Problem) -> Guide:
     """It depends on the measurements alone, and not on the problem's start."""
     state = ImageIteration(problem.replace())
-    for _ in run_stages(state, stills.wavelet_stages(state, constants.GUIDE_ITERATIONS)):
+    rotation = series.rotation_for(series.started(state))
+    for _ in run_stages(state, stills.wavelet_stages(state, constants.GUIDE_ITERATIONS, None, rotation)):
         pass
     # Where most directions are measured weakly, a safe step restores less, and less may be taken off.
-    gain = min(state.mean_eigenvalue, 1.0) if state.detectors == 1 else state.image_gain()
+    gain = min(state.mean_eigenvalue, 1.0) if state.detectors == 1 else state.data_gain
     return Guide(state.unknown(state.x + state.descent(state.x)[0]), stills.patch_threshold(state) * gain * state.scale)

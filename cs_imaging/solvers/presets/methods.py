@@ -9,9 +9,10 @@ from dataclasses import dataclass, field, replace
 from cs_imaging._arrays import Array
 from cs_imaging.errors import InputError
 from cs_imaging.problem import Problem
+from cs_imaging.remarks import warn
 from cs_imaging.solvers.base import Solver, Step
 from cs_imaging.solvers.options import option
-from cs_imaging.solvers.presets import constants, stills
+from cs_imaging.solvers.presets import constants, series, stills
 from cs_imaging.solvers.presets.stages import Stage, run_stages
 from cs_imaging.solvers.presets.state import ImageIteration
 
@@ -56,14 +57,15 @@ class WaveletGroups(Preset):
     iterations: int = option(30, _WAVELET_ITERATIONS, minimum=1)
 
     def stages(self, state: ImageIteration, choose: stills.Choice) -> Iterator[Stage]:
-        return stills.wavelet_stages(state, self.iterations, choose)
+        return stills.wavelet_stages(state, self.iterations, choose, series.rotation_for(series.started(state)))
 
 
 @dataclass(frozen=True, kw_only=True)
 class PatchGroups(WaveletGroups):
     """After wavelet-groups, shrink the singular values of groups of similar patches. The best quality.
 
-    Patches are matched in all channels at once, so a weak channel is guided by the strong ones.
+    Patches are matched in all channels at once, so a weak channel is guided by the strong ones. A series needs no
+    wavelets, and has patches of its own shapes, which run along time.
     """
 
     name = "patch-groups"
@@ -72,11 +74,16 @@ class PatchGroups(WaveletGroups):
     patch_iterations: int = option(40, "Iterations on patches.", minimum=1)
     patch: int = option(4, "The side of a patch.", minimum=3, maximum=12)
     members: int = option(32, "Patches in a group.", choices=(16, 32, 48, 64))
-    match_interval: int = option(1, "Iterations between searches for similar patches.", minimum=1)
+    match_interval: int = option(1, "Iterations between searches for similar patches, in a still image.", minimum=1)
 
     def stages(self, state: ImageIteration, choose: stills.Choice) -> Iterator[Stage]:
         from cs_imaging.priors.patches import PatchShape, SimilarPatches
 
+        if frames := series.started(state):
+            if self.patch != PatchGroups.patch:
+                warn("patch is not used, since the patches of a series have their own shapes. Leave it out.")
+            yield from series.patch_stages(state, frames, self.iterations + self.patch_iterations, self.members, choose)
+            return
         yield from stills.wavelet_stages(state, self.iterations)
         prior = SimilarPatches(PatchShape(self.patch, self.members), not state.problem.real, self.match_interval)
         last = choose(stills.patch_threshold(state))
@@ -105,7 +112,7 @@ class PlugAndPlay(Preset):
     def stages(self, state: ImageIteration, choose: stills.Choice) -> Iterator[Stage]:
         from cs_imaging.priors.denoiser import Denoising
 
-        yield from stills.wavelet_stages(state, self.iterations)
+        yield from stills.wavelet_stages(state, self.iterations, None, series.rotation_for(series.started(state)))
         last = choose(constants.DENOISER_STRENGTH * stills.patch_threshold(state))
         prior = Denoising(self.denoiser)
         yield stills.refining_stage("denoiser", prior, last, constants.DENOISER_STEP, self.denoiser_iterations)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -38,12 +39,12 @@ class ImageIteration(Iteration):
         self._energy = (norm(problem.y.astype(np.result_type(problem.y, float))) / self.scale) ** 2 * problem.step
         self._gain = self.mean_eigenvalue if self.mean_eigenvalue < constants.ILL_CONDITIONED else 1.0
         self.noise = (problem.noise or 0) * math.sqrt(problem.step / self._gain) / self.scale
-        self.misfit = self.movement = 0.0
+        self.misfit, self.movement, self.started = 0.0, 0.0, problem.has_start
         super().__init__((self.layout.view(problem.start()) / self.scale).astype(self.dtype, order="C"))
 
     def proposal(self, step: StepParameters) -> Array:
         """The image after a step towards the data. The first two steps are plain ones."""
-        started = self.count > 0 or self.problem.has_start
+        started = self.count > 0 or self.started
         descent, self.misfit = self.descent(self.ahead) if started else (self.target.copy(), 0.0)
         step = step if self.count > 1 else StepParameters()
         return self.propose(self._preconditioned(descent), step.length, step.memory)
@@ -53,6 +54,11 @@ class ImageIteration(Iteration):
         self.movement = norm(self.moved) / math.sqrt(image.size)
         self.extrapolate(step.momentum * min((self.count - 1) / 2, 1))
 
+    def restart(self, image: Array) -> None:
+        """Go on from another image, with no momentum."""
+        super().__init__(image)
+        self.started = True
+
     def consistent(self, image: Array) -> Array:
         """`image` with the share of its residual that is not noise put back. Unstated noise is taken to be half."""
         descent, misfit = self.descent(image)
@@ -60,14 +66,19 @@ class ImageIteration(Iteration):
         damping = constants.ILL_CONDITIONED * min(self.mean_eigenvalue, 1) / 10
         return image + (1 - noise_share) * self.damped_inverse(descent, damping, tol=0.01)
 
+    def unexplained(self, image: Array) -> float:
+        """The share of the measurements' energy that an image leaves."""
+        return self.descent(image)[1] ** 2 * self.problem.y.size * self._gain / (self._energy or 1)
+
     def texture(self) -> float:
         """The size of the image's finest details: the geometric mean of their root mean square and their median."""
         details = np.abs(np.diff(np.diff(self.x[0], axis=-1), axis=-2)) / 2
         return math.sqrt(norm(details) / math.sqrt(details.size) * float(np.median(details))) if details.size else 0.0
 
-    def image_gain(self) -> float:
-        """The share of the iterate's energy that AᴴA passes."""
-        return inner(self.x, self.target) / (inner(self.x, self.x) or 1) or 1.0
+    @cached_property
+    def data_gain(self) -> float:
+        """The typical eigenvalue of AᴴA among what was measured: the share that it passes of the back-projection."""
+        return inner(self.target, self.target) / (self._energy or 1) or 1.0
 
     def favours_smooth(self) -> bool:
         """Whether a flat image is measured clearly better than a random one, as the centre of k-space makes it."""

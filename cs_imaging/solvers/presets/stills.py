@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 
-from cs_imaging.priors.base import Prior, Rotated
+from cs_imaging.operators.rotation import Rotation
+from cs_imaging.priors.base import Fit, Prior, Rotated
 from cs_imaging.solvers.presets import constants
 from cs_imaging.solvers.presets.constants import ThresholdSchedule
 from cs_imaging.solvers.presets.stages import Stage
@@ -16,12 +17,14 @@ from cs_imaging.solvers.proximal_gradient import StepParameters
 Choice = Callable[[float], float]
 
 
-def wavelet_stages(state: ImageIteration, iterations: int, choose: Choice | None = None) -> Iterator[Stage]:
+def wavelet_stages(
+    state: ImageIteration, iterations: int, choose: Choice | None = None, rotation: Fit = Rotation
+) -> Iterator[Stage]:
     """Remove the aliasing, with a threshold that follows the data down. With `choose`, end on a fixed threshold."""
     from cs_imaging.priors.wavelets import WaveletShrinker
 
     schedule = _schedule(state)
-    prior = Rotated(WaveletShrinker(schedule.level_ratio, periodic=not state.problem.real))
+    prior = Rotated(WaveletShrinker(schedule.level_ratio, periodic=not state.problem.real), rotation)
     count, level = iterations * schedule.length, math.inf
     landing = math.ceil(constants.LANDING * count) if choose else 0
 
@@ -42,7 +45,7 @@ def wavelet_stages(state: ImageIteration, iterations: int, choose: Choice | None
     yield Stage(name="wavelets", prior=prior, threshold=threshold, step=step, iterations=most, at_rest=at_rest)
     if choose:
         last = choose(rule(state.count + landing - 1, state.movement / 2))
-        fall = _falling(min(level, schedule.first), last, landing + 1)
+        fall = falling_to(min(level, schedule.first), last, landing + 1)
         yield Stage(
             name="wavelets",
             prior=prior,
@@ -55,7 +58,7 @@ def wavelet_stages(state: ImageIteration, iterations: int, choose: Choice | None
 
 def refining_stage(name: str, prior: Prior, last: float, step: StepParameters, iterations: int) -> Stage:
     """The final stage, with a stronger prior than wavelets and a threshold that falls a little to `last`."""
-    threshold = _falling(constants.PATCH_FALL * last, last, iterations)
+    threshold = falling_to(constants.PATCH_FALL * last, last, iterations)
     settled = constants.SETTLED
     return Stage(
         name=name,
@@ -75,7 +78,7 @@ def patch_threshold(state: ImageIteration) -> float:
         own = constants.OF_TEXTURE * texture
     else:
         # On a trajectory a few large singular values shorten the step, and the residual with it.
-        misfit = state.misfit / state.image_gain()
+        misfit = state.misfit / state.data_gain
         own = constants.OF_MEAN * misfit**constants.MISFIT_WEIGHT * texture ** (1 - constants.MISFIT_WEIGHT)
     return math.hypot(own, state.noise, constants.SMALLEST_THRESHOLD)
 
@@ -92,6 +95,6 @@ def _schedule(state: ImageIteration) -> ThresholdSchedule:
     return constants.PICTURE if state.problem.real else constants.FEW_COILS
 
 
-def _falling(first: float, last: float, count: int) -> Callable[[int], float]:
+def falling_to(first: float, last: float, count: int) -> Callable[[int], float]:
     """A geometric sequence of `count` thresholds that ends on `last` exactly."""
     return lambda turn: last * (first / last) ** (1 - turn / (count - 1)) if last > 0 and turn < count - 1 else last

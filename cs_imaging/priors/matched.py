@@ -1,0 +1,67 @@
+"""Groups of similar patches in one array, whose matrices have a low rank.
+
+It descends from block matching (Dabov et al., 2007) and the weighted nuclear norm (Gu et al., 2014).
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from cs_imaging import _threads
+from cs_imaging._arrays import Array, Shape
+from cs_imaging._kernels import matching, patches
+
+# A group's singular value s is multiplied by (s²/(s² + τ))^(2^squarings).
+_SQUARINGS = 1
+
+
+class MatchedPatches:
+    """For each reference patch, the most similar ones nearby along the last two axes.
+
+    Args:
+        guide: (channel, *grid), contiguous, and padded so that every candidate lies inside.
+        patch: Its side along each axis of the grid. It spans all channels.
+        bands: The references' flat places in one channel. Groups of every other band do not overlap.
+        members: The patches in a group.
+
+    Attributes:
+        cover: The number of patches over each place of the grid.
+    """
+
+    def __init__(self, guide: Array, patch: Shape, bands: Sequence[Array], members: int) -> None:
+        self.patch, self.members, pixels = patch, members, _pixels(guide.shape, patch)
+
+        def match(references: Array) -> Array:
+            places = np.empty((len(references), members), np.int32)
+            matching.match(guide, references, pixels, places)
+            return places
+
+        self.bands = list(_threads.in_parallel(match, bands, len(bands)))
+        cover: Array = np.bincount(np.concatenate(self.bands).ravel(), minlength=guide[0].size).astype(np.float32)
+        for axis, side in enumerate(patch, start=2):
+            step, first = math.prod(guide.shape[axis:]), cover.copy()
+            for offset in range(step, side * step, step):
+                cover[offset:] += first[:-offset]
+        self.cover = cover.reshape(guide.shape[1:])
+
+    def shrunk_sums(self, values: Array, threshold: float) -> Array:
+        """The sum of the shrunk patches of `values`, which has the guide's grid and any number of channels."""
+        sums, pixels = np.zeros_like(values), _pixels(values.shape, self.patch)
+        # Noise of the threshold's size reaches this singular value in a matrix of a group's size.
+        level = (threshold * (math.sqrt(len(pixels)) + math.sqrt(self.members))) ** 2 / 2**_SQUARINGS
+
+        def shrink(places: Array) -> None:
+            patches.shrink(values, places, pixels, level, _SQUARINGS, sums)
+
+        for apart in (self.bands[::2], self.bands[1::2]):
+            list(_threads.in_parallel(shrink, apart, len(apart)))
+        return sums
+
+
+def _pixels(shape: Shape, patch: Shape) -> Array:
+    """The flat offsets of a patch's pixels, in all channels."""
+    corner = np.indices((shape[0], *patch)).reshape(len(shape), -1)
+    return np.asarray(np.ravel_multi_index(tuple(corner), shape), np.int32)
