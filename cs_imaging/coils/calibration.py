@@ -13,6 +13,8 @@ from cs_imaging.coils.espirit import espirit
 
 # The side of a k-space kernel, for a slice and for a volume. Wider follows faster changes, and needs more lines.
 _KERNEL = {2: 5, 3: 4}
+# A separate scan that fills this share of the centre gets a wider one, which outlines the object more sharply.
+_NEARLY_WHOLE, _WIDE_KERNEL = 0.8, 7
 # The side of the centre of k-space that is used. Larger averages more noise, and takes longer.
 _CENTRE = {2: 24, 3: 16}
 # Calibration needs this many fully sampled places of the kernel along each axis. With fewer, the gaps are filled first.
@@ -37,10 +39,13 @@ class Calibration:
     Attributes:
         centre: (contrast, coil, …), with zeros where nothing was sampled.
         mask: (contrast, …), what was sampled.
+        separate: It is a scan of its own. The image's samples may then lack the centre, and can be unfolded only
+            if it is known where there is no object, so the maps are cropped.
     """
 
     centre: Array
     mask: Array
+    separate: bool = False
 
     @cached_property
     def is_sufficient(self) -> bool:
@@ -74,11 +79,15 @@ class Calibration:
         if not self.is_sufficient:
             centre, mask = subspace.completed(centre, mask, self._kernel), np.ones_like(mask)
         rows = subspace.windows(centre, self._kernel)[subspace.whole_windows(mask, self._kernel)]
-        return espirit(subspace.signal_projector(rows.reshape(len(rows), -1)), centre[0], self._kernel, grid)
+        projector = subspace.signal_projector(rows.reshape(len(rows), -1))
+        return espirit(projector, centre[0], self._kernel, grid, crop=self.separate and self.is_sufficient)
 
     @property
     def _kernel(self) -> Shape:
-        return tuple(min(_KERNEL[self.mask.ndim - 1], (n + 1) // 2) for n in self.mask.shape[1:])
+        side = _KERNEL[self.mask.ndim - 1]
+        if self.separate and self.mask.ndim == 3 and self.mask.mean() > _NEARLY_WHOLE:
+            side = _WIDE_KERNEL
+        return tuple(min(side, (n + 1) // 2) for n in self.mask.shape[1:])
 
     def merged(self) -> Calibration:
         """The mean over contrasts, which fills the centre if a time series takes its lines in turn."""

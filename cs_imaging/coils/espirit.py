@@ -15,9 +15,11 @@ _BLUR = 4
 _FOLD = (0.85, 0.95)
 # A second set is worth its cost if the upper of those is passed in this share of the pixels that hold signal.
 _FOLDED_SHARE = 0.02
+# Cropped maps fade out between these eigenvalues. Higher cuts faint tissue off.
+_SUPPORT = (0.75, 0.85)
 
 
-def espirit(projector: Array, centre: Array, kernel: Shape, grid: Shape) -> Array:
+def espirit(projector: Array, centre: Array, kernel: Shape, grid: Shape, crop: bool = False) -> Array:
     """Maps (set, coil, *grid), in the phase of the first coil. There are two sets if the object folds over.
 
     Args:
@@ -25,12 +27,16 @@ def espirit(projector: Array, centre: Array, kernel: Shape, grid: Shape) -> Arra
         centre: (coil, …), the centre of k-space.
         kernel: The size of the window.
         grid: The size of the image.
+        crop: Make them zero where there is no object.
     """
     coarse = tuple(min(_COARSE[len(grid)], n) for n in grid)
     operators = _pixel_operators(projector, kernel, coarse)
     blurred = _blurred_images(centre, coarse)
-    first, _ = _dominant(operators, blurred + np.float32(1e-9))
+    first, strength = _dominant(operators, blurred + np.float32(1e-9))
     maps = _unit(_interpolate(_in_phase(first, first[0]).reshape(-1, *coarse), grid))[None]
+    if crop:
+        inside = (_interpolate(strength.reshape(1, *coarse), grid).real - _SUPPORT[0]) / (_SUPPORT[1] - _SUPPORT[0])
+        maps *= np.clip(inside, 0, 1)
 
     rest = operators - first[:, None] * (first.conj()[:, None] * operators).sum(0)
     second, eigenvalues = _dominant(rest, np.roll(first, 1, 0).conj() + np.float32(0.1))

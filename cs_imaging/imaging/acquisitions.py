@@ -80,7 +80,7 @@ def _separate_calibration(slab: Slab) -> Calibration | None:
     if slab.calibration is None or not slab.calibration.any():
         return None
     centre = centre_of(slab.calibration[None], slab.calibration.ndim - 1)
-    return Calibration(centre, np.asarray(centre.any(1)))
+    return Calibration(centre, np.asarray(centre.any(1)), separate=True)
 
 
 def _on_grid(slab: Slab, mask: Array) -> Acquisition:

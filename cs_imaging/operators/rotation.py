@@ -6,10 +6,11 @@ from functools import reduce
 
 import numpy as np
 
-from cs_imaging._arrays import Array
+from cs_imaging._arrays import Array, norm
 
-# The phase is smoothed over this many pixels. Fewer follows the noise and the aliasing; more misses real changes.
-_PHASE_WIDTH = 4.0
+# The phase is smoothed over between these many pixels. Fewer follows the noise and the aliasing; more misses real
+# changes. The width is the last figure over the share of the image that the widest leaves imaginary.
+_NARROWEST, _WIDEST, _ROUGHNESS = 1.5, 4.5, 0.55
 
 
 class Rotation:
@@ -64,15 +65,22 @@ class Rotation:
 
 
 def smooth_phase(image: Array) -> Array:
-    """The phase of each channel after a Gaussian blur, as numbers of modulus 1."""
+    """The phase of each channel after a Gaussian blur, as numbers of modulus 1. A rough phase is blurred less."""
     from scipy.fft import fftn, ifftn
 
     axes = tuple(range(2, image.ndim))
-    gaussians = [np.exp(-2 * (np.pi * _PHASE_WIDTH * np.fft.fftfreq(n)) ** 2) for n in image.shape[2:]]
-    # Cutting off the tails keeps subnormal numbers, which are slow, out of the transform.
-    window = reduce(np.multiply.outer, [(gaussian * (gaussian > 1e-6)).astype(np.float32) for gaussian in gaussians])
-    smooth = ifftn(fftn(image, axes=axes) * window, axes=axes, overwrite_x=True) + np.float32(1e-20)
-    return smooth * (1 / np.abs(smooth))
+    spectrum = fftn(image, axes=axes)
+
+    def blurred(width: float) -> Array:
+        gaussians = [np.exp(-2 * (np.pi * width * np.fft.fftfreq(n)) ** 2) for n in image.shape[2:]]
+        # Cutting off the tails keeps subnormal numbers, which are slow, out of the transform.
+        window = reduce(np.multiply.outer, [(each * (each > 1e-6)).astype(np.float32) for each in gaussians])
+        smooth = ifftn(spectrum * window, axes=axes, overwrite_x=True) + np.float32(1e-20)
+        return smooth * (1 / np.abs(smooth))
+
+    phase = blurred(_WIDEST)
+    width = _ROUGHNESS * norm(image) / (norm((image * phase.conj()).imag) or 1e-30)
+    return blurred(max(width, _NARROWEST)) if 0 < width < _WIDEST else phase
 
 
 def _first_component(image: Array) -> Array:

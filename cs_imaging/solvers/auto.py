@@ -13,7 +13,7 @@ from cs_imaging.solvers.sparse_or_not import SparseOrNot
 
 _EFFORTS = {
     "fast": ("wavelet-groups", {"iterations": 10}),
-    "normal": ("patch-groups", {"iterations": 10, "patch_iterations": 7, "members": 16, "match_interval": 3}),
+    "normal": ("patch-groups", {"iterations": 6, "patch_iterations": 12, "members": 16, "match_interval": 2}),
     "best": ("patch-groups", {}),
 }
 

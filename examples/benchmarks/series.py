@@ -47,7 +47,9 @@ class Cases:
         for name, patterns in self.known.items():
             full = series_cases.scan(self.images(name))
             for pattern, bart in patterns.items():
-                gains.append(self.row(f"{name}, {pattern}", series_cases.undersample(full, pattern), full, bart["psnr"]))
+                gains.append(
+                    self.row(f"{name}, {pattern}", series_cases.undersample(full, pattern), full, bart["psnr"])
+                )
         for title, summary in ("mean", np.mean), ("worst", np.min):
             print_row(f"**{title}**", "", *(f"**{gain:+.2f}**" for gain in summary(gains, 0)))
 
@@ -77,8 +79,13 @@ class Cases:
                 "`auto`": lambda samples: cs.reconstruct(samples, axes=AXES).image,
             }
             for name, program in programs.items():
-                change = np.subtract(*(_fitted(program(series_cases.undersample(k, pattern)), k) for k in (with_events, full)))
-                shares = [np.mean([own[y : y + 3, x : x + 3].sum() / truth[y : y + 3, x : x + 3].sum() for y, x in corners]) for own in change]
+                change = np.subtract(
+                    *(_fitted(program(series_cases.undersample(k, pattern)), k) for k in (with_events, full))
+                )
+                shares = [
+                    np.mean([own[y : y + 3, x : x + 3].sum() / truth[y : y + 3, x : x + 3].sum() for y, x in corners])
+                    for own in change
+                ]
                 print_row(pattern, name, f"{shares[frame]:.0%}", f"{shares[frame - 1] + shares[frame + 1]:.0%}")
 
     def recovery(self):
@@ -130,7 +137,9 @@ class Cases:
         images["BART, tuned"] = _fitted(series_peer.image(setting, samples, full.shape[-2:]), full)
         images["auto"] = _fitted(cs.reconstruct(samples, axes=AXES).image, full)
         figure, row = Figure((9, 5), layout="constrained"), int(images["full scan"].std(0).sum(1).argmax())
-        for (above, below), (title, series) in zip(figure.subplots(2, 3, height_ratios=(2, 1)).T, images.items(), strict=True):
+        for (above, below), (title, series) in zip(
+            figure.subplots(2, 3, height_ratios=(2, 1)).T, images.items(), strict=True
+        ):
             above.imshow(series[7], cmap="gray", vmin=0, vmax=1.1)
             above.axhline(row, linewidth=0.5)
             above.set_title(title if title == "full scan" else f"{title}: {scoring.score(series, full)[0]:.1f} dB")

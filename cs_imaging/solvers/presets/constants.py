@@ -33,6 +33,12 @@ SMALLEST_THRESHOLD = 1e-4
 ILL_CONDITIONED = 0.05
 INNER_ITERATIONS = 8
 
+# If AᴴA passes less than this share of the back-projection, as for regular lines that skip the centre, the coils do
+# the work. Conjugate gradients then come first, with the least damping that single precision needs.
+WEAK_GAIN, LEAST_DAMPING = 0.8, 3e-5
+# They go on while the image grows by this share in this many iterations, up to the last figure.
+LEAST_GROWTH, GROWTH_INTERVAL, LONGEST_UNFOLDING = 5e-4, 5, 150
+
 MANY_COILS = ThresholdSchedule(first=0.026, last=5e-4, level_ratio=0.85, length=1)
 FEW_COILS = ThresholdSchedule(first=0.026, last=2e-4, level_ratio=0.85, length=3)
 PICTURE = ThresholdSchedule(first=0.026, last=2e-4, level_ratio=0.6, length=3)
@@ -55,11 +61,18 @@ PATCH_STEP = StepParameters(length=1.15, momentum=0.7, memory=0.65)
 # One detector can fit any data, so its residual says nothing: the patch threshold is this multiple of the texture.
 OF_TEXTURE = 0.75
 # With several coils it is a multiple of a geometric mean of residual and texture, with this weight on the residual.
-OF_MEAN, MISFIT_WEIGHT = 0.63, 0.7
+OF_MEAN, MISFIT_WEIGHT = 0.75, 0.7
 # The stated noise is added to either, and it starts this much higher than it ends.
 PATCH_FALL = 1.5
 # After this many iterations the image only wanders with the matches.
 SETTLED = 16
+
+# With several coils the last step is two of conjugate gradients, with this damping, lengthened by this factor. It
+# keeps faint features as well as a convex penalty does, and costs a tenth of a decibel.
+LAST_DAMPING, LAST_LENGTH = 0.05, 1.5
+# Between these shares of AᴴA's eigenvalues that are not near zero, the coils come to determine the image. That step
+# then only brings noise back, so it fades out.
+DETERMINED = (0.32, 0.5)
 
 # A series starts from its mean image, and then from least squares with this weight on the change between frames.
 MEAN_ITERATIONS, SMOOTH_ITERATIONS, SMOOTHNESS = 8, 12, 0.05

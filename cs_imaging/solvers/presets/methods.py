@@ -44,8 +44,8 @@ class Preset(Solver):
             assert used.threshold is not None
             return used.threshold / state.scale
 
-        finish = state.consistent if state.detectors == 1 else None
-        return (replace(step, solver=used) for step in run_stages(state, self.stages(state, choose), self.tol, finish))
+        steps = run_stages(state, self.stages(state, choose), self.tol, state.consistent)
+        return (replace(step, solver=used) for step in steps)
 
 
 @dataclass(frozen=True, kw_only=True)

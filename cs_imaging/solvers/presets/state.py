@@ -60,8 +60,15 @@ class ImageIteration(Iteration):
         self.started = True
 
     def consistent(self, image: Array) -> Array:
-        """`image` with the share of its residual that is not noise put back. Unstated noise is taken to be half."""
+        """`image` with some of its residual put back, and with that the faint features that were shrunk away.
+
+        One detector gets the share that is not noise. Unstated noise is taken to be half.
+        """
         descent, misfit = self.descent(image)
+        if self.detectors > 1:
+            damping = constants.LAST_DAMPING * self.data_gain
+            length = constants.LAST_LENGTH * (1 - self.coils_share)
+            return image + length * self.damped_inverse(descent, damping, iterations=2) if length else image
         noise_share = 0.5 if self.problem.noise is None else min(self.noise / (misfit or 1), 1) ** 2
         damping = constants.ILL_CONDITIONED * min(self.mean_eigenvalue, 1) / 10
         return image + (1 - noise_share) * self.damped_inverse(descent, damping, tol=0.01)
@@ -79,6 +86,17 @@ class ImageIteration(Iteration):
     def data_gain(self) -> float:
         """The typical eigenvalue of AᴴA among what was measured: the share that it passes of the back-projection."""
         return inner(self.target, self.target) / (self._energy or 1) or 1.0
+
+    @cached_property
+    def coils_share(self) -> float:
+        """From 0, if most of the image is left to the prior, to 1, if the coils determine it, as with regular lines.
+
+        It follows the share of AᴴA's eigenvalues that are not near zero, which one random probe shows.
+        """
+        signs = self._signs() * (self.target != 0)
+        passed = self.normal(signs)
+        share = inner(signs, passed) ** 2 / (inner(signs, signs) * inner(passed, passed) or 1)
+        return float(np.interp(share, constants.DETERMINED, (0, 1)))
 
     def favours_smooth(self) -> bool:
         """Whether a flat image is measured clearly better than a random one, as the centre of k-space makes it."""
@@ -110,10 +128,14 @@ class ImageIteration(Iteration):
 
     def _mean_eigenvalue(self) -> float:
         """As a share of the largest, from the trace that one random probe shows."""
+        signs = self._signs()
+        return inner(signs, self.normal(signs)) / max(min(self.problem.A.shape), 1) or 1.0
+
+    def _signs(self) -> Array:
         flips = np.random.default_rng(0).integers(2, size=self.layout.out_shape, dtype=np.int8)
         signs = (2 * flips - 1).astype(self.dtype)
         signs -= signs.mean()  # an offset common to all patterns has nearly the whole trace, and is no help
-        return inner(signs, self.normal(signs)) / max(min(self.problem.A.shape), 1) or 1.0
+        return signs
 
     def _preconditioned(self, descent: Array) -> Array:
         if self.mean_eigenvalue >= constants.ILL_CONDITIONED:

@@ -4,9 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from itertools import islice
 
+import numpy as np
+
+from cs_imaging._arrays import Array, norm
 from cs_imaging.operators.rotation import Rotation
 from cs_imaging.priors.base import Fit, Prior, Rotated
+from cs_imaging.solvers.least_squares import descend
 from cs_imaging.solvers.presets import constants
 from cs_imaging.solvers.presets.constants import ThresholdSchedule
 from cs_imaging.solvers.presets.stages import Stage
@@ -23,6 +28,8 @@ def wavelet_stages(
     """Remove the aliasing, with a threshold that follows the data down. With `choose`, end on a fixed threshold."""
     from cs_imaging.priors.wavelets import WaveletShrinker
 
+    if state.detectors > 1 and state.data_gain < constants.WEAK_GAIN and not state.started:
+        state.restart(_unfolded(state))
     schedule = _schedule(state)
     prior = Rotated(WaveletShrinker(schedule.level_ratio, periodic=not state.problem.real), rotation)
     count, level = iterations * schedule.length, math.inf
@@ -81,6 +88,17 @@ def patch_threshold(state: ImageIteration) -> float:
         misfit = state.misfit / state.data_gain
         own = constants.OF_MEAN * misfit**constants.MISFIT_WEIGHT * texture ** (1 - constants.MISFIT_WEIGHT)
     return math.hypot(own, state.noise, constants.SMALLEST_THRESHOLD)
+
+
+def _unfolded(state: ImageIteration) -> Array:
+    """Least squares, for as long as the image grows. Gradient steps would need many times as long."""
+    image, size = np.zeros_like(state.target), 0.0
+    steps = descend(lambda v: state.normal(v) + constants.LEAST_DAMPING * v, image, state.target.copy(), 0)
+    for _ in islice(steps, constants.GROWTH_INTERVAL - 1, constants.LONGEST_UNFOLDING, constants.GROWTH_INTERVAL):
+        previous, size = size, norm(image)
+        if size <= (1 + constants.LEAST_GROWTH) * previous:
+            break
+    return image
 
 
 def _schedule(state: ImageIteration) -> ThresholdSchedule:
