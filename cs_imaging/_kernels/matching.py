@@ -11,20 +11,20 @@ RADIUS = LANES // 2
 _CANDIDATES = LANES * LANES
 
 
-def match(planes: Array, references: Array, pixels: Array, members: Array) -> None:
-    """Fill `members` (reference, member) with places, each reference's own among them.
+def match(planes: Array, references: Array, centres: Array, pixels: Array, members: Array) -> None:
+    """Fill `members` (reference, member) with places. A reference that is its own centre is among them.
 
     Args:
         planes: (channel, row, column), padded by `RADIUS` beyond every reference patch.
         references: Their places.
+        centres: For each, the place around which to search.
         pixels: The flat offsets of a patch's pixels from its place, in all channels.
         members: The result.
     """
     distances = aligned_zeros((_CANDIDATES,))
     scratch = np.empty(_CANDIDATES, np.int32)
-    _match(
-        planes.reshape(-1), planes.shape[-1], references, pixels, members, distances, distances.view(np.int32), scratch
-    )
+    image, width = planes.reshape(-1), planes.shape[-1]
+    _match(image, width, references, centres, pixels, members, distances, distances.view(np.int32), scratch)
 
 
 @kernel
@@ -32,6 +32,7 @@ def _match(
     image: Array,
     width: int,
     references: Array,
+    centres: Array,
     pixels: Array,
     members: Array,
     distances: Array,
@@ -40,7 +41,7 @@ def _match(
 ) -> None:
     size = members.shape[1]
     for number, reference in enumerate(references):
-        corner = reference - RADIUS * (width + 1)
+        corner = centres[number] - RADIUS * (width + 1)
         for row in range(0, LANES, 4):
             first = corner + row * width
             a = b = c = d = spread(0.0)
@@ -56,7 +57,8 @@ def _match(
         # Positive floats order as their bits do. The candidate's number goes in the last byte, which breaks ties.
         for candidate in range(_CANDIDATES):
             bits[candidate] = bits[candidate] & ~0xFF | candidate
-        bits[RADIUS * (LANES + 1)] |= ~0xFF  # the reference comes first, even among equals
+        if centres[number] == reference:
+            bits[RADIUS * (LANES + 1)] |= ~0xFF  # the reference comes first, even among equals
         # Bisect for a limit that exactly `size` candidates stay under: counting is vectorised, and sorting is not.
         low, high, limit = np.int32(0), np.int32(0x7F800000), np.int32(0)
         while high - low > 1:

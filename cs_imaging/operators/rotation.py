@@ -11,6 +11,8 @@ from cs_imaging._arrays import Array, norm
 # The phase is smoothed over between these many pixels. Fewer follows the noise and the aliasing; more misses real
 # changes. The width is the last figure over the share of the image that the widest leaves imaginary.
 _NARROWEST, _WIDEST, _ROUGHNESS = 1.5, 4.5, 0.55
+# A blur over this many pixels hides the speckle of a coded aperture.
+_SPECKLE = 2.5
 
 
 class Rotation:
@@ -23,9 +25,12 @@ class Rotation:
         image: What it is fitted to.
         shared_phase: All channels get the phase of their first principal component, as a series' frames should.
         mixes_channels: False leaves the channels as they are.
+        speckled: The finest details are no guide to the channels' components, so coarser ones are taken.
     """
 
-    def __init__(self, image: Array, shared_phase: bool = False, mixes_channels: bool = True) -> None:
+    def __init__(
+        self, image: Array, shared_phase: bool = False, mixes_channels: bool = True, speckled: bool = False
+    ) -> None:
         self.phase: Array | None = None
         if np.iscomplexobj(image):
             self.phase = smooth_phase(_first_component(image) if shared_phase else image)
@@ -33,7 +38,8 @@ class Rotation:
         self.components: Array | None = None
         if image.shape[1] > 1 and mixes_channels:
             # Details are what is shrunk, so it is they that must be uncorrelated.
-            details = np.moveaxis(np.diff(self.parts(image)[0], axis=-1), 1, 0).reshape(image.shape[1], -1)
+            level = _blurred(image.real, _SPECKLE) if speckled else self.parts(image)[0]
+            details = np.moveaxis(np.diff(level, axis=-1), 1, 0).reshape(image.shape[1], -1)
             self.components = np.linalg.eigh(details @ details.T)[1].T[::-1].copy()
 
     def turned(self, image: Array) -> Array:
@@ -88,6 +94,12 @@ def _first_component(image: Array) -> Array:
     rows = np.moveaxis(image, 1, 0).reshape(image.shape[1], -1)
     curve = np.linalg.eigh((rows @ rows.conj().T).real)[1][:, -1].astype(image.dtype)
     return (curve @ rows).reshape(len(image), 1, *image.shape[2:])
+
+
+def _blurred(image: Array, width: float) -> Array:
+    from scipy import ndimage
+
+    return ndimage.gaussian_filter(image, width, axes=(-2, -1))
 
 
 def _like(phase: Array, image: Array) -> Array:

@@ -6,7 +6,7 @@ It descends from block matching (Dabov et al., 2007) and the weighted nuclear no
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -26,18 +26,29 @@ class MatchedPatches:
         patch: Its side along each axis of the grid. It spans all channels.
         bands: The references' flat places in one channel. Groups of every other band do not overlap.
         members: The patches in a group.
+        centres: From references to the places around which to search. The members are shared out among them.
 
     Attributes:
         cover: The number of patches over each place of the grid.
     """
 
-    def __init__(self, guide: Array, patch: Shape, bands: Sequence[Array], members: int) -> None:
+    def __init__(
+        self,
+        guide: Array,
+        patch: Shape,
+        bands: Sequence[Array],
+        members: int,
+        centres: Callable[[Array], list[Array]] = lambda references: [references],
+    ) -> None:
         self.patch, self.members, pixels = patch, members, _pixels(guide.shape, patch)
 
         def match(references: Array) -> Array:
-            places = np.empty((len(references), members), np.int32)
-            matching.match(guide, references, pixels, places)
-            return places
+            searches = centres(references)
+            shares = [len(share) for share in np.array_split(range(members), len(searches))]
+            found = [np.empty((len(references), share), np.int32) for share in shares]
+            for around, places in zip(searches, found, strict=True):
+                matching.match(guide, references, around, pixels, places)
+            return np.hstack(found)
 
         self.bands = list(_threads.in_parallel(match, bands, len(bands)))
         cover: Array = np.bincount(np.concatenate(self.bands).ravel(), minlength=guide[0].size).astype(np.float32)

@@ -61,7 +61,7 @@ def scene(draw):
 def test_matching_finds_the_nearest_patches(scene, size):
     planes, references, pixels = scene
     members = np.empty((2, size), np.int32)
-    matching.match(planes, references, pixels, members)
+    matching.match(planes, references, references, pixels, members)
     for reference, found in zip(references, members, strict=True):
         candidates = reference + (np.arange(-8, 8)[:, None] * 32 + np.arange(-8, 8)).ravel()
         distances = ((planes.take(candidates[:, None] + pixels) - planes.take(reference + pixels)) ** 2).sum(1)

@@ -25,7 +25,7 @@ class Guide:
 def first_image(problem: Problem) -> Guide:
     """It depends on the measurements alone, and not on the problem's start."""
     state = ImageIteration(problem.replace())
-    rotation = series.rotation_for(series.started(state))
+    rotation = series.rotation_for(state, series.started(state))
     for _ in run_stages(state, stills.wavelet_stages(state, constants.GUIDE_ITERATIONS, None, rotation)):
         pass
     # Where most directions are measured weakly, a safe step restores less, and less may be taken off.

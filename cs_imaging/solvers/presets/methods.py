@@ -5,9 +5,13 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Self
 
 from cs_imaging._arrays import Array
 from cs_imaging.errors import InputError
+from cs_imaging.operators.rotation import Rotation
+from cs_imaging.priors.base import Rotated
 from cs_imaging.problem import Problem
 from cs_imaging.remarks import warn
 from cs_imaging.solvers.base import Solver, Step
@@ -35,16 +39,21 @@ class Preset(Solver):
     def stages(self, state: ImageIteration, choose: stills.Choice) -> Iterator[Stage]:
         """The stages. The last is `final`, and its threshold passes through `choose`."""
 
+    def suited_to(self, state: ImageIteration) -> Self:
+        """With the defaults that depend on the kind of measurement."""
+        return self
+
     def steps(self, problem: Problem) -> Iterator[Step]:
-        state, used = ImageIteration(problem), self
+        state = ImageIteration(problem)
+        used = suited = self.suited_to(state)
 
         def choose(own: float) -> float:
             nonlocal used
-            used = self.with_options(threshold=own * state.scale) if self.threshold is None else self
+            used = suited.with_options(threshold=own * state.scale) if self.threshold is None else suited
             assert used.threshold is not None
             return used.threshold / state.scale
 
-        steps = run_stages(state, self.stages(state, choose), self.tol, state.consistent)
+        steps = run_stages(state, suited.stages(state, choose), self.tol, state.consistent)
         return (replace(step, solver=used) for step in steps)
 
 
@@ -57,7 +66,7 @@ class WaveletGroups(Preset):
     iterations: int = option(30, _WAVELET_ITERATIONS, minimum=1)
 
     def stages(self, state: ImageIteration, choose: stills.Choice) -> Iterator[Stage]:
-        return stills.wavelet_stages(state, self.iterations, choose, series.rotation_for(series.started(state)))
+        return stills.wavelet_stages(state, self.iterations, choose, series.rotation_for(state, series.started(state)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,22 +81,34 @@ class PatchGroups(WaveletGroups):
 
     iterations: int = option(16, _WAVELET_ITERATIONS, minimum=1)
     patch_iterations: int = option(40, "Iterations on patches.", minimum=1)
-    patch: int = option(4, "The side of a patch.", minimum=3, maximum=12)
+    patch: int = option(
+        4, "The side of a patch. Left out, it is larger for holes and rough pictures.", minimum=3, maximum=12
+    )
     members: int = option(32, "Patches in a group.", choices=(16, 32, 48, 64))
     match_interval: int = option(1, "Iterations between searches for similar patches, in a still image.", minimum=1)
 
+    def suited_to(self, state: ImageIteration) -> Self:
+        is_open = "patch" not in self.given and not state.layout.frames
+        return self.with_options(patch=stills.schedule_for(state).patch) if is_open else self
+
     def stages(self, state: ImageIteration, choose: stills.Choice) -> Iterator[Stage]:
+        from cs_imaging.priors.motion import MovingPatches
         from cs_imaging.priors.patches import PatchShape, SimilarPatches
 
         if frames := series.started(state):
-            if self.patch != PatchGroups.patch:
+            if state.layout.frames and self.patch != PatchGroups.patch:
                 warn("patch is not used, since the patches of a series have their own shapes. Leave it out.")
             yield from series.patch_stages(state, frames, self.iterations + self.patch_iterations, self.members, choose)
             return
-        yield from stills.wavelet_stages(state, self.iterations)
-        prior = SimilarPatches(PatchShape(self.patch, self.members), not state.problem.real, self.match_interval)
+        rotation = series.rotation_for(state, None)
+        yield from stills.wavelet_stages(state, self.iterations, None, rotation)
+        prior = Rotated(
+            SimilarPatches(PatchShape(self.patch, self.members), not state.problem.real, self.match_interval), rotation
+        )
+        if state.is_snapshot and state.layout.frames:
+            prior = Rotated(MovingPatches(state.layout.frames), partial(Rotation, mixes_channels=False))
         last = choose(stills.patch_threshold(state))
-        yield stills.refining_stage("patches", prior, last, constants.PATCH_STEP, self.patch_iterations)
+        yield stills.refining_stage(state, "patches", prior, last, constants.PATCH_STEP, self.patch_iterations)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -112,7 +133,7 @@ class PlugAndPlay(Preset):
     def stages(self, state: ImageIteration, choose: stills.Choice) -> Iterator[Stage]:
         from cs_imaging.priors.denoiser import Denoising
 
-        yield from stills.wavelet_stages(state, self.iterations, None, series.rotation_for(series.started(state)))
-        last = choose(constants.DENOISER_STRENGTH * stills.patch_threshold(state))
-        prior = Denoising(self.denoiser)
-        yield stills.refining_stage("denoiser", prior, last, constants.DENOISER_STEP, self.denoiser_iterations)
+        rotation = series.rotation_for(state, series.started(state))
+        yield from stills.wavelet_stages(state, self.iterations, None, rotation)
+        last, prior = choose(stills.patch_threshold(state)), Rotated(Denoising(self.denoiser), rotation)
+        yield stills.refining_stage(state, "denoiser", prior, last, constants.DENOISER_STEP, self.denoiser_iterations)

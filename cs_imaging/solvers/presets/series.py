@@ -25,7 +25,7 @@ def started(state: ImageIteration) -> int | None:
     """
     frames, channels = state.layout.frames, state.x.shape[1]
     may_be_series = not state.problem.real and channels >= min(count for _, count in constants.ALIKE_FRAMES)
-    if (frames or 1) < 2 and not may_be_series:
+    if state.is_snapshot or ((frames or 1) < 2 and not may_be_series):
         return None
     mean = _mean_image(state, frames or channels)
     if not frames or frames < 2:
@@ -40,8 +40,8 @@ def started(state: ImageIteration) -> int | None:
     return frames
 
 
-def rotation_for(frames: int | None) -> Fit:
-    return partial(Rotation, shared_phase=True) if frames else Rotation
+def rotation_for(state: ImageIteration, frames: int | None) -> Fit:
+    return partial(Rotation, shared_phase=frames == state.x.shape[1], speckled=state.is_snapshot)
 
 
 def patch_stages(
@@ -53,16 +53,17 @@ def patch_stages(
     shared = frames == state.x.shape[1]
     prior = Rotated(PatchesInTime(frames, members), partial(Rotation, shared_phase=shared, mixes_channels=False))
     count = round(constants.SERIES_LENGTH * iterations)
+    higher = constants.FEW_COILS.patch_fall
     landing, first = math.ceil(constants.LANDING * count), constants.OF_CHANGE * state.misfit
 
     def threshold(turn: int) -> float:
-        floor = constants.PATCH_FALL * stills.patch_threshold(state)
+        floor = higher * stills.patch_threshold(state)
         return stills.falling_to(max(first, floor), floor, count - landing)(turn)
 
     step = constants.PATCH_STEP
     yield Stage(name="frames", prior=prior, threshold=threshold, step=step, iterations=count - landing)
     last = choose(stills.patch_threshold(state))
-    fall = stills.falling_to(constants.PATCH_FALL * last, last, landing)
+    fall = stills.falling_to(higher * last, last, landing)
     yield Stage(name="frames", prior=prior, threshold=fall, step=step, iterations=landing, final=True)
 
 

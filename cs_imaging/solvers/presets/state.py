@@ -15,15 +15,16 @@ from cs_imaging.solvers.proximal_gradient import Iteration, StepParameters
 
 
 class ImageIteration(Iteration):
-    """Also measures what the threshold rules read.
+    """Also measures what the threshold rules read. A is scaled to a norm of 1, and the measurements with it.
 
     Attributes:
         detectors: The number of coils that measure the same thing.
         scale: A bright pixel, in the problem's units.
-        noise: The problem's stated noise, as it shows in one pixel.
+        noise: The standard deviation of one measurement, stated or estimated. 0 if it is neither.
         misfit: The same of the residual at the last proposal.
         movement: The root mean square of the last step.
         roughness: The share of the first proposal that lies in differences between neighbours.
+        started: The iterate is more than the zero from which a problem starts by default.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -32,22 +33,20 @@ class ImageIteration(Iteration):
         back = self.layout.view(problem.back_projection) * problem.step
         unit = norm(back) / math.sqrt(back.size) or 1.0
         self.mean_eigenvalue = 1.0 if self.detectors > 1 else self._mean_eigenvalue()
-        first = np.abs(self._preconditioned((back / unit).astype(self.dtype)))
+        self.noise = self.misfit = self.movement = 0.0
+        first = np.abs(self.preconditioned((back / unit).astype(self.dtype)))
         self.scale = unit * (float(np.percentile(first, 99)) or float(first.max()) or 1.0)
         self.roughness = norm(np.diff(first, axis=-1)) / (norm(first) or 1)
         self.target = (back / self.scale).astype(self.dtype, order="C")
         self._energy = (norm(problem.y.astype(np.result_type(problem.y, float))) / self.scale) ** 2 * problem.step
-        self._gain = self.mean_eigenvalue if self.mean_eigenvalue < constants.ILL_CONDITIONED else 1.0
-        self.noise = (problem.noise or 0) * math.sqrt(problem.step / self._gain) / self.scale
-        self.misfit, self.movement, self.started = 0.0, 0.0, problem.has_start
+        self.noise, self.started = (problem.noise or 0) * math.sqrt(problem.step) / self.scale, problem.has_start
         super().__init__((self.layout.view(problem.start()) / self.scale).astype(self.dtype, order="C"))
 
     def proposal(self, step: StepParameters) -> Array:
         """The image after a step towards the data. The first two steps are plain ones."""
-        started = self.count > 0 or self.started
-        descent, self.misfit = self.descent(self.ahead) if started else (self.target.copy(), 0.0)
+        descent, self.misfit = self.descent(self.ahead) if self.count or self.started else (self.target.copy(), 0.0)
         step = step if self.count > 1 else StepParameters()
-        return self.propose(self._preconditioned(descent), step.length, step.memory)
+        return self.propose(self.preconditioned(descent), step.length, step.memory)
 
     def advance(self, image: Array, step: StepParameters) -> None:
         self.accept(image)
@@ -62,25 +61,30 @@ class ImageIteration(Iteration):
     def consistent(self, image: Array) -> Array:
         """`image` with some of its residual put back, and with that the faint features that were shrunk away.
 
-        One detector gets the share that is not noise. Unstated noise is taken to be half.
+        One detector gets the share that is not noise. In a scan, unstated noise is taken to be half.
         """
         descent, misfit = self.descent(image)
         if self.detectors > 1:
             damping = constants.LAST_DAMPING * self.data_gain
             length = constants.LAST_LENGTH * (1 - self.coils_share)
             return image + length * self.damped_inverse(descent, damping, iterations=2) if length else image
-        noise_share = 0.5 if self.problem.noise is None else min(self.noise / (misfit or 1), 1) ** 2
-        damping = constants.ILL_CONDITIONED * min(self.mean_eigenvalue, 1) / 10
+        is_known = self.noise > 0 or self.problem.noise is not None or self.problem.real
+        noise_share = min(self.noise / (misfit or 1), 1) ** 2 if is_known else 0.5
+        damping = max(constants.ILL_CONDITIONED * min(self.mean_eigenvalue, 1) / 10, self._against_noise)
         return image + (1 - noise_share) * self.damped_inverse(descent, damping, tol=0.01)
-
-    def unexplained(self, image: Array) -> float:
-        """The share of the measurements' energy that an image leaves."""
-        return self.descent(image)[1] ** 2 * self.problem.y.size * self._gain / (self._energy or 1)
 
     def texture(self) -> float:
         """The size of the image's finest details: the geometric mean of their root mean square and their median."""
         details = np.abs(np.diff(np.diff(self.x[0], axis=-1), axis=-2)) / 2
         return math.sqrt(norm(details) / math.sqrt(details.size) * float(np.median(details))) if details.size else 0.0
+
+    def unexplained(self, image: Array) -> float:
+        """The share of the measurements' energy that an image leaves."""
+        return self.descent(image)[1] ** 2 * self.problem.y.size / (self._energy or 1)
+
+    @property
+    def is_ill_conditioned(self) -> bool:
+        return self.mean_eigenvalue < constants.ILL_CONDITIONED
 
     @cached_property
     def data_gain(self) -> float:
@@ -93,10 +97,26 @@ class ImageIteration(Iteration):
 
         It follows the share of AᴴA's eigenvalues that are not near zero, which one random probe shows.
         """
-        signs = self._signs() * (self.target != 0)
+        signs = self.signs() * (self.target != 0)
         passed = self.normal(signs)
         share = inner(signs, passed) ** 2 / (inner(signs, signs) * inner(passed, passed) or 1)
         return float(np.interp(share, constants.DETERMINED, (0, 1)))
+
+    @cached_property
+    def seen(self) -> Array:
+        """A flag for each pixel that any measurement depends on."""
+        return np.asarray(self.normal(self.signs()) != 0)
+
+    @cached_property
+    def is_snapshot(self) -> bool:
+        """Whether a camera added the channels up, into fewer measurements than there are unknowns."""
+        rows, columns = self.problem.A.shape
+        if self.detectors > 1 or not self.problem.real or self.x.shape[1] < 2 or 2 * rows > columns:
+            return False
+        point = np.zeros_like(self.target)
+        point[:, 0, ..., : point.shape[-2] // 4, :] = 1
+        spread = self.normal(point)[:, 1:]
+        return bool(spread.any() and not spread[..., point.shape[-2] // 2 : 3 * point.shape[-2] // 4, :].any())
 
     def favours_smooth(self) -> bool:
         """Whether a flat image is measured clearly better than a random one, as the centre of k-space makes it."""
@@ -112,7 +132,7 @@ class ImageIteration(Iteration):
         descent = self.target - self.normal(image)
         # The terms nearly cancel, so rows are added up in double precision.
         left = self._energy - float(np.vecdot(self.target, image).real.sum(dtype=float)) - inner(image, descent)
-        return descent, math.sqrt(max(left, 0) / max(self.problem.y.size, 1) / self._gain)
+        return descent, math.sqrt(max(left, 0) / max(self.problem.y.size, 1))
 
     def normal(self, image: Array) -> Array:
         """AᴴA, scaled to a norm of 1."""
@@ -126,18 +146,25 @@ class ImageIteration(Iteration):
         """(AᴴA + damping)⁻¹ of an image, roughly."""
         return conjugate_gradients(lambda v: self.normal(v) + damping * v, image, tol=tol, max_iter=iterations)
 
-    def _mean_eigenvalue(self) -> float:
-        """As a share of the largest, from the trace that one random probe shows."""
-        signs = self._signs()
-        return inner(signs, self.normal(signs)) / max(min(self.problem.A.shape), 1) or 1.0
+    def preconditioned(self, descent: Array) -> Array:
+        if not self.is_ill_conditioned:
+            return descent
+        damping = max(constants.ILL_CONDITIONED * self.mean_eigenvalue, self._against_noise)
+        return self.damped_inverse(descent, damping, tol=constants.INNER_TOL)
 
-    def _signs(self) -> Array:
+    def signs(self) -> Array:
+        """A random image, the same in every run."""
         flips = np.random.default_rng(0).integers(2, size=self.layout.out_shape, dtype=np.int8)
         signs = (2 * flips - 1).astype(self.dtype)
         signs -= signs.mean()  # an offset common to all patterns has nearly the whole trace, and is no help
         return signs
 
-    def _preconditioned(self, descent: Array) -> Array:
-        if self.mean_eigenvalue >= constants.ILL_CONDITIONED:
-            return descent
-        return self.damped_inverse(descent, constants.ILL_CONDITIONED * self.mean_eigenvalue)
+    @property
+    def _against_noise(self) -> float:
+        """The damping of a Wiener filter."""
+        return (self.noise / constants.PRIOR_ERROR) ** 2
+
+    def _mean_eigenvalue(self) -> float:
+        """As a share of the largest, from the trace that one random probe shows."""
+        signs = self.signs()
+        return inner(signs, self.normal(signs)) / max(min(self.problem.A.shape), 1) or 1.0

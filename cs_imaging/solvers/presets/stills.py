@@ -4,15 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from itertools import islice
 
-import numpy as np
-
-from cs_imaging._arrays import Array, norm
+from cs_imaging import remarks
 from cs_imaging.operators.rotation import Rotation
 from cs_imaging.priors.base import Fit, Prior, Rotated
-from cs_imaging.solvers.least_squares import descend
-from cs_imaging.solvers.presets import constants
+from cs_imaging.solvers.estimates.caching import once
+from cs_imaging.solvers.presets import constants, noise, starts
 from cs_imaging.solvers.presets.constants import ThresholdSchedule
 from cs_imaging.solvers.presets.stages import Stage
 from cs_imaging.solvers.presets.state import ImageIteration
@@ -28,17 +25,21 @@ def wavelet_stages(
     """Remove the aliasing, with a threshold that follows the data down. With `choose`, end on a fixed threshold."""
     from cs_imaging.priors.wavelets import WaveletShrinker
 
-    if state.detectors > 1 and state.data_gain < constants.WEAK_GAIN and not state.started:
-        state.restart(_unfolded(state))
-    schedule = _schedule(state)
+    if _seeks_noise(state) and state.mean_eigenvalue < constants.MAY_STOP_FREQUENCIES:
+        _take_noise(state, noise.beyond_reach(state))
+    schedule = schedule_for(state)
+    if not state.started and schedule is constants.HOLES:
+        state.restart(starts.filled(state))
+    elif not state.started and state.detectors > 1 and state.data_gain < constants.WEAK_GAIN:
+        state.restart(starts.unfolded(state))
     prior = Rotated(WaveletShrinker(schedule.level_ratio, periodic=not state.problem.real), rotation)
-    count, level = iterations * schedule.length, math.inf
+    count, level, passage = iterations * schedule.length, math.inf, noise.Passage.of(state)
     landing = math.ceil(constants.LANDING * count) if choose else 0
 
     def rule(turn: int, movement: float) -> float:
         falling = schedule.first * (schedule.last / schedule.first) ** (turn / count)
-        own = constants.OF_MISFIT * state.misfit, constants.OF_MOVEMENT * movement, constants.OF_NOISE * state.noise
-        return min(level, math.hypot(falling, *own))
+        own = constants.OF_MISFIT * _residual(state), constants.OF_MOVEMENT * movement
+        return min(level, math.hypot(falling, *own, constants.OF_NOISE * passage.threshold))
 
     def threshold(turn: int) -> float:
         nonlocal level
@@ -48,11 +49,16 @@ def wavelet_stages(
         return turn + 1 >= count - landing and state.movement <= constants.AT_REST * state.misfit
 
     most = (2 * count if schedule is constants.MANY_COILS else count) - landing
-    step = constants.WAVELET_STEP
+    step = passage.tempered(constants.WAVELET_STEP, patch_threshold(state))
     yield Stage(name="wavelets", prior=prior, threshold=threshold, step=step, iterations=most, at_rest=at_rest)
+    if _seeks_noise(state) and _take_noise(state, noise.in_flat_regions(state)):
+        passage, level, again = noise.Passage.of(state), math.inf, constants.AFTER_NOISE_IS_FOUND
+        step, level = passage.tempered(constants.WAVELET_STEP, passage.threshold), rule(count, 0)
+        state.restart(state.x)
+        yield Stage(name="wavelets", prior=prior, threshold=lambda _: level, step=step, iterations=again)
     if choose:
-        last = choose(rule(state.count + landing - 1, state.movement / 2))
-        fall = falling_to(min(level, schedule.first), last, landing + 1)
+        last = choose(rule(count - 1 + max(state.count - count + landing, 0), state.movement / 2))
+        fall = falling_to(min(level, max(schedule.first, last)), last, landing + 1)
         yield Stage(
             name="wavelets",
             prior=prior,
@@ -63,56 +69,77 @@ def wavelet_stages(
         )
 
 
-def refining_stage(name: str, prior: Prior, last: float, step: StepParameters, iterations: int) -> Stage:
+def refining_stage(
+    state: ImageIteration, name: str, prior: Prior, last: float, step: StepParameters, iterations: int
+) -> Stage:
     """The final stage, with a stronger prior than wavelets and a threshold that falls a little to `last`."""
-    threshold = falling_to(constants.PATCH_FALL * last, last, iterations)
-    settled = constants.SETTLED
+    schedule, passage = schedule_for(state), noise.Passage.of(state)
+    count = iterations * schedule.patch_length
+    # Only the part that is not noise starts higher, since the noise stays.
+    first = math.sqrt(last**2 + (schedule.patch_fall**2 - 1) * max(last**2 - passage.threshold**2, 0))
     return Stage(
         name=name,
-        prior=Rotated(prior),
-        threshold=threshold,
-        step=step,
-        iterations=iterations,
-        settled=settled,
+        prior=prior,
+        threshold=falling_to(first, last, count),
+        step=passage.tempered(step, last),
+        iterations=count,
+        settled=schedule.settled,
         final=True,
     )
 
 
 def patch_threshold(state: ImageIteration) -> float:
     """About the size of what is left in a pixel, after the wavelet stage, that is not image."""
-    texture = state.texture()
+    texture, schedule = state.texture(), schedule_for(state)
     if state.detectors == 1:
-        own = constants.OF_TEXTURE * texture
+        own = math.hypot(schedule.of_texture * texture, noise.Passage.of(state).threshold)
     else:
         # On a trajectory a few large singular values shorten the step, and the residual with it.
-        misfit = state.misfit / state.data_gain
+        misfit = _residual(state) / state.data_gain
         own = constants.OF_MEAN * misfit**constants.MISFIT_WEIGHT * texture ** (1 - constants.MISFIT_WEIGHT)
-    return math.hypot(own, state.noise, constants.SMALLEST_THRESHOLD)
+    return math.hypot(own, schedule.patch_floor)
 
 
-def _unfolded(state: ImageIteration) -> Array:
-    """Least squares, for as long as the image grows. Gradient steps would need many times as long."""
-    image, size = np.zeros_like(state.target), 0.0
-    steps = descend(lambda v: state.normal(v) + constants.LEAST_DAMPING * v, image, state.target.copy(), 0)
-    for _ in islice(steps, constants.GROWTH_INTERVAL - 1, constants.LONGEST_UNFOLDING, constants.GROWTH_INTERVAL):
-        previous, size = size, norm(image)
-        if size <= (1 + constants.LEAST_GROWTH) * previous:
-            break
-    return image
-
-
-def _schedule(state: ImageIteration) -> ThresholdSchedule:
-    if state.detectors > 2:
-        return constants.MANY_COILS
-    if (
-        state.detectors == 1
-        and state.roughness > constants.ROUGH
-        and (state.problem.real or not state.favours_smooth())
-    ):
-        return constants.ROUGH_PICTURE
+@once
+def schedule_for(state: ImageIteration) -> ThresholdSchedule:
+    if state.detectors > 1:
+        return constants.MANY_COILS if state.detectors > 2 else constants.FEW_COILS
+    if state.is_snapshot:
+        return constants.SNAPSHOT
+    if state.roughness > constants.ROUGH and (state.problem.real or not state.favours_smooth()):
+        # Among very few pixels the gaps are wide too, and wavelets are the better way to close them.
+        has_holes = state.seen.mean() > 0.5 and starts.has_holes(state)
+        return constants.HOLES if has_holes else constants.ROUGH_PICTURE
+    if starts.has_holes(state):
+        return constants.HOLES
     return constants.PICTURE if state.problem.real else constants.FEW_COILS
 
 
 def falling_to(first: float, last: float, count: int) -> Callable[[int], float]:
     """A geometric sequence of `count` thresholds that ends on `last` exactly."""
     return lambda turn: last * (first / last) ** (1 - turn / (count - 1)) if last > 0 and turn < count - 1 else last
+
+
+def _residual(state: ImageIteration) -> float:
+    """As it shows in a pixel. With several coils it holds the noise, unless the fit has taken some of that in."""
+    if state.detectors > 1:
+        return max(state.misfit, state.noise)
+    if state.noise:
+        return 0.0
+    return state.misfit / math.sqrt(state.mean_eigenvalue if state.is_ill_conditioned else 1)
+
+
+def _seeks_noise(state: ImageIteration) -> bool:
+    """The noise of an undersampled scan is in its full scan too, and the rule of the texture is made for it."""
+    rows, columns = state.problem.A.shape
+    is_picture = state.problem.real or rows >= constants.NEARLY_ALL * columns
+    is_unknown = state.problem.noise is None and not state.noise
+    return state.detectors == 1 and is_picture and is_unknown and not state.is_snapshot
+
+
+def _take_noise(state: ImageIteration, level: float) -> bool:
+    state.noise = level
+    if level:
+        size = level * state.scale / math.sqrt(state.problem.step)
+        remarks.note(f"The noise in a measurement was estimated as {size:.2g}. If you know it, give --noise.")
+    return level > 0
