@@ -15,7 +15,7 @@ from cs_imaging.problem import Problem
 from cs_imaging.remarks import warn
 from cs_imaging.solvers import Result, Solver, Step
 from cs_imaging.solvers.auto import Auto
-from cs_imaging.solvers.loop import run
+from cs_imaging.solvers.loop import checked_run
 from cs_imaging.solvers.registry import find_solver
 
 if TYPE_CHECKING:
@@ -66,7 +66,7 @@ class Recipe:
             warn(f"{self._method.name} does not use the wavelet, levels or grouping given. Leave them out.")
         if self.levels is not None and self._pixels_are_sparse:
             warn("levels is not used, since the wavelet is none. Leave it out.")
-        result = run(problem, self._method, self.callback, self.progress)
+        result = checked_run(problem, self._method, self.callback, self.progress)
         is_implied = self.transform is None and "@" not in self.solver.name
         return replace(result, solver=getattr(result.solver, "method", result.solver)) if is_implied else result
 

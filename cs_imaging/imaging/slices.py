@@ -10,6 +10,7 @@ import numpy as np
 from cs_imaging import remarks
 from cs_imaging._arrays import Array
 from cs_imaging.coils import VirtualCoils, mix
+from cs_imaging.imaging import coverage
 from cs_imaging.imaging.acquisitions import Acquisition
 from cs_imaging.imaging.coil_views import CoilViews
 from cs_imaging.imaging.combining import Combining, coil_images, combined, inverse_gain
@@ -36,6 +37,8 @@ def recover(
         elif isinstance(recipe.solver, Grappa):
             (acquisition, filling), recipe = filled(acquisition, recipe.solver), plain
         predicts = not isinstance(recipe.solver, ZeroFilled)
+        if predicts:
+            coverage.check_gaps(acquisition)
         model = Model.of(acquisition, coils, predicts)
         solved = recipe.solve(model.problem(_weighted_noise(noise, acquisition.sampling)))
         x = model.images(solved.x) if predicts else None

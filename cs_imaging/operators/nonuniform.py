@@ -61,6 +61,11 @@ class NonuniformFourier(Operator):
         self._precision = complex_type(points.dtype)
         self._transfer_functions: dict[np.dtype[Any], Array] = {}
 
+    @property
+    def points(self) -> Array:
+        """The trajectory as (point, axis), in cycles per pixel."""
+        return self._angles.T / (2 * np.pi)
+
     def forward(self, x: Array) -> Array:
         dtype = complex_type(x.dtype)
         samples = self._plan(2, self.in_shape, _ACCURACY[dtype.itemsize]).execute(np.ascontiguousarray(x, complex))

@@ -1,32 +1,52 @@
 """The default method, and all of its policy."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
+from cs_imaging import holdout, remarks
+from cs_imaging._arrays import Array, norm
 from cs_imaging.problem import Problem
-from cs_imaging.remarks import warn
-from cs_imaging.solvers.base import Solver, Step
+from cs_imaging.solvers import estimates
+from cs_imaging.solvers.base import Result, Solver, Status, Step
 from cs_imaging.solvers.options import option
 from cs_imaging.solvers.registry import find_solver
-from cs_imaging.solvers.sparse_or_not import SparseOrNot
 
-_EFFORTS = {
+_EFFORTS: dict[str, tuple[str, dict[str, Any]]] = {
     "fast": ("wavelet-groups", {"iterations": 10}),
     "normal": ("patch-groups", {"iterations": 6, "patch_iterations": 12, "members": 16, "match_interval": 2}),
     "best": ("patch-groups", {}),
 }
+# A residual below this share of the measurements is rounding, and needs no second opinion.
+_EXACT = 1e-5
+# An unknown may be an image if two of its axes are this long.
+_SMALLEST_SIDE = 8
+# Not if this share of the back-projection's entries holds that share of its energy: it is then an image's coefficients.
+_FEW, _NEARLY_ALL = 0.15, 0.96
+# It is one if several coils see it, or an image method's held-out error is under this share of a sparse fit's.
+_CLEARLY_BETTER = 0.9
+# Up to this many unknowns, it also tries whether a picture is exactly sparse. Beyond, that would take too long.
+_MOST_TRIED = 2**15
+# It tries the bases in which the estimate is spread at most this much more widely than in the best.
+_BASES, _NEAR_TIE = ("none", "haar", "db4"), 1.1
+# There it must leave no more than this multiple of the stated noise, or this share of the measurements.
+_NOISE_MARGIN, _ROUNDING = 1.1, 1e-4
 
 
 @dataclass(frozen=True, kw_only=True)
 class Auto(Solver):
-    """Choose among wavelet-groups, patch-groups and group-l0, from the data."""
+    """Choose among wavelet-groups, patch-groups, group-l0 and group-lasso, from the data."""
 
     name = "auto"
     takes_bounds = takes_any_loss = takes_overlap = takes_unpenalised = True
 
     effort: str = option(
-        "normal", "On images: fast takes half the time, best eight times.", choices=("fast", "normal", "best")
+        "normal", "On images: fast takes half the time, best about ten times.", choices=("fast", "normal", "best")
     )
 
     def for_images(self) -> Solver:
@@ -36,24 +56,126 @@ class Auto(Solver):
 
     def in_frame(self, fitted: bool) -> Solver:
         """The method in a redundant transform. Only in one that is fitted to the image do concave penalties win."""
-        self._without_effort()
+        _leave_unused(self.effort)
         return find_solver("dc-extrapolation" if fitted else "group-lasso", **self._limits)
 
     def resolve(self, problem: Problem) -> Solver:
-        """The method for an unknown that is sparse itself."""
-        self._without_effort()
-        return SparseOrNot(**self._limits)
+        """The method for an unknown that may be sparse itself."""
+        return SparseOrNot(effort=self.effort, **self._limits)
 
     def steps(self, problem: Problem) -> Iterator[Step]:
         return self.resolve(problem).steps(problem)
 
-    def _without_effort(self) -> None:
-        if self.effort != "normal":
-            warn(
-                f"effort={self.effort} is not used: it is for an image with no transform given. Leave one of them out."
-            )
+    def exactly_sparse(
+        self, problem: Problem, result: Result, spread: Callable[[str, Array], float], solve: Callable[[str], Result]
+    ) -> tuple[Result, str] | None:
+        """For a picture with this result: group-l0's, and its basis, if that leaves nothing but the stated noise.
+
+        Args:
+            problem: The picture's.
+            result: Of the method for images.
+            spread: How widely an image is spread in a basis.
+            solve: Runs group-l0 in a basis.
+        """
+        if self.effort == "fast" or result.status is not Status.COMPLETED or problem.A.shape[1] > _MOST_TRIED:
+            return None
+        if _measures_locally(problem):  # which never pins down a sparse picture exactly
+            return None
+        spreads = np.array([spread(basis, result.x) for basis in _BASES])
+        allowed = max((problem.noise or 0) * problem.y.size**0.5 * _NOISE_MARGIN, _ROUNDING * norm(problem.y))
+        for index in np.argsort(spreads)[: np.count_nonzero(spreads <= _NEAR_TIE * spreads.min())]:
+            sparse = solve(_BASES[index])
+            if sparse.status is Status.CONVERGED and norm(problem.A.forward(sparse.x) - problem.y) <= allowed:
+                return sparse, _BASES[index]
+        return None
 
     @property
     def _limits(self) -> dict[str, Any]:
         """Those that the user set. Otherwise the chosen method keeps its own."""
         return {name: value for name, value in self.given.items() if name in ("max_iter", "tol")}
+
+
+@dataclass(frozen=True, kw_only=True)
+class SparseOrNot(Solver):
+    """Try group-l0, and hand over unless it finds a sparse signal that predicts the data better than group lasso.
+
+    A signal that a reweighted fit finds goes to dc-line-search, as overlaps do. An image goes to the method for
+    images, and anything else to group lasso. Group-l0's result is clipped to any bounds.
+    """
+
+    name = "auto"
+    takes_bounds = takes_any_loss = takes_overlap = takes_unpenalised = True
+
+    max_iter: int = option(5000, "Stop after this many iterations, of all methods together.", minimum=1)
+    tol: float | None = option(None, "Default: the chosen method's.", minimum=0)  # type: ignore[assignment]
+    effort: str = option("normal", "If the unknown turns out to be an image.", choices=tuple(_EFFORTS))
+
+    def steps(self, problem: Problem) -> Iterator[Step]:
+        may_be_image = _may_be_image(problem)
+        if not may_be_image:
+            _leave_unused(self.effort)
+        is_scan = may_be_image and problem.A.detector_count > 1
+        if not (problem.groups.overlapping or is_scan):
+            for step in self._steps_of("group-l0", problem):
+                x = step.x if problem.bounds is None else np.clip(step.x, *problem.bounds)
+                if step.status is None or (step.status is Status.CONVERGED and _is_believable(problem, x)):
+                    yield replace(step, x=x)
+        if problem.groups.overlapping or (not is_scan and estimates.sharp_fit(problem)):
+            yield from self._steps_of("dc-line-search", problem)
+        elif is_scan or (may_be_image and _is_image(problem)):
+            remarks.note("The unknown is not sparse itself, so it was recovered as an image.")
+            method, options = _EFFORTS[self.effort]
+            yield from self._steps_of(method, problem, **options)
+        else:
+            yield from self._steps_of("group-lasso", problem)
+
+    def _steps_of(self, method: str, problem: Problem, **options: Any) -> Iterator[Step]:
+        limits = {"max_iter": self.max_iter} | ({} if self.tol is None else {"tol": self.tol})
+        solver = find_solver(method, **limits, **options).resolve(problem)
+        return (replace(step, solver=step.solver or solver) for step in solver.steps(problem))
+
+
+def _leave_unused(effort: str) -> None:
+    if effort != "normal":
+        remarks.warn(f"effort={effort} is not used: it is for an image with no transform given. Leave one of them out.")
+
+
+def _is_believable(problem: Problem, x: Array) -> bool:
+    """Whether a least-squares fit leaves no more than the stated noise, and predicts better than the group lasso."""
+    residual = norm(problem.A.forward(x) - problem.y)
+    if residual <= _EXACT * norm(problem.y) or not problem.is_least_squares:
+        return problem.is_least_squares or problem.bounds is None
+    given, active = estimates.equations(problem), np.count_nonzero(problem.groups.norms(x))
+    spare = max(1 - active / estimates.determined_groups(problem), 1 / given.count)
+    noise = given.residual(problem.A.forward(x)) / math.sqrt(spare)
+    if problem.noise is not None and noise > estimates.MISFIT_MARGIN * problem.noise:
+        return False
+    return noise / math.sqrt(spare) <= estimates.rough_fit(problem).error
+
+
+def _may_be_image(problem: Problem) -> bool:
+    has_shape = sum(length >= _SMALLEST_SIDE for length in problem.shape) >= 2 and len(problem.shape) <= 5
+    is_open = problem.sparsity is None and (problem.axes is not None or not problem.has_groups)
+    if not (has_shape and is_open and problem.is_least_squares and problem.bounds is None and problem.responses == 1):
+        return False
+    moduli = np.sort(np.abs(problem.back_projection), axis=None)
+    return norm(moduli[-round(_FEW * moduli.size) :]) < math.sqrt(_NEARLY_ALL) * norm(moduli)
+
+
+def _is_image(problem: Problem) -> bool:
+    """Whether the method for images predicts held-out measurements better than group lasso does."""
+    if problem.y.size < 2:
+        return False
+    split = holdout.split(problem)
+    with remarks.collected():
+        *_, image = Auto(effort="fast").for_images().steps(split.fitted)
+    return split.error(image.x) < _CLEARLY_BETTER * split.error(estimates.rough_fit(split.fitted).x)
+
+
+def _measures_locally(problem: Problem) -> bool:
+    """Whether the measurements of one corner of a picture tell next to nothing of the opposite one."""
+    corner = np.zeros(problem.layout.out_shape, problem.dtype)
+    rows, columns = (max(length // 4, 1) for length in corner.shape[-2:])
+    corner[..., rows : 2 * rows, columns : 2 * columns] = np.random.default_rng(0).standard_normal((rows, columns))
+    spread = problem.layout.view(problem.normal(problem.layout.restored(corner)))
+    return norm(spread[..., 3 * rows :, :]) + norm(spread[..., 3 * columns :]) <= _ROUNDING * norm(spread)

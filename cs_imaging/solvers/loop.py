@@ -16,6 +16,7 @@ from cs_imaging.errors import InputError
 from cs_imaging.problem import Problem
 from cs_imaging.progress import progress_bar
 from cs_imaging.solvers.base import Result, Solver, Status, Step
+from cs_imaging.solvers.checks import check
 from cs_imaging.solvers.registry import find_solver
 from cs_imaging.solvers.regression import intercept, posed
 
@@ -48,10 +49,21 @@ def solve(
     solver = find_solver(method, **options)
     if not isinstance(problem, Problem):
         raise InputError(f"solve takes a Problem, not a {type(problem).__name__}. Build one with Problem(A, y).")
-    result = run(problem if start is None else problem.starting_from(start), solver, callback, progress)
+    result = checked_run(problem if start is None else problem.starting_from(start), solver, callback, progress)
     remarks.note(*result.notes)
     remarks.warn(*result.warnings)
     return result
+
+
+def checked_run(
+    problem: Problem, solver: Solver, callback: Callable[[Step], bool | None] | None = None, progress: bool = False
+) -> Result:
+    """`run`, and then the checks of its result."""
+    result = run(problem, solver, callback, progress)
+    is_image = len(problem.shape) > 1 and (problem.axes is not None or solver.on_images)
+    with remarks.collected() as said:
+        check(posed(problem) if problem.is_least_squares else problem, result, is_image and not problem.intercept)
+    return replace(result, warnings=list(dict.fromkeys(result.warnings + said.warnings)))
 
 
 def run(

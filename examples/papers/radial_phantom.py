@@ -24,7 +24,9 @@ ELLIPSES = (
 )
 # A colour for each of the phantom's values: 0, 0.1, 0.2, 0.3, 0.4 and 1.
 TISSUES = np.array([[0, 0, 0], [0.1, 0.5, 0.3], [0.2, 0.35, 0.1], [0.6, 0.2, 0.3], [0.3, 0.6, 0.8], [1, 0.7, 0.9]])
+VIVID = np.array([[0, 0, 0], [0, 1, 0], [1, 0, 1], [0, 1, 1], [1, 1, 0], [0, 1, 0]], float)
 COLOURINGS = {
+    "vivid": lambda grey: VIVID[np.searchsorted([0.05, 0.15, 0.25, 0.35, 0.5], grey[..., 0])],
     "tissues": lambda grey: TISSUES[np.searchsorted([0.05, 0.15, 0.25, 0.35, 0.5], grey[..., 0])],
     "contrasts": lambda grey: grey ** np.array([1, 0.5, 2]),
     "tinted": lambda grey: grey * np.array([1, 0.8, 0.6]),

@@ -40,7 +40,7 @@ class AIHT(Baseline):
         assert self.sparsity is not None
         problem = self.seen(problem)
         keep_largest = problem.groups.keep_largest
-        x = keep_largest(problem.start() if problem.has_start else estimates.pilot(problem).x, self.sparsity)
+        x = keep_largest(estimates.first_guess(problem), self.sparsity)
         while True:
             descent = -problem.gradient(x)
             step = _exact_step(problem, descent * (x != 0) if x.any() else keep_largest(descent, self.sparsity))

@@ -92,5 +92,5 @@ class Penalised(Baseline):
         if self.convex and not problem.has_start:
             first = estimates.largest_weight(problem) / 2
         elif not problem.has_start:
-            first, problem = estimates.noise_threshold(problem), problem.starting_from(estimates.pilot(problem).x)
+            first, problem = estimates.noise_threshold(problem), problem.starting_from(estimates.first_guess(problem))
         yield from continuation(problem, lambda thresholds: self.iterate(problem, thresholds), first, last)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import partial
 
 import numpy as np
 
@@ -53,7 +53,7 @@ class TotalVariation(Solver):
 
 def analysis_steps(solver: Solver, problem: Problem, K: Operator, groups: Groups) -> Iterator[Step]:
     """The group lasso of Kx, for a solver with the options `weight` and `tol`, which are derived if they are open."""
-    guide = cache(lambda: first_image(problem))
+    guide = partial(first_image, problem)
     weight, tol = solver.options["weight"], solver.options["tol"]
     if weight is None and len(problem.shape) < 2:
         raise InputError(f"{solver.name} derives its weight in this transform only for an image. Give a weight.")

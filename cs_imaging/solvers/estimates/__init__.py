@@ -6,8 +6,9 @@ Every estimate scales with the data and with the operator, and is computed once 
 from cs_imaging.solvers.estimates.columns import column_norm, column_norms, group_norms
 from cs_imaging.solvers.estimates.doubts import is_compressible, pilot
 from cs_imaging.solvers.estimates.equations import determined_groups, equations, measurement_count
-from cs_imaging.solvers.estimates.levels import MISFIT_MARGIN, misfit, noise, noise_threshold, sparsity, without_groups
+from cs_imaging.solvers.estimates.levels import MISFIT_MARGIN, better_fit, first_guess, misfit, noise, noise_threshold, sparsity, without_groups
 from cs_imaging.solvers.estimates.rough_fit import Pilot, rough_fit
+from cs_imaging.solvers.estimates.sharp_fit import sharp_fit
 from cs_imaging.solvers.estimates.weights import (
     empty_fit,
     largest_weight,
@@ -19,11 +20,13 @@ from cs_imaging.solvers.estimates.weights import (
 __all__ = [
     "MISFIT_MARGIN",
     "Pilot",
+    "better_fit",
     "column_norm",
     "column_norms",
     "determined_groups",
     "empty_fit",
     "equations",
+    "first_guess",
     "group_norms",
     "is_compressible",
     "largest_weight",
@@ -33,6 +36,7 @@ __all__ = [
     "noise_threshold",
     "pilot",
     "rough_fit",
+    "sharp_fit",
     "smallest_weight",
     "sparsity",
     "stiffness",

@@ -12,7 +12,8 @@ from cs_imaging.problem import Problem
 from cs_imaging.solvers.estimates.caching import once
 from cs_imaging.solvers.estimates.columns import group_norms
 from cs_imaging.solvers.estimates.equations import determined_groups
-from cs_imaging.solvers.estimates.rough_fit import Pilot, rough_fit
+from cs_imaging.solvers.estimates.rough_fit import Pilot, held_out_share, rough_fit
+from cs_imaging.solvers.estimates.sharp_fit import sharp_fit
 
 # A cause is named if removing it cuts the predicted error to this share. More would name causes by chance.
 _CURED = 0.7
@@ -24,13 +25,15 @@ _SUSPICIOUS_SPREAD = 3.0
 _MOST_PROBED = 2**11
 # A fit that leaves this share of the error has found nothing.
 _USELESS = 0.95
-# Where the equations are too few to tell, a fit with this share of its groups active is not sparse.
-_DENSE = 0.5
+# A fit that leaves less than this share of the equations unspent is dense.
+_DENSE = 0.2
 
 
 def pilot(problem: Problem) -> Pilot:
     """`rough_fit`, with a warning if there is reason to doubt it. Whatever sets a default should ask for this one."""
     remarks.warn(*_doubts(problem))
+    if rough_fit(problem).held_out:
+        remarks.note("A's columns are much alike. If that is a redundant transform, give it as Problem(transform=).")
     return rough_fit(problem)
 
 
@@ -39,8 +42,10 @@ def is_compressible(problem: Problem) -> bool:
     if not problem.is_least_squares or determined_groups(problem) >= problem.groups.count:
         return True
     fit = rough_fit(problem)
-    active = np.count_nonzero(problem.groups.norms(fit.x))
-    return fit.unexplained < _USELESS and active <= max(_DENSE * problem.groups.count, determined_groups(problem))
+    if fit.unexplained >= _USELESS or fit.held_out or fit.spare > _DENSE or problem.y.size < 20:
+        return fit.unexplained < _USELESS or sharp_fit(problem) is not None
+    # So dense a fit may only have used up its equations. Its predicted error is then no guide.
+    return held_out_share(problem, fit.weight) < _USELESS or sharp_fit(problem) is not None
 
 
 @once

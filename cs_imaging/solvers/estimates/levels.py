@@ -2,13 +2,29 @@
 
 import numpy as np
 
+from cs_imaging._arrays import Array
 from cs_imaging.problem import Problem
 from cs_imaging.solvers.estimates.caching import once
 from cs_imaging.solvers.estimates.doubts import pilot
+from cs_imaging.solvers.estimates.rough_fit import Pilot
+from cs_imaging.solvers.estimates.sharp_fit import SharpFit, sharp_fit
 from cs_imaging.solvers.estimates.weights import reach, smallest_weight, stiffness
 
 # A fit's residual is believed over the stated noise when it is this many times larger: beyond its own error.
 MISFIT_MARGIN = 1.5
+# A signal that the sharp fit finds has few faint groups to lose, so the threshold is this much higher.
+_SHARP_MARGIN = 1.5
+
+
+def better_fit(problem: Problem) -> Pilot | SharpFit:
+    """The sharp fit if there is one, and else the pilot. Doubts about the problem are voiced either way."""
+    rough = pilot(problem)
+    return sharp_fit(problem) or rough
+
+
+def first_guess(problem: Problem) -> Array:
+    """Where a method that is not convex starts: at the problem's own start, or else at the better pilot fit."""
+    return problem.start() if problem.has_start else better_fit(problem).x.copy()
 
 
 def noise(problem: Problem) -> float:
@@ -16,7 +32,7 @@ def noise(problem: Problem) -> float:
     if problem.noise is not None:
         return problem.noise
     level = problem.loss.slope_noise(problem.y)
-    return pilot(problem).noise if level is None else level
+    return better_fit(problem).noise if level is None else level
 
 
 def misfit(problem: Problem) -> float:
@@ -24,15 +40,20 @@ def misfit(problem: Problem) -> float:
     stated = noise(problem)
     if not problem.is_least_squares:
         return stated
-    return pilot(problem).noise if pilot(problem).noise > MISFIT_MARGIN * stated else stated
+    left = better_fit(problem).noise
+    return left if left > MISFIT_MARGIN * stated else stated
 
 
 def sparsity(problem: Problem) -> int:
     """The number of non-zero groups: the problem's own, or else how many of the pilot's stand out from its error."""
     if problem.sparsity is not None:
         return problem.sparsity
+    if sharp := sharp_fit(problem):
+        return max(sharp.sparsity, 1)
     fit = pilot(problem)
     norms = problem.groups.norms(fit.x).astype(float)
+    if fit.held_out:  # Columns that are alike share the signal, so no group stands out.
+        return max(int(np.count_nonzero(norms)), 1)
     # Undo the shrinkage: what is left is the signal plus an error like Aᴴ·noise, for noise of the size `fit.error`.
     unshrunk = norms[norms > 0] * stiffness(problem) + fit.weight / (fit.spare or 1)
     count = unshrunk.size
@@ -52,7 +73,10 @@ def noise_threshold(problem: Problem, level: float | None = None) -> float:
         level: The standard deviation of one measurement. Default: `misfit(problem)`.
     """
     level = misfit(problem) if level is None else level
-    return max(reach(problem, level, sparsity(problem)), smallest_weight(problem))
+    if problem.is_least_squares and problem.noise is None and (fit := pilot(problem)).held_out:
+        return max(min(fit.weight, reach(problem, level, sparsity(problem))), smallest_weight(problem))
+    margin = _SHARP_MARGIN if sharp_fit(problem) else 1.0
+    return max(margin * reach(problem, level, sparsity(problem)), smallest_weight(problem))
 
 
 def without_groups(problem: Problem) -> Problem:

@@ -40,6 +40,7 @@ class Pilot:
         noise: The standard deviation of one measurement that would explain its residual.
         error: The error with which it would predict a new measurement.
         unexplained: That error over the error of a fit with no active group.
+        held_out: That error was measured on held-out data, since A's columns are too alike to predict it.
     """
 
     x: Array
@@ -47,6 +48,7 @@ class Pilot:
     noise: float
     error: float
     unexplained: float = 1.0
+    held_out: bool = False
 
     @property
     def spare(self) -> float:
@@ -80,6 +82,13 @@ def rough_fit(problem: Problem) -> Pilot:
         best = _by_holding_out(problem, first, last) if measurement_count(problem) >= 2 * _FOLDS else best
     best.x.flags.writeable = False
     return best
+
+
+def held_out_share(problem: Problem, weight: float) -> float:
+    """The error with which a fit at this weight predicts measurements that it was not given, over their size."""
+    split = holdout.split(problem)
+    *_, (x, _) = _path(split.fitted, max(largest_weight(problem), 2 * weight), weight)
+    return norm(split.residuals(x)) / (norm(split.residuals(empty_fit(split.fitted))) or 1)
 
 
 def _path(problem: Problem, first: float, last: float) -> Iterator[tuple[Array, float]]:
@@ -135,7 +144,7 @@ def _by_holding_out(problem: Problem, first: float, last: float) -> Pilot:
     ):
         residual = equations(problem).residual(problem.A.forward(x))
         error = max(held_out_error([other for other, _ in others]), residual)
-        fits.append(Pilot(x, weight, math.sqrt(residual * error), error, error / empty_error))
+        fits.append(Pilot(x, weight, math.sqrt(residual * error), error, error / empty_error, held_out=True))
         if residual <= _INTERPOLATED * error:
             break
     least = min(fit.error for fit in fits)

@@ -25,6 +25,8 @@ from cs_imaging.solvers.papers.nonmonotone import Subproblem, nonmonotone_descen
 
 # The default cap over the size that noise gives a group. Larger is nearer the group lasso, which suits real images.
 _CAP_RATIO = 2.0
+# The same for a signal that is known to be sparse.
+_SHARP_CAP_RATIO = 0.5
 # The default knee over the cap. Larger makes the MCP and the fraction more like ℓ1.
 _KNEE_RATIO = 2.0
 # The default radius is at least this many roundings of ‖y‖, so that noiseless data can be fitted.
@@ -73,7 +75,7 @@ class CappedConcave(Solver):
         assert self.first_weight and self.first_smoothing and self.decay and self.x_scale
         constraints = self._constraints(problem)
         stage = Subproblem(self._capped(problem), constraints, self.first_weight, self.first_smoothing)
-        point, feasible = constraints.at(_start(problem)), None
+        point, feasible = constraints.at(estimates.first_guess(problem)), None
         accuracy = self.first_accuracy
         for number in itertools.count():
             # A feasible point costs at most 1 for each group, so it need not be found until the iterate costs more.
@@ -115,7 +117,7 @@ class CappedConcave(Solver):
             solver = replace(solver, radius=_noise_radius(problem))
         assert solver.radius is not None
         cap = self.penalty.cap if isinstance(self.penalty, Capped) else self.cap
-        cap = cap or _CAP_RATIO * estimates.noise_threshold(problem) / estimates.column_norm(problem) ** 2 or 1.0
+        cap = cap or _default_cap(problem)
         if not isinstance(self.penalty, str):
             require_concave(self.name, self.penalty, cap)
         y_scale = self.y_scale or max(solver.radius, _least_radius(problem)) or 1.0
@@ -170,12 +172,13 @@ class CappedConcave(Solver):
         return Step(x, objective=value, details=figures | {"violation": self._violation(point)})
 
 
-def _start(problem: Problem) -> Array:
-    return problem.start() if problem.has_start else estimates.pilot(problem).x.copy()
+def _default_cap(problem: Problem) -> float:
+    ratio = _SHARP_CAP_RATIO if estimates.sharp_fit(problem) else _CAP_RATIO
+    return ratio * estimates.noise_threshold(problem) / estimates.column_norm(problem) ** 2 or 1.0
 
 
 def _pilot_radius(problem: Problem) -> float:
-    return norm(problem.A.forward(estimates.pilot(problem).x) - problem.y)
+    return norm(problem.A.forward(estimates.better_fit(problem).x) - problem.y)
 
 
 def _least_radius(problem: Problem) -> float:
@@ -186,5 +189,7 @@ def _noise_radius(problem: Problem) -> float:
     """What the best fit on the true support leaves of the noise, and one standard deviation more."""
     rows = estimates.measurement_count(problem)
     fitted = estimates.sparsity(problem) * float(problem.groups.sizes.mean()) + problem.groups.unpenalised
+    if problem.real:  # A real unknown takes up half of a complex measurement.
+        fitted /= estimates.equations(problem).parts
     spare = max(rows - fitted, 1)
     return max(estimates.noise(problem) * math.sqrt(spare + math.sqrt(2 * spare)), _least_radius(problem))

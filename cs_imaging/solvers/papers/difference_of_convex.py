@@ -113,12 +113,19 @@ class _DifferenceOfConvex(Solver):
         if self.cap_steps == 0 or (self.cap_steps is not None and self.first_cap is not None):
             return solver
         balance = solver._balanced_cap(problem)
-        if self.first_cap is None:  # a large cap would wipe out a given start
-            solver = replace(solver, first_cap=balance if problem.has_start else max(_largest_group(problem), balance))
+        if self.first_cap is None:  # a large cap would wipe out a start
+            solver = replace(solver, first_cap=balance if problem.has_start or self._start(problem).any() else max(_largest_group(problem), balance))
         if self.cap_steps is None:
             fall = _LAST_CAP_SHARE * balance / solver.first_cap if balance and solver.first_cap else 1.0
             solver = replace(solver, cap_steps=max(math.ceil(math.log(fall, self.cap_decay)), 0))
         return solver
+
+    def _start(self, problem: Problem) -> Array:
+        """Zero, unless the signal is too dense for continuation from there, or A's columns too alike."""
+        if problem.has_start or self.schedule == "linear" or not problem.is_least_squares:
+            return problem.start()
+        is_hard = estimates.sharp_fit(problem) or estimates.rough_fit(problem).held_out
+        return problem.starting_from(estimates.first_guess(problem)).start() if is_hard else problem.start()
 
     def _with_penalty_as_options(self) -> Self:
         if self.penalty is None:
@@ -228,7 +235,7 @@ class DCLineSearch(_DifferenceOfConvex):
     decrease: float = option(1e-4, "The decrease asked of a step, over the Lipschitz constant.", above=0, maximum=1)
 
     def steps(self, problem: Problem) -> Iterator[Step]:
-        point, share = Point.at(problem, problem.start()), self.first_trial or 1.0
+        point, share = Point.at(problem, self._start(problem)), self.first_trial or 1.0
         recent = deque([point], maxlen=self.memory + 1)
         for penalty, final in self._penalties(problem):
             worst = max(earlier.loss + penalty.value(earlier.sizes) for earlier in recent)
@@ -257,7 +264,7 @@ class DCExtrapolation(_DifferenceOfConvex):
     momentum: float = option(0.9, "The largest extrapolation weight. The paper's runs use 0.", minimum=0, below=1)
 
     def steps(self, problem: Problem) -> Iterator[Step]:
-        point = ahead = Point.at(problem, problem.start())
+        point = ahead = Point.at(problem, self._start(problem))
         momenta, share = nesterov_momentum(self.momentum), 1.0
         for penalty, final in self._penalties(problem):
             while not _is_safe(

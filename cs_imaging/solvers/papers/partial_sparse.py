@@ -101,7 +101,7 @@ class PartialSparse(Solver):
 
     def steps(self, problem: Problem) -> Iterator[Step]:
         parts = self._parts(problem)
-        point = Point.at(problem, problem.start() if problem.has_start else estimates.pilot(problem).x)
+        point = Point.at(problem, estimates.first_guess(problem))
         lowest, idle = math.inf, 0
         while True:
             previous, charge, assured, details = point.x, 0.0, 0.0, dict[str, object]()

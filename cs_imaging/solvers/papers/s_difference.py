@@ -204,7 +204,7 @@ class SDifference(Solver):
             return problem
         if self.counts == "rank":
             return problem.starting_from(-problem.step * problem.gradient(problem.start()))
-        return problem.starting_from(estimates.pilot(problem).x)
+        return problem.starting_from(estimates.first_guess(problem))
 
     def _penalty(self, problem: Problem) -> Difference:
         assert self.sparsity is not None

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from cs_imaging._arrays import Array
 from cs_imaging.problem import Problem
+from cs_imaging.solvers.estimates.caching import once
 from cs_imaging.solvers.presets import constants, series, stills
 from cs_imaging.solvers.presets.stages import run_stages
 from cs_imaging.solvers.presets.state import ImageIteration
@@ -14,20 +15,24 @@ class Guide:
     """What the first stage of the presets finds.
 
     Attributes:
-        image: Its result after one more gradient step, in the problem's shape and units.
+        denoised: Its result, in the problem's shape and units.
+        image: The same after one more gradient step.
         noise: The size of what should be shrunk off a pixel after a safe gradient step, in the same units.
     """
 
+    denoised: Array
     image: Array
     noise: float
 
 
+@once
 def first_image(problem: Problem) -> Guide:
     """It depends on the measurements alone, and not on the problem's start."""
-    state = ImageIteration(problem.replace())
+    state = ImageIteration(problem.replace(transform=None, groups=None, sparsity=None))
     rotation = series.rotation_for(state, series.started(state))
     for _ in run_stages(state, stills.wavelet_stages(state, constants.GUIDE_ITERATIONS, None, rotation)):
         pass
     # Where most directions are measured weakly, a safe step restores less, and less may be taken off.
     gain = min(state.mean_eigenvalue, 1.0) if state.detectors == 1 else state.data_gain
-    return Guide(state.unknown(state.x + state.descent(state.x)[0]), stills.patch_threshold(state) * gain * state.scale)
+    stepped = state.unknown(state.x + state.descent(state.x)[0])
+    return Guide(state.unknown(state.x), stepped, stills.patch_threshold(state) * gain * state.scale)

@@ -34,7 +34,7 @@ def started(state: ImageIteration) -> int | None:
             return None
         frames = channels
         remarks.note("The contrasts are alike, so they were recovered as the frames of a series.")
-    state.misfit = state.descent(mean)[1]
+    state.misfit, state.is_series = state.descent(mean)[1], True
     if not state.started:
         state.restart(_smooth_in_time(state, frames, mean))
     return frames

@@ -25,7 +25,10 @@ class ImageIteration(Iteration):
         movement: The root mean square of the last step.
         roughness: The share of the first proposal that lies in differences between neighbours.
         started: The iterate is more than the zero from which a problem starts by default.
+        is_series: It is recovered as one.
     """
+
+    is_series = False
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.layout, self.detectors = problem, problem.layout, problem.A.detector_count
@@ -66,11 +69,13 @@ class ImageIteration(Iteration):
         descent, misfit = self.descent(image)
         if self.detectors > 1:
             damping = constants.LAST_DAMPING * self.data_gain
-            length = constants.LAST_LENGTH * (1 - self.coils_share)
+            length = constants.LAST_LENGTH * (0 if self.is_series else 1 - self.coils_share)
             return image + length * self.damped_inverse(descent, damping, iterations=2) if length else image
         is_known = self.noise > 0 or self.problem.noise is not None or self.problem.real
         noise_share = min(self.noise / (misfit or 1), 1) ** 2 if is_known else 0.5
         damping = max(constants.ILL_CONDITIONED * min(self.mean_eigenvalue, 1) / 10, self._against_noise)
+        if self.problem.A.is_coisometry and not self.noise:
+            damping = 0.0
         return image + (1 - noise_share) * self.damped_inverse(descent, damping, tol=0.01)
 
     def texture(self) -> float:

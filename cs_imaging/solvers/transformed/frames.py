@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 
 from cs_imaging._arrays import Array
 from cs_imaging.groups import Groups
@@ -36,7 +36,7 @@ def steps_in_frames(
         refits: How often it is built again from the result. The last one is kept until the iteration rests.
         sparsity: The number of non-zero groups, if it is known.
     """
-    guide = cache(lambda: first_image(problem))
+    guide = partial(first_image, problem)
     is_image = len(problem.shape) > 1
     image = problem.start() if problem.has_start or not is_image else guide().image
     for number in range(refits + 1):

@@ -80,8 +80,10 @@ class InTransform(Solver):
 
     def steps(self, problem: Problem) -> Iterator[Step]:
         layout, named = problem.layout, self.transform
-        plain = problem.replace(groups=None, sparsity=None)
-        plain = plain.starting_from(problem.start()) if problem.has_start else plain
+        plain = problem
+        if problem.has_groups or problem.sparsity is not None:
+            plain = problem.replace(groups=None, sparsity=None)
+            plain = plain.starting_from(problem.start()) if problem.has_start else plain
 
         def frame_for(guide: Array) -> tuple[Operator, Groups]:
             return (W := named.frame(layout, guide)), W.groups  # type: ignore[attr-defined]
@@ -129,7 +131,8 @@ def _steps_in_basis(
     if problem.bounds is not None and W.diagonal_factors() is None:
         raise InputError("bounds cannot be kept in a transform's coefficients. Leave them out, or use tv.")
     real = problem.real and W.dtype.kind != "c"
-    sparse = problem.replace(A=problem.A @ W.H, groups=groups, sparsity=sparsity, real=real, axes=None)
+    axes = None if W.diagonal_factors() is None else problem.axes  # Pixels are still an image.
+    sparse = problem.replace(A=problem.A @ W.H, groups=groups, sparsity=sparsity, real=real, axes=axes)
     if problem.has_start:
         sparse = sparse.starting_from(W.forward(problem.start()))
     method.check(sparse)
