@@ -13,6 +13,7 @@ Shape = tuple[int, ...]
 
 # Single-precision sums of squares are trusted inside this range, and redone in double precision outside it.
 _SAFE_SQUARES = (1e-25, 1e30)
+_LARGEST_PEAK = 1e120
 
 
 def floating_type(dtype: DTypeLike) -> np.dtype[Any]:
@@ -43,6 +44,14 @@ def require_finite(array: Array, what: str = "the data") -> None:
     count = array.size - np.count_nonzero(np.isfinite(array))
     if count:
         raise InputError(f"{what}: {count} of {array.size} values are NaN or infinite. Remove or zero them first.")
+
+
+def require_squarable(array: Array, what: str = "the data") -> None:
+    """Energies are sums of squares, which must stay within double precision."""
+    if real_type(array.dtype) == np.float64 and array.size:
+        peak = float(max(np.abs(array.real).max(), np.abs(array.imag).max() if np.iscomplexobj(array) else 0))
+        if peak and not 1 / _LARGEST_PEAK < peak < _LARGEST_PEAK:
+            raise InputError(f"{what} peaks at {peak:.2g}, too far from 1 to compute with. Divide it by that.")
 
 
 def middle(outer: Shape, inner: Shape) -> tuple[slice, ...]:

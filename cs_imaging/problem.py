@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cs_imaging._arrays import Array, Shape, as_floating, complex_type, real_type, require_finite
+from cs_imaging._arrays import Array, Shape, as_floating, complex_type, real_type, require_finite, require_squarable
 from cs_imaging.errors import InputError, shape_text
 from cs_imaging.groups import Groups
 from cs_imaging.losses import LeastSquares, Loss, as_loss
@@ -81,6 +81,7 @@ class Problem:
         if len(A.out_shape) == 1 and np.ndim(y) == 2 and np.shape(y)[0] == A.shape[0] and np.shape(y)[1] > 1:
             A, groups, bounds, transform = _for_each_column(np.shape(y)[1], A, groups, bounds, transform)
         y = in_shape_of(y, A.out_shape, "y")
+        require_squarable(y, "y")
         if not isinstance(intercept, bool | np.bool_):
             raise InputError(f"intercept is True or False, not {intercept!r}. Take a known one off y.")
         if loss.needs_real and (np.iscomplexobj(y) or A.dtype.kind == "c"):

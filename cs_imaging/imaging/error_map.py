@@ -21,11 +21,17 @@ from cs_imaging.imaging.reconstruction import Reconstruction
 from cs_imaging.imaging.regions import object_mask
 from cs_imaging.imaging.volumes import recover_scan
 from cs_imaging.progress import progress_bar
+from cs_imaging.solvers.presets.noise import NOISE_FOUND
 
 # Each costs a run. Fewer leave each run a harder problem than the user's own.
 _FOLDS = 5
-# In pixels. Wider is steadier, and follows the error less closely.
-_SMOOTHING = 1.5
+# The map is a product of the changes, smoothed over these widths and raised to these powers, and of the image's
+# details to a small power. The powers come from a regression on true errors.
+_SCALES, _DETAILS_POWER = ((2, 0.35), (8, 0.4)), 0.08
+# A change of phase counts this much beside one of magnitude.
+_PHASE_WEIGHT = 0.3
+# Without noise, a picture's error grows faster as measurements are taken away, so the changes overstate it.
+_WITHOUT_NOISE = 0.65
 
 
 def with_error(
@@ -42,7 +48,10 @@ def with_error(
             parts = [_of_slice(data, at, own, peak, quiet, plain, advance) for at, own in enumerate(image)]
             variance = np.stack(parts)
         else:
-            variance = _of_picture(data, image, peak, quiet, advance)
+            is_noisy = bool(data.noise) or any(note.startswith(NOISE_FOUND) for note in result.results[0].notes)
+            variance = _of_picture(data, image, peak, quiet, is_noisy, advance)
+    if isinstance(data, Measurements) and data.kind == "convolution":
+        remarks.note("The error map cannot see detail that the blur has removed, so the true error is larger.")
     counted = variance[object_mask(np.abs(image))] if isinstance(data, Scan) else variance
     mean = float(counted.mean())
     error = (np.sqrt(variance) * peak).astype(real_type(image.dtype))
@@ -59,27 +68,42 @@ def _of_slice(
     slab = corrected(scan.slabs[at], scan)
     if slab.mask is not None and slab.mask.all():
         return np.zeros(image.shape)
-    one = replace(scan, slabs=[slab], mask_is_inferred=False, delay_correction=False)
-    total = np.zeros(image.shape)
+    one, image = replace(scan, slabs=[slab], mask_is_inferred=False, delay_correction=False), image / peak
+    in_magnitude, in_all = np.zeros((2, *image.shape))
     for other in _threads.in_parallel(
         lambda parts: recover_scan(parts.fitted, recipe, combining).image, sample_folds(one, _FOLDS), _FOLDS
     ):
-        total += ((np.abs(other.reshape(image.shape)) - np.abs(image)) / peak) ** 2
+        other = other.reshape(image.shape) / peak
+        in_magnitude += (np.abs(other) - np.abs(image)) ** 2
+        in_all += squared_modulus(other - image)
         advance()
-    return _smoothed(total)
+    # The magnitude's changes say how large the error is. With the phase's, they say more steadily where it lies.
+    inside = object_mask(np.abs(image)[None])[0]
+    return _spread(in_magnitude + _PHASE_WEIGHT * (in_all - in_magnitude), image, in_magnitude, inside)
 
 
-def _of_picture(data: Measurements, image: Array, peak: float, recipe: Recipe, advance: Callable[[], None]) -> Array:
+def _of_picture(
+    data: Measurements, image: Array, peak: float, recipe: Recipe, is_noisy: bool, advance: Callable[[], None]
+) -> Array:
     total = np.zeros(image.shape)
     for other in _threads.in_parallel(
         lambda parts: recover_picture(parts.fitted, recipe)[0], sample_folds(data, _FOLDS), _FOLDS
     ):
         total += squared_modulus((other.reshape(image.shape) - image) / peak)
         advance()
-    return _smoothed(total)
+    return _spread(total, image / peak, total * (1 if is_noisy else _WITHOUT_NOISE), np.ones(image.shape, bool))
 
 
-def _smoothed(values: Array) -> Array:
+def _spread(changes: Array, image: Array, total: Array, inside: Array) -> Array:
+    """Where the error lies, from the squared changes and the image's details, with the mean that `total` has inside."""
+    details = (np.abs(image) - _smoothed(np.abs(image), 1)) ** 2
+    shape = _smoothed(details, 1.5) ** _DETAILS_POWER
+    for width, power in _SCALES:
+        shape = shape * _smoothed(np.maximum(changes, 0), width) ** power
+    return shape * (total[inside].sum() / (shape[inside].sum() or 1))
+
+
+def _smoothed(values: Array, width: float) -> Array:
     from scipy import ndimage
 
-    return ndimage.gaussian_filter(values, _SMOOTHING, axes=(-2, -1))
+    return ndimage.gaussian_filter(values, width, axes=(-2, -1))

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cs_imaging import _threads, remarks
-from cs_imaging._arrays import Array, Shape, middle
+from cs_imaging._arrays import Array, Shape, middle, require_squarable
 from cs_imaging.coils import VirtualCoils
 from cs_imaging.data import Scan, Slab
 from cs_imaging.errors import shape_text
@@ -91,6 +91,7 @@ def _stacked(parts: Iterable[Recovered], count: int, progress: bool, axis: int) 
 
 def _recover_slab(slab: Slab, scan: Scan, recipe: Recipe, combining: Combining) -> Recovered:
     """One slice or volume, at the size of the output."""
+    require_squarable(slab.samples, "k-space")
     slab = corrected(slab, scan)
     split = splitting.split(slab, scan.grid)
     if split is None:

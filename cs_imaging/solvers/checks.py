@@ -35,7 +35,9 @@ def check(problem: Problem, result: Result, is_image: bool) -> None:
     noise = None if problem.noise is None else problem.noise * math.sqrt(problem.y.size)
     if not result.x.any():
         if problem.back_projection.any() and (noise is None or size > 1.2 * noise):
-            remarks.warn(f"The result of {name} is empty. If the data is more than noise, lower its weight, or use auto.")
+            remarks.warn(
+                f"The result of {name} is empty. If the data is more than noise, lower its weight, or use auto."
+            )
         return
     last = result.history[-1] if result.history else {}
     if result.status is Status.COMPLETED and (last.get("change") or 0) > _STILL_MOVING:

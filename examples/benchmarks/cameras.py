@@ -15,7 +15,9 @@ def tuned_tv(case):
     best, options = case.psnr(first.image), {name: first.options[name] for name in ("weight", "time_weight")}
     for name in ("weight", "time_weight")[: 1 + ("time" in case.axes)]:
         for factor in (0.5, 2):
-            while (psnr := case.psnr(case.image("tv", **(tried := options | {name: factor * options[name]})))) > best + 0.01:
+            while (
+                psnr := case.psnr(case.image("tv", **(tried := options | {name: factor * options[name]})))
+            ) > best + 0.01:
                 best, options = psnr, tried
     return best
 

@@ -129,7 +129,7 @@ def test_warnings_reach_the_manifest_and_every_later_run(cluster, study, command
         assert f"warning: {path}: {expected[0]}" in run.err
         assert run.json[0]["warnings"] == expected
         (entry,) = json.loads(Path("out/manifest.json").read_text())["entries"]
-        assert entry["warnings"] == expected
+        assert entry["record"]["warnings"] == expected
 
 
 def test_the_method_takes_the_options_that_its_transform_gives_it(cluster, study, tmp_path):

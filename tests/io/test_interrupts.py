@@ -20,7 +20,8 @@ def disguised():
 
 def dropped():
     type("Finalised", (), {{"__del__": lambda self: plainly()}})()
-    time.sleep(60)
+    for _ in range(600):
+        time.sleep(0.1)
 
 class Finder:
     def find_spec(self, name, *_):

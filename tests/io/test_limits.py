@@ -14,7 +14,7 @@ psutil = pytest.importorskip("psutil")
 
 def write_npy(folder, shape):
     array = np.lib.format.open_memmap(folder / "k.npy", "w+", np.complex64, shape)
-    array[:, shape[1] // 2] = 1
+    array[0, shape[1] // 2] = 1
     return folder / "k.npy"
 
 
@@ -46,9 +46,11 @@ def test_a_slice_beyond_the_memory_limit_is_refused_before_it_is_read(write, sha
         resource.setrlimit(resource.RLIMIT_AS, before)
 
 
-@pytest.mark.parametrize("scale", [1e200, 1e-200])
+@pytest.mark.parametrize("scale", [1e100, 1e-100])
 @pytest.mark.parametrize("method", ["auto", "zero-filled"])
 def test_extreme_values_give_the_scaled_image_or_one_line(scale, method, phantom, distance):
     kspace, options = phantom.kspace[:, 32:64, 24:56].astype(complex), {"effort": "fast"} if method == "auto" else {}
     image = cs.reconstruct(scale * kspace, method, **options).image
     assert distance(image / scale, cs.reconstruct(kspace, method, **options).image) < 1e-2
+    with pytest.raises(cs.InputError, match="too far from 1"):
+        cs.reconstruct(scale**2 * kspace, method, **options)

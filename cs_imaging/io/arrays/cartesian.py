@@ -23,16 +23,27 @@ from cs_imaging.io.arrays.named import (
     visible_shape,
 )
 from cs_imaging.io.arrays.slabs import LazySlabs, native_complex, require_finite_samples
+from cs_imaging.io.limits import require_memory
 from cs_imaging.io.stored import Stored
 
 # No receive array has more channels, so a longer axis is not taken for the coils.
 _MOST_COILS = 128
 # A suggestion calls an axis up to this length contrasts, and a longer one slices.
 _FEW_CONTRASTS = 4
+# Any method holds this many planes beside the samples.
+_LEAST_WORKING_PLANES = 4
 
 
 def likely_axes(stored: Stored, axes: tuple[str, ...] | None) -> Named:
     """The user's names, the file's own, or else a guess from the shape, which `read` then checks against the values."""
+    array = _named(stored, axes)
+    if stored.dtype.kind == "c":  # The checks read a slice, which is in vain if it cannot be recovered.
+        planes = array.contrasts * (array.size("coil") * array.size("z") + _LEAST_WORKING_PLANES)
+        require_memory(8 * planes * array.size("y") * array.size("x"), f"a slice of {stored.name}")
+    return array
+
+
+def _named(stored: Stored, axes: tuple[str, ...] | None) -> Named:
     if axes:
         return require_plane(name_axes(stored, axes))
     if stored.axes:

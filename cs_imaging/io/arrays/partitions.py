@@ -18,6 +18,8 @@ from cs_imaging.io.stored import Stored
 _STEEP = 8
 # With fewer, coils differ as much by chance.
 _FEWEST = 6
+# The two partitions beside the central one differ in energy by less than this factor.
+_LOPSIDED = 4
 # Levels are evenly spaced if they lie within this share of a step of whole steps.
 _EVEN = 0.01
 # Coordinates in cycles or radians stay within this.
@@ -38,7 +40,8 @@ def centre_along(samples: Stored, axis: int) -> int | None:
     peak = int(along.argmax())
     if not (peak == 0 or size // 4 <= peak < size - size // 4) or along[peak] <= _STEEP * np.median(along):
         return None
-    if along[[peak - 1, (peak + 1) % size]].min() < np.median(along):  # One coil may be much the strongest.
+    beside = along[[peak - 1, (peak + 1) % size]]
+    if beside.min() < max(np.median(along), beside.max() / _LOPSIDED):  # One or two coils may be much the strongest.
         return None
     across = signs.profile(signs.power(np.fft.fft(values, axis=axis)), axis)
     return peak if along[peak] / along.sum() > across.max() / across.sum() else None

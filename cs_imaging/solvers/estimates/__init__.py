@@ -6,7 +6,16 @@ Every estimate scales with the data and with the operator, and is computed once 
 from cs_imaging.solvers.estimates.columns import column_norm, column_norms, group_norms
 from cs_imaging.solvers.estimates.doubts import is_compressible, pilot
 from cs_imaging.solvers.estimates.equations import determined_groups, equations, measurement_count
-from cs_imaging.solvers.estimates.levels import MISFIT_MARGIN, better_fit, first_guess, misfit, noise, noise_threshold, sparsity, without_groups
+from cs_imaging.solvers.estimates.levels import (
+    MISFIT_MARGIN,
+    better_fit,
+    first_guess,
+    misfit,
+    noise,
+    noise_threshold,
+    sparsity,
+    without_groups,
+)
 from cs_imaging.solvers.estimates.rough_fit import Pilot, rough_fit
 from cs_imaging.solvers.estimates.sharp_fit import sharp_fit
 from cs_imaging.solvers.estimates.weights import (

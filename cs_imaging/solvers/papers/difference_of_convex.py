@@ -114,7 +114,12 @@ class _DifferenceOfConvex(Solver):
             return solver
         balance = solver._balanced_cap(problem)
         if self.first_cap is None:  # a large cap would wipe out a start
-            solver = replace(solver, first_cap=balance if problem.has_start or self._start(problem).any() else max(_largest_group(problem), balance))
+            solver = replace(
+                solver,
+                first_cap=balance
+                if problem.has_start or self._start(problem).any()
+                else max(_largest_group(problem), balance),
+            )
         if self.cap_steps is None:
             fall = _LAST_CAP_SHARE * balance / solver.first_cap if balance and solver.first_cap else 1.0
             solver = replace(solver, cap_steps=max(math.ceil(math.log(fall, self.cap_decay)), 0))

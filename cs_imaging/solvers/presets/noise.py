@@ -13,6 +13,8 @@ from cs_imaging.solvers.presets import constants
 from cs_imaging.solvers.presets.state import ImageIteration
 from cs_imaging.solvers.proximal_gradient import StepParameters
 
+NOISE_FOUND = "The noise in a measurement was estimated"
+
 
 @dataclass(frozen=True)
 class Passage:

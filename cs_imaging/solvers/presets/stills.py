@@ -141,5 +141,5 @@ def _take_noise(state: ImageIteration, level: float) -> bool:
     state.noise = level
     if level:
         size = level * state.scale / math.sqrt(state.problem.step)
-        remarks.note(f"The noise in a measurement was estimated as {size:.2g}. If you know it, give --noise.")
+        remarks.note(f"{noise.NOISE_FOUND} as {size:.2g}. If you know it, give --noise.")
     return level > 0
