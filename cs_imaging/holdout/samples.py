@@ -50,6 +50,12 @@ def sample_folds(data: Data, count: int = 5, seed: int = 0) -> Iterator[Parts[Da
     return (_parts(data, choose, seed) for choose in each_fold(count))
 
 
+def held_out_positions(masks: Array, share: float = SHARE, seed: int = 0) -> Array:
+    """A flag for a random `share` of what (contrast, *grid) samples outside the centre."""
+    rng = np.random.default_rng(seed)
+    return np.stack([_positions_out(mask, one_share(share), rng) for mask in masks])
+
+
 def _parts(data: Data, choose: Choice, seed: int) -> Parts[Data]:
     rng = np.random.default_rng(seed)
     if isinstance(data, Measurements):

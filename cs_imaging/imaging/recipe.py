@@ -70,6 +70,14 @@ class Recipe:
         is_implied = self.transform is None and "@" not in self.solver.name
         return replace(result, solver=getattr(result.solver, "method", result.solver)) if is_implied else result
 
+    @property
+    def trials(self) -> list[Solver]:
+        """The settings among which held-out samples should choose, if any."""
+        return self.solver.trials() if isinstance(self.solver, Auto) and not self.names_transform else []
+
+    def as_strong_as(self, trial: Solver) -> Recipe:
+        return replace(self, solver=self._method.with_options(strength=trial.options["strength"]))
+
     def spread(self, image: Array) -> float:
         """The sum of the roots of the groups' norms, which is least in the basis where the image is sparsest."""
         axes = ("set", "contrast", *("z", "y", "x")[2 - image.ndim :])

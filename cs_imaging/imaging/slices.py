@@ -17,6 +17,7 @@ from cs_imaging.imaging.combining import Combining, coil_images, combined, inver
 from cs_imaging.imaging.filling import filled
 from cs_imaging.imaging.model import Model
 from cs_imaging.imaging.recipe import Recipe
+from cs_imaging.imaging.validation import best_predictor
 from cs_imaging.operators import Operator, Sense
 from cs_imaging.solvers import Result
 from cs_imaging.solvers.baselines.grappa import Grappa
@@ -40,7 +41,10 @@ def recover(
         if predicts:
             coverage.check_gaps(acquisition)
         model = Model.of(acquisition, coils, predicts)
-        solved = recipe.solve(model.problem(_weighted_noise(noise, acquisition.sampling)))
+        noise = _weighted_noise(noise, acquisition.sampling)
+        if trials := recipe.trials:
+            recipe = recipe.as_strong_as(trials[best_predictor(model, trials, noise)])
+        solved = recipe.solve(model.problem(noise))
         x = model.images(solved.x) if predicts else None
         seen = Sense(acquisition.sampling, mix(coils.colouring, model.maps, 1), sets=True)
         samples = mix(coils.rotation, acquisition.samples)

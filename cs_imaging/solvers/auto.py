@@ -18,10 +18,12 @@ from cs_imaging.solvers.options import option
 from cs_imaging.solvers.registry import find_solver
 
 _EFFORTS: dict[str, tuple[str, dict[str, Any]]] = {
-    "fast": ("wavelet-groups", {"iterations": 10}),
-    "normal": ("patch-groups", {"iterations": 6, "patch_iterations": 12, "members": 16, "match_interval": 2}),
+    "fast": ("wavelet-groups", {"iterations": 9}),
+    "normal": ("patch-groups", {"iterations": 5, "patch_iterations": 13, "members": 16, "match_interval": 2}),
     "best": ("patch-groups", {}),
 }
+# The factors on the patch threshold that the best effort tries.
+_STRENGTHS = (1.0, 0.75, 1.3)
 # A residual below this share of the measurements is rounding, and needs no second opinion.
 _EXACT = 1e-5
 # An unknown may be an image if two of its axes are this long.
@@ -46,13 +48,18 @@ class Auto(Solver):
     takes_bounds = takes_any_loss = takes_overlap = takes_unpenalised = True
 
     effort: str = option(
-        "normal", "On images: fast takes half the time, best about ten times.", choices=("fast", "normal", "best")
+        "normal", "On images: fast takes half the time, best about eight times.", choices=("fast", "normal", "best")
     )
 
     def for_images(self) -> Solver:
         """The method for an unknown that is an image, and so not sparse itself."""
         method, options = _EFFORTS[self.effort]
         return find_solver(method, **options, **self._limits)
+
+    def trials(self) -> list[Solver]:
+        """Quick methods that differ in their `strength`, among which held-out samples choose for a scan."""
+        quick = replace(self, effort="normal").for_images()
+        return [quick.with_options(strength=each) for each in _STRENGTHS if self.effort == "best"]
 
     def in_frame(self, fitted: bool) -> Solver:
         """The method in a redundant transform. Only in one that is fitted to the image do concave penalties win."""

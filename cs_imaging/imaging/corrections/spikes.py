@@ -70,7 +70,7 @@ def _energy(coils: Array) -> Array:
 
 
 def _spikes(energy: Array, rings: Array, offsets: Callable[[Array], Array]) -> list[int]:
-    """Their indices. `rings` are the whole distances from the centre, and `offsets` gives (sample, axis) for indices."""
+    """Their indices. `rings` are whole distances from the centre, and `offsets` gives (sample, axis) for indices."""
     held = np.flatnonzero(energy > 0)
     if len(held) <= 4 * _NEIGHBOURS:
         return []

@@ -32,12 +32,12 @@ class ThresholdSchedule:
     patch: int = 4
     patch_length: int = 1
     patch_fall: float = 1.5
-    of_texture: float = 0.9
+    of_texture: float = 1.0
     patch_floor: float = 1e-4
     settled: int | None = 16
 
 
-FEW_COILS = ThresholdSchedule()
+FEW_COILS = ThresholdSchedule(last=2.5e-3)
 MANY_COILS = ThresholdSchedule(last=5e-4, length=1)
 PICTURE = ThresholdSchedule(level_ratio=0.6, of_texture=0.65)
 _ANNEALED = replace(PICTURE, patch=5, patch_length=3, patch_fall=4, settled=None)
@@ -91,11 +91,11 @@ MEAN_ITERATIONS, SMOOTH_ITERATIONS, SMOOTHNESS = 8, 12, 0.05
 
 # The wavelet threshold is the root sum of squares of the falling term and of these multiples of the residual, the last
 # step and the noise. The first follows the noise too, and the second stays up while aliasing is being removed.
-OF_MISFIT, OF_MOVEMENT, OF_NOISE = 0.3, 0.75, 0.5
+OF_MISFIT, OF_MOVEMENT, OF_NOISE = 0.27, 0.55, 0.5
 # A clean scan gains from up to twice the iterations. They go on while a step is more than this share of the residual.
 AT_REST = 0.2
 # This share of the iterations goes to a last threshold that is fixed before them, so that it can be recorded.
-LANDING = 0.25
+LANDING = 0.35
 # With several coils the patch threshold is this multiple of a geometric mean of residual and texture, with this weight
 # on the residual.
 OF_MEAN, MISFIT_WEIGHT = 0.7, 0.7

@@ -6,7 +6,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Self
+from typing import ClassVar, Self
 
 from cs_imaging._arrays import Array
 from cs_imaging.errors import InputError
@@ -25,8 +25,13 @@ _WAVELET_ITERATIONS = "Wavelet iterations on a noisy multi-coil scan. Other data
 
 @dataclass(frozen=True, kw_only=True)
 class Preset(Solver):
-    """A method that is a sequence of stages. Their last threshold is the user's, or is recorded."""
+    """A method that is a sequence of stages. Their last threshold is the user's, or is recorded.
 
+    Attributes:
+        restores_faint: Its prior is strong enough to dim faint features, so it ends with a step that restores them.
+    """
+
+    restores_faint: ClassVar[bool] = True
     on_images = takes_overlap = takes_unpenalised = True
     tunable = "threshold"
 
@@ -34,6 +39,8 @@ class Preset(Solver):
     threshold: float | None = option(
         None, "The last one, in the image's units; larger smooths more. Default: from the data.", minimum=0
     )
+
+    strength: float = option(1.0, "A factor on the threshold that the data gives.", above=0)
 
     @abstractmethod
     def stages(self, state: ImageIteration, choose: stills.Choice) -> Iterator[Stage]:
@@ -49,11 +56,12 @@ class Preset(Solver):
 
         def choose(own: float) -> float:
             nonlocal used
-            used = suited.with_options(threshold=own * state.scale) if self.threshold is None else suited
+            used = suited.with_options(threshold=self.strength * own * state.scale) if self.threshold is None else suited
             assert used.threshold is not None
             return used.threshold / state.scale
 
-        steps = run_stages(state, suited.stages(state, choose), self.tol, state.consistent)
+        finish = state.consistent if state.detectors == 1 or self.restores_faint else None
+        steps = run_stages(state, suited.stages(state, choose), self.tol, finish)
         return (replace(step, solver=used) for step in steps)
 
 
@@ -62,6 +70,7 @@ class WaveletGroups(Preset):
     """Shrink groups of neighbouring coefficients in a shift-invariant wavelet transform. Fast, for real images."""
 
     name = "wavelet-groups"
+    restores_faint = False
 
     iterations: int = option(30, _WAVELET_ITERATIONS, minimum=1)
 
@@ -78,6 +87,7 @@ class PatchGroups(WaveletGroups):
     """
 
     name = "patch-groups"
+    restores_faint = True
 
     iterations: int = option(16, _WAVELET_ITERATIONS, minimum=1)
     patch_iterations: int = option(40, "Iterations on patches.", minimum=1)

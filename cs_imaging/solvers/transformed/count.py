@@ -14,7 +14,7 @@ from cs_imaging.solvers.proximal_gradient import proximal_gradient
 class GroupHardThreshold(Solver):
     """Minimise ½‖Ax − y‖² + weight · (the number of non-zero groups) by iterative hard thresholding.
 
-    The method is that of Blumensath and Davies (2008). Extrapolation costs quality: it reaches minima that fit the noise.
+    The method is that of Blumensath and Davies (2008). Extrapolation reaches minima that fit the noise.
     """
 
     name = "group-l0"
