@@ -1,6 +1,7 @@
 """Plant a small feature in a real scan, and see how much of it each method keeps, and where else it shows."""
 
-import tempfile
+import json
+from functools import partial
 
 import measuring
 import numpy as np
@@ -8,12 +9,25 @@ import peers
 import scoring
 from measuring import print_header, print_row
 from quality import OURS, ours
+from scipy import ndimage
 
 import cs_imaging as cs
 
-# Places in the white matter of the 7-coil brain. A lesion is three pixels in the shape of an L.
-PLACES = [(y, x) for y in (92, 112, 152, 172) for x in (82, 134)]
-LESIONS = tuple(np.transpose([(y + down, x + across) for y, x in PLACES for down, across in ((0, 0), (0, 1), (1, 0))]))
+SCANS = ("brain_t1_7coil", "brain_flash_16coil", "brain_mprage_4coil")
+
+
+def lesion_pixels(full, count=12):
+    """In the flattest bright tissue. A lesion is three pixels in the shape of an L."""
+    image, corners = magnitude(full)[0], []
+    mean = ndimage.uniform_filter(image, 7)
+    spread = np.sqrt(np.maximum(ndimage.uniform_filter(image**2, 7) - mean**2, 0))
+    cost = np.where(mean > 0.3 * np.percentile(image, 99), spread / mean, np.inf)
+    for _ in range(count):
+        corners.append(np.unravel_index(cost.argmin(), cost.shape))
+        cost[tuple(slice(max(at - 10, 0), at + 11) for at in corners[-1])] = np.inf
+    return tuple(
+        np.transpose([(y + down, x + across) for y, x in corners for down, across in ((0, 0), (0, 1), (1, 0))])
+    )
 
 
 def planted(full, where, contrast, echo=0):
@@ -32,31 +46,29 @@ def share_kept(recover, plain, marked, where, echo=0):
     return change.reshape(len(change), -1).mean(1) / (magnitude(marked) - magnitude(plain))[echo][where].mean()
 
 
-def bart(full, pattern):
-    """At its best settings for this scan, brought to the scan's scale."""
-    samples = scoring.undersample(full, pattern)
-    with tempfile.TemporaryDirectory() as folder:
-        scoring.write_cfl(f"{folder}/k0", samples / np.abs(samples).max())
-        peers.bart_slices(folder, 1)
-        image = np.abs(scoring.read_cfl_image(f"{folder}/x0"))
+def bart(full, pattern, setting):
+    """At its best settings for this case, brought to the scan's scale."""
+    image = np.abs(peers.bart_image(scoring.undersample(full, pattern), setting))
     return image * (image * magnitude(full)).sum() / (image**2).sum()
 
 
-def lesions(full):
-    methods = {name: lambda k, mask, own=own: ours(k, mask, **own).image for name, own in OURS.items()}
-    methods |= {"BART": bart, "`zero-filled`": lambda k, mask: ours(k, mask, method="zero-filled").image}
-    print_header("The share of a lesion's contrast that is kept", "mask", "contrast", *methods)
-    for mask in scoring.patterns(full):
-        for contrast in (0.1, 0.3):
-            marked = planted(full, LESIONS, contrast)
-            kept = (share_kept(lambda k: method(k, mask), full, marked, LESIONS)[0] for method in methods.values())  # noqa: B023
-            print_row(mask, f"{contrast:.0%}", *(f"{share:.0%}" for share in kept))
+def lesions(folder):
+    known, rows = json.loads((folder / "bart_best.json").read_text()), []
+    print_header("The share of a 10% lesion that is kept, as a mean over three masks", "scan", "BART", *OURS)
+    for name in SCANS:
+        where = lesion_pixels(full := np.load(folder / f"{name}.npy"))
+        marked, kept = planted(full, where, 0.1), []
+        for mask, best in known[name].items():
+            methods = [partial(bart, pattern=mask, setting=best["setting"])]
+            methods += [lambda k, mask=mask, own=own: ours(k, mask, **own).image for own in OURS.values()]
+            kept.append([share_kept(method, full, marked, where)[0] for method in methods])
+        rows.append(np.mean(kept, 0))
+        print_row(name, *(f"{share:.1%}" for share in rows[-1]))
+    print_row("**mean**", *(f"**{share:.1%}**" for share in np.mean(rows, 0)))
 
 
 def echoes(full):
-    from scipy.ndimage import minimum_filter
-
-    y, x = np.unravel_index(minimum_filter(magnitude(full)[1], 9).argmax(), full.shape[2:])
+    y, x = np.unravel_index(ndimage.minimum_filter(magnitude(full)[1], 9).argmax(), full.shape[2:])
     spot = slice(y - 2, y + 3), slice(x - 2, x + 3)
     marked = planted(full, spot, 0.5, echo=1)
     print_header("Three echoes", "mask", "jointly (dB)", "one by one (dB)", "share of a mark in echo 2 seen in 1, 2, 3")
@@ -69,5 +81,5 @@ def echoes(full):
 
 if __name__ == "__main__":
     folder = measuring.parser(__doc__).parse_args().data / "mri"
-    lesions(np.load(folder / "brain_t1_7coil.npy"))
+    lesions(folder)
     echoes(np.load(folder / "phantom_3echo.npy"))

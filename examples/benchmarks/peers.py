@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import tempfile
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
@@ -31,6 +32,21 @@ def bart_slices(folder, count, virtual_coils=None):
 
     with ThreadPoolExecutor(CORES) as pool:
         list(pool.map(one, range(count)))
+
+
+def bart_image(samples, setting):
+    """From (contrast, coil, y, x), with a setting as `scoring.best_bart` gives it."""
+    import scoring
+
+    maps, options = setting.split(" maps, ")
+    with tempfile.TemporaryDirectory() as folder:
+        scoring.write_cfl(f"{folder}/k", samples / np.abs(samples).max())
+        if maps == "ones":
+            scoring.write_cfl(f"{folder}/m", np.ones_like(samples[:1]))
+        else:
+            bart(folder, f"ecalib -m1 {'-c0' * (maps == 'uncropped')} k m")
+        bart(folder, f"pics -S {options} k m x")
+        return scoring.read_cfl_image(f"{folder}/x")
 
 
 def write_cfl(stem, array):

@@ -1,28 +1,45 @@
 """PSNR and SSIM on the real scans, against BART and SigPy, each tuned against the answer for each case."""
 
 import json
+import subprocess
 import tempfile
+from dataclasses import replace
 from pathlib import Path
+from unittest import mock
 
+import harder
 import measuring
 import numpy as np
 import peers
 import scoring
-from measuring import print_header, print_row
+from measuring import COMMAND, print_header, print_row
 
 import cs_imaging as cs
 from cs_imaging.imaging.simulation import coil_kspace
+from cs_imaging.operators import rotation
+from cs_imaging.solvers.presets import constants
 
 OURS = {
     "`auto`": {},
     "`effort=fast`": {"effort": "fast"},
-    "`wavelet-groups`": {"method": "wavelet-groups"},
-    "`patch-groups`": {"method": "patch-groups"},
+    "`effort=best`": {"effort": "best"},
 }
-STRENGTHS = (0.5, 0.7, 1, 1.4, 2)
+PARTS = ("scans", "harder", "noise", "leave-one-out", "study", "picture")
+VARIANTS = {
+    "the constants as they are": (constants, {"OF_MEAN": constants.OF_MEAN}),
+    "a lower threshold for several coils": (constants, {"OF_MEAN": 0.55}),
+    "a higher threshold for several coils": (constants, {"OF_MEAN": 0.9}),
+    "a lower threshold for one coil": (constants, {"FEW_COILS": replace(constants.FEW_COILS, of_texture=0.75)}),
+    "a higher threshold for one coil": (constants, {"FEW_COILS": replace(constants.FEW_COILS, of_texture=1.3)}),
+    "shorter steps": (constants, {"PATCH_STEP": replace(constants.PATCH_STEP, length=1.15, momentum=0.7)}),
+    "more memory": (constants, {"PATCH_STEP": replace(constants.PATCH_STEP, memory=0.65)}),
+    "one width for the phase": (rotation, {"_NARROWEST": 4, "_WIDEST": 4}),
+}
 
 
-def ours(full, pattern, **options):
+def ours(full, pattern, separate=None, **options):
+    if separate is not None:
+        return cs.reconstruct(separate[0], axes="contrast,coil,y,x", calibration=separate[1][0], **options)
     return cs.reconstruct(scoring.undersample(full, pattern), axes="contrast,coil,y,x", **options)
 
 
@@ -47,11 +64,11 @@ def best_sigpy(full, pattern):
 
 
 def table(title, cases, with_sigpy):
-    """`cases` maps a name and a pattern to the full k-space and BART's best."""
+    """`cases` maps a name and a pattern to the full k-space, BART's best, and any separately calibrated samples."""
     names, margins = [*OURS, *["SigPy"] * with_sigpy], []
     print_header(title, "scan", "mask", "BART (dB)", *names)
-    for (name, pattern), (full, bart) in cases.items():
-        scores = [scoring.score(ours(full, pattern, **options).image, full) for options in OURS.values()]
+    for (name, pattern), (full, bart, separate) in cases.items():
+        scores = [scoring.score(ours(full, pattern, separate, **options).image, full) for options in OURS.values()]
         scores += [best_sigpy(full, pattern)] if with_sigpy else []
         margins.append(np.subtract(scores, (bart["psnr"], bart["ssim"])))
         print_row(name, pattern, f"{bart['psnr']:.1f}", *(f"{psnr:+.1f}" for psnr, _ in margins[-1]))
@@ -76,24 +93,44 @@ def other_noise_levels(scans):
         "16 simulated coils, 0.05% noise": noisy(coil_kspace(head, 16)[None], 0.0005),
     }
     return {
-        (name, mask): (full, scoring.best_bart(full, mask))
+        (name, mask): (full, scoring.best_bart(full, mask), None)
         for name, full in made.items()
         for mask in scoring.patterns(full)[::2]
     }
 
 
 def leave_one_out(cases):
-    """Choose a factor on the threshold of `auto` on five scans, and score it on the sixth."""
-    gains = {}
-    for (name, pattern), (full, bart) in cases.items():
-        first = ours(full, pattern)
-        runs = (first.options | {"threshold": factor * first.options["threshold"]} for factor in STRENGTHS)
-        scores = [scoring.score(ours(full, pattern, method=first.method, **run).image, full)[0] for run in runs]
-        gains.setdefault(name, []).append(np.subtract(scores, bart["psnr"]))
-    print_header("Leaving one scan out", "scan", "factor chosen on the others", "dB above BART", "at factor 1")
-    for name, own in gains.items():
-        chosen = np.mean([rows for other, rows in gains.items() if other != name], axis=(0, 1)).argmax()
-        print_row(name, STRENGTHS[chosen], *(f"{np.mean(own, 0)[i]:+.2f}" for i in (chosen, STRENGTHS.index(1))))
+    """Choose among variants of the constants on eight scans, and score that choice on the ninth."""
+    gains = []
+    for module, changes in VARIANTS.values():
+        with mock.patch.multiple(module, **changes):
+            gains.append(
+                [
+                    scoring.score(ours(full, mask).image, full)[0] - bart["psnr"]
+                    for (_, mask), (full, bart, _) in cases.items()
+                ]
+            )
+    gains, scans, left_out = np.array(gains), np.array([name for name, _ in cases]), []
+    print_header("Leaving one scan out", "scan", "chosen on the others", "dB above BART")
+    for name in dict.fromkeys(scans):
+        chosen = gains[:, scans != name].mean(1).argmax()
+        left_out += list(gains[chosen, scans == name])
+        print_row(name, list(VARIANTS)[chosen], f"{gains[chosen, scans == name].mean():+.2f}")
+    print_row("**mean, worst**", "", f"**{np.mean(left_out):+.2f}, {np.min(left_out):+.2f}**")
+
+
+def study(cases, folder):
+    """Files for one `cs-imaging compare` over the scans at fourfold undersampling, with BART's images as a row."""
+    for part in "scans", "full", "bart":
+        (folder / part).mkdir(parents=True, exist_ok=True)
+    for (name, pattern), (full, bart, _) in cases.items():
+        if pattern == "points4":
+            samples = scoring.undersample(full, pattern)
+            for part, array in ("scans", samples), ("full", full), ("bart", peers.bart_image(samples, bart["setting"])):
+                np.save(folder / part / f"{name}.npy", array)
+    inputs = sorted(str(path.relative_to(folder)) for path in (folder / "scans").iterdir())
+    flags = "--axes contrast,coil,y,x --truth full --result BART=bart --baseline BART -o table.md -o report.html"
+    subprocess.run([*COMMAND, "compare", *inputs, *flags.split()], cwd=folder, check=True)
 
 
 def draw(full, path, pattern="points8"):
@@ -105,7 +142,7 @@ def draw(full, path, pattern="points8"):
         peers.bart_slices(folder, 1)  # for this case, these are BART's best settings
         images = {"full scan": truth, "zero-filled": ours(full, pattern, method="zero-filled").image[0]}
         images["BART, tuned"] = scoring.read_cfl_image(f"{folder}/x0")[0]
-    images |= {"auto": ours(full, pattern).image[0], "patch-groups": ours(full, pattern, effort="best").image[0]}
+    images |= {"auto": ours(full, pattern).image[0], "effort=best": ours(full, pattern, effort="best").image[0]}
     figure, white, head = Figure((11, 6), layout="constrained"), np.percentile(truth, 99.9), np.s_[36:230, 30:186]
     for (above, below), (title, image) in zip(figure.subplots(2, len(images)).T, images.items(), strict=True):
         image = np.abs(image) * (np.abs(image) * truth).sum() / (np.abs(image) ** 2).sum()
@@ -121,28 +158,41 @@ def draw(full, path, pattern="points8"):
     figure.savefig(path, dpi=100)
 
 
+def known_cases(scans, record):
+    known = json.loads(record.read_text())
+    return {(name, mask): (scans[name], bart, None) for name, own in known.items() for mask, bart in own.items()}
+
+
+def harder_cases(scans, folder):
+    """Regular lines, and those of `harder`. BART's best on those is kept beside this file, from `scoring.best_bart`."""
+    known = json.loads(Path(__file__).with_name("bart_harder.json").read_text())
+    made = {key: (full, known[key[0]][key[1]], separate) for key, (full, separate) in harder.cases(scans).items()}
+    return known_cases(scans, folder / "bart_regular.json") | made
+
+
+def real_scans(folder):
+    return {path.stem: np.load(path) for path in sorted(folder.glob("*.npy"))}
+
+
 def main():
     parser = measuring.parser(__doc__)
-    parser.add_argument("--only", nargs="+", choices=["scans", "noise", "leave-one-out", "picture"])
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--no-sigpy", action="store_true", help="leave out SigPy, whose tuning takes minutes")
     parser.add_argument("--picture", type=Path, default="error-maps.png")
+    parser.add_argument("--study", type=Path, default="study", help="the folder for the files of that part")
     arguments = parser.parse_args()
-    folder, chosen = arguments.data / "mri", arguments.only or ["scans", "noise", "leave-one-out", "picture"]
-    scans, record = {path.stem: np.load(path) for path in sorted(folder.glob("*.npy"))}, folder / "bart_best.json"
-    known = json.loads(record.read_text()) if record.exists() else {}
-    cases = {
-        (name, pattern): (full, known.get(name, {}).get(pattern) or scoring.best_bart(full, pattern))
-        for name, full in scans.items()
-        for pattern in scoring.patterns(full)
+    scans = real_scans(folder := arguments.data / "mri")
+    cases = known_cases(scans, folder / "bart_best.json")
+    parts = {
+        "scans": lambda: table("Decibels above BART", cases, not arguments.no_sigpy),
+        "harder": lambda: table("Regular lines, and harder cases", harder_cases(scans, folder), False),
+        "noise": lambda: table("Far noisier and far cleaner scans", other_noise_levels(scans), False),
+        "leave-one-out": lambda: leave_one_out(cases),
+        "study": lambda: study(cases, arguments.study),
+        "picture": lambda: draw(scans["brain_t1_7coil"], arguments.picture),
     }
-    if "scans" in chosen:
-        table("Decibels above BART", cases, not arguments.no_sigpy)
-    if "noise" in chosen:
-        table("Far noisier and far cleaner scans", other_noise_levels(scans), False)
-    if "leave-one-out" in chosen:
-        leave_one_out(cases)
-    if "picture" in chosen:
-        draw(scans["brain_t1_7coil"], arguments.picture)
+    for part in arguments.only:
+        parts[part]()
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ import cs_imaging as cs
 from cs_imaging.imaging.simulation import coil_kspace
 
 AXES = "time,coil,y,x"
-UPTAKE = (("cine_a", "lines6"), ("cine_b", "lines12"), ("cine_a", "interleaved4"))
+UPTAKE = (("cine_a", "lines6"), ("cine_b", "lines12"))
 PARTS = ("cines", "uptake", "radial", "event", "recovery", "speed", "size", "picture")
 
 
@@ -57,12 +57,12 @@ class Cases:
         for name, pattern in UPTAKE:
             full = series_cases.scan(series_cases.with_uptake(self.images(name)))
             samples, title = series_cases.undersample(full, pattern), f"{name} with uptake, {pattern}"
-            self.row(title, samples, full, self.tuned(title, samples, full, 2.0**-10, 2.0**-11))
+            self.row(title, samples, full, self.tuned(title, samples, full, 2.0**-9, 2.0**-6))
 
     def radial(self):
         full, title = series_cases.scan(self.images("cine_a")), "cine_a, golden angle, 8 spokes a frame"
         samples, points = series_cases.golden_angle(full)
-        bart = self.tuned(title, samples, full, points=points)
+        bart = self.tuned(title, samples, full, variation=2.0**-8, points=points)
         self.row(title, samples, full, bart, trajectory=points, matrix=full.shape[-2:])
 
     def event(self):

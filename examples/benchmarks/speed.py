@@ -16,9 +16,9 @@ from skimage import transform
 
 from cs_imaging.imaging.simulation import coil_kspace
 
-OURS = {"`auto`": [], "`effort=fast`": ["--set", "effort=fast"], "`patch-groups`": ["--method", "patch-groups"]}
-# The iterations of `auto` with several coils.
-ITERATIONS = 17
+OURS = {"`auto`": [], "`effort=fast`": ["--set", "effort=fast"], "`effort=best`": ["--set", "effort=best"]}
+# The products with AᴴA of `auto` with several coils.
+ITERATIONS = 25
 
 
 class Work:
@@ -31,9 +31,13 @@ class Work:
         for index, kspace in enumerate(slices if for_bart else ()):
             scoring.write_cfl(folder / f"k{index}", kspace[None] / np.abs(kspace).max())
 
-    def ours(self, *options):
+    def ours(self, *options, package=None):
+        """`package` is the folder of another version of cs_imaging."""
+        other = ("env", f"PYTHONPATH={package}", "PYTHONSAFEPATH=1") if package else ()
         files = self.folder / "k.npy", "-o", self.folder / "x.npy"
-        return self._scored(*whole_process(*COMMAND, "reconstruct", *files, "--axes", "slice,coil,y,x", *options))
+        return self._scored(
+            *whole_process(*other, *COMMAND, "reconstruct", *files, "--axes", "slice,coil,y,x", *options)
+        )
 
     def sigpy(self):
         files = self.folder / "k.npy", self.folder / "x.npy"
@@ -83,6 +87,7 @@ def main():
     parser.add_argument("--repeats", type=int, default=5, help="the median is shown; runs over 30 s are not repeated")
     parser.add_argument("--only", nargs="+", choices=["volume", "coils", "slice", "scaling", "start"])
     parser.add_argument("--no-sigpy", action="store_true", help="leave out SigPy's volume, which takes a minute")
+    parser.add_argument("--earlier", type=Path, help="a checkout of an earlier version, to race on the volume")
     arguments = parser.parse_args()
     brain = np.load(arguments.data / "mri" / "brain_t1_7coil.npy")[0]
     chosen, folder = arguments.only or ["volume", "coils", "slice", "scaling", "start"], Path(tempfile.mkdtemp())
@@ -95,7 +100,11 @@ def main():
     if "volume" in chosen:
         work = Work(folder, brain, "points4", 32)
         sigpy = {} if arguments.no_sigpy else {"SigPy": work.sigpy}
-        race("32 slices, 7 coils", {"BART": work.bart, **ours(work, 3), **sigpy}, arguments.repeats)
+        earlier = {
+            f"{name}, earlier": lambda options=options: work.ours(*options, package=arguments.earlier)
+            for name, options in list(OURS.items())[: 2 if arguments.earlier else 0]
+        }
+        race("32 slices, 7 coils", {"BART": work.bart, **ours(work, 3), **earlier, **sigpy}, arguments.repeats)
         print_row("", "SciPy's FFTs alone", f"{fft_floor(brain, 32):.2f}", "", "", "")
     if "coils" in chosen:
         work = Work(folder, many_coils(arguments.data), "lines4", 16)

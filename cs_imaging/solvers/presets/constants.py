@@ -146,6 +146,8 @@ class FrameThresholds:
 
 FITTED_FRAME = FrameThresholds(soft=0.27, hard=3.6, capped=0.63, cap=11)
 FIXED_FRAME = FrameThresholds(soft=0.27, hard=0.9, capped=0.27, cap=9)
+# In a picture with no noise, only this share of the texture is to be removed.
+OF_CLEAN_PICTURE = 0.4
 # Wavelet iterations for the guide, to which a frame is fitted.
 GUIDE_ITERATIONS = 16
 # Patches are fitted again this many times, each after this many iterations.

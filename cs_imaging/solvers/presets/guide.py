@@ -34,5 +34,7 @@ def first_image(problem: Problem) -> Guide:
         pass
     # Where most directions are measured weakly, a safe step restores less, and less may be taken off.
     gain = min(state.mean_eigenvalue, 1.0) if state.detectors == 1 else state.data_gain
+    if stills.schedule_for(state) is constants.PICTURE and not state.noise:
+        gain *= constants.OF_CLEAN_PICTURE
     stepped = state.unknown(state.x + state.descent(state.x)[0])
     return Guide(state.unknown(state.x), stepped, stills.patch_threshold(state) * gain * state.scale)

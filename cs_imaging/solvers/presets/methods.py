@@ -56,7 +56,9 @@ class Preset(Solver):
 
         def choose(own: float) -> float:
             nonlocal used
-            used = suited.with_options(threshold=self.strength * own * state.scale) if self.threshold is None else suited
+            used = (
+                suited.with_options(threshold=self.strength * own * state.scale) if self.threshold is None else suited
+            )
             assert used.threshold is not None
             return used.threshold / state.scale
 

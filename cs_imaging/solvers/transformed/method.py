@@ -93,7 +93,9 @@ class InTransform(Solver):
         else:
             _require_plain(problem)
             fitted = named.name == "patches"
-            steps = steps_in_frames(plain, self.method, frame_for, fitted=fitted, refits=constants.REFITS * fitted)
+            # A frame that is fitted to a hard threshold's result takes the noise which that kept for the image.
+            refits = constants.REFITS * (fitted and not isinstance(self.method, GroupHardThreshold))
+            steps = steps_in_frames(plain, self.method, frame_for, fitted=fitted, refits=refits)
         return (replace(step, solver=replace(self, method=step.solver or self.method)) for step in steps)
 
 
