@@ -15,4 +15,4 @@ def is_no_room(error: OSError) -> bool:
 
 def system_failure(error: OSError) -> str:
     cause = f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
-    return f"{cause} Any earlier output is intact. {_WAYS_OUT[error.errno]}" if is_no_room(error) else cause
+    return f"{cause} Any earlier output is intact. {_WAYS_OUT[error.errno or 0]}" if is_no_room(error) else cause

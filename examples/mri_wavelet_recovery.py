@@ -1,4 +1,4 @@
-"""Build an MRI problem by hand: one coil, a third of k-space, and groups of 2×2 wavelet coefficients."""
+"""Build an MRI problem by hand, and solve it with a paper's method and with group lasso, in two transforms."""
 
 from pathlib import Path
 
@@ -10,12 +10,12 @@ from cs_imaging import metrics, operators, sampling
 kspace = np.load(Path(__file__).parents[1] / "data" / "phantom_full.npy")[0]
 truth = cs.reconstruct(kspace).image
 mask = sampling.mask("variable-density", kspace.shape, 3)
+A, y = operators.PartialFourier(mask), kspace[mask]
 
-F, W = operators.PartialFourier(mask), operators.Wavelet(kspace.shape, "db4", levels=3)
-problem = cs.Problem(F @ W.H, kspace[mask], groups=cs.Groups.blocks(W.out_shape, (2, 2)))
-for method in ("zero-filled", "group-lasso", "capped-concave"):
-    print(f"{method}: {metrics.psnr(truth, W.H(cs.solve(problem, method).x)):.1f} dB")
-
-# This method brings its own wavelets, so its unknown is the image.
-image = cs.solve(cs.Problem(F, kspace[mask], noise=0.004), "wavelet-groups").x
-print(f"wavelet-groups: {metrics.psnr(truth, image):.1f} dB")
+# Patches are fitted to a first image, which needs no truth.
+guide = cs.solve(cs.Problem(A, y), "wavelet-groups").x
+transforms = {"wavelets": operators.Wavelet(kspace.shape, "db4", levels=3), "patches": operators.Patches(guide)}
+for name, W in transforms.items():
+    for method in ("group-lasso", "capped-concave"):
+        image = cs.solve(cs.Problem(A, y, transform=W), method).x
+        print(f"{method} in {name}: {metrics.psnr(truth, image):.1f} dB")

@@ -82,6 +82,14 @@ def phantom(scoring):
 
 
 @pytest.fixture(scope="session")
+def photograph(scoring):
+    """A grey face, 48×48."""
+    import sweep
+
+    return sweep.picture(48)
+
+
+@pytest.fixture(scope="session")
 def distance():
     """‖a − b‖ / ‖b‖, for arrays of one shape."""
 

@@ -64,7 +64,9 @@ def test_snippets(page, run):
             run("bash", "-ec", code)
 
 
-@pytest.mark.parametrize("name", ["reconstruct_image", "compare_with_group_lasso", "mri_wavelet_recovery"])
+@pytest.mark.parametrize(
+    "name", ["reconstruct_image", "compare_with_group_lasso", "mri_wavelet_recovery", "t1_mapping"]
+)
 def test_examples(name, run):
     assert "dB" in run(sys.executable, ROOT / "examples" / f"{name}.py")
 

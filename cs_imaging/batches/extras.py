@@ -1,7 +1,7 @@
 """What can be written beside an image. Each is a flag of `reconstruct` and of `batch`, and a keyword of the latter."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -45,8 +45,9 @@ class Extra:
 
 
 def _error_of(result: Reconstruction, path: Path) -> Image:
-    layout = {each.name: getattr(result, each.name) for each in fields(Image)}
-    error = Quantity(**layout | {"image": result.error, "picture": False})
+    assert result.error is not None
+    layout: dict[str, Any] = {each.name: getattr(result, each.name) for each in fields(Image)}
+    error = replace(Quantity(**layout), image=result.error, picture=False)
     return with_colour_bar(error, "expected error") if writer_for(path).for_viewing else error
 
 

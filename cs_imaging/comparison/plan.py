@@ -51,7 +51,8 @@ class Plan:
     """The trials that an input calls for: one for each of `settings`, which are fields of their rows."""
 
     def __init__(self, case: Case, design: Design) -> None:
-        self._data, self._truth, self._design, self._sweep = case.data, case.truth, design, None
+        self._data, self._truth, self._design = case.data, case.truth, design
+        self._sweep: Sweep | None = None
         self.notes: tuple[str, ...] = ()
         self.warnings: tuple[str, ...] = ()
         if callable(case.data):

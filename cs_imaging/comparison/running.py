@@ -137,7 +137,7 @@ def compare(
         title=cases[0].name + (f" and {len(cases) - 1} more" if len(cases) > 1 else ""),
         rows=tuple(rows if baseline is None else with_differences(rows, baseline)),
         truth=outcomes[0].truth,
-        white=rows[0].scene and rows[0].scene.white,
+        white=rows[0].scene.white if rows[0].scene else None,
         notes=(*_by_input(notes), _TIME_NOTE),
         warnings=(*cautions, *([tuning.NOTE] if any(row.tuned for row in rows) else [])),
         command=call_text(data, solvers, keywords),

@@ -73,7 +73,7 @@ class Sweep:
 
 
 def check_seeds(seeds: Any) -> None:
-    if not (isinstance(seeds, Integral) and seeds > 0):
+    if not (isinstance(seeds, Integral) and int(seeds) > 0):
         raise InputError(f"seeds is the number of repeats, so it cannot be {seeds!r}. Give 1 or more.")
 
 

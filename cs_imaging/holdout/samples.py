@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Generic, TypeVar
+from typing import Generic, TypeVar, cast
 
 import numpy as np
 
@@ -60,7 +60,7 @@ def _parts(data: Data, choose: Choice, seed: int) -> Parts[Data]:
     rng = np.random.default_rng(seed)
     if isinstance(data, Measurements):
         out = _measurements_out(data, choose, rng)
-        return Parts(_some_measurements(data, ~out), _some_measurements(data, out))
+        return cast("Parts[Data]", Parts(_some_measurements(data, ~out), _some_measurements(data, out)))
     fitted, held_out = [], []
     for slab in data.slabs:
         if slab.mask is None:
@@ -91,9 +91,9 @@ def _some_measurements(data: Measurements, kept: Array) -> Measurements:
 
 def _measurements_out(data: Measurements, choose: Choice, rng: np.random.Generator) -> Array:
     """Every channel must keep as many as the others, so a part may begin or end in the middle of a line."""
-    out = np.zeros(data.values.shape, bool)
+    out: Array = np.zeros(data.values.shape, bool)
     if data.kind not in ("fourier", "hadamard"):
-        out[:, choose(rng.permutation(out.shape[1]))] = True
+        out[:, choose(rng.permutation(data.values.shape[-1]))] = True
         return out
     assert data.mask is not None
     orders = []

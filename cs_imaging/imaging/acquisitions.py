@@ -92,7 +92,7 @@ def _on_grid(slab: Slab, mask: Array) -> Acquisition:
 def _measured(slab: Slab) -> tuple[list[Array], list[Array]]:
     """The points and the values of each contrast, without those that are zero in every coil."""
     assert slab.trajectory is not None
-    kept = [measured if measured.any() else ~measured for measured in slab.samples.any(1)]
+    kept = [measured if measured.any() else ~measured for measured in np.asarray(slab.samples.any(1))]
     return (
         [points[own] for points, own in zip(slab.trajectory, kept, strict=True)],
         [values[:, own] for values, own in zip(slab.samples, kept, strict=True)],

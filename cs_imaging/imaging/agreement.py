@@ -86,6 +86,6 @@ def _coil_images(calibration: Calibration, grid: tuple[int, ...]) -> Array | Non
 
 def _misfit(maps: Array, images: Array) -> float:
     """Where the maps are not zero: the blur spills over the edge of cropped ones."""
-    maps = orthonormal(maps[..., *map(_compared, maps.shape[2:])])
+    maps = orthonormal(maps[:, :, *map(_compared, maps.shape[2:])])
     total = (squared_modulus(images).sum(0) * maps.any((0, 1))).sum()
     return float(1 - squared_modulus((maps.conj() * images).sum(1)).sum() / total) if total else 1.0

@@ -24,7 +24,7 @@ def check_gaps(acquisition: Acquisition) -> None:
     if unseen_share(_sampled(acquisition)) > _MOST_UNSEEN:
         remarks.warn(
             "The gaps near the centre of k-space are too wide for the samples to determine the image, so it may show "
-            "sharp features that are not there. Sample the centre more densely, and look at the map from --error."
+            "sharp features that are not there. --error understates that. Sample the centre more densely."
         )
 
 

@@ -5,8 +5,9 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from io import IOBase
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import nibabel
 import numpy as np
@@ -173,7 +174,7 @@ def write(path: Path, image: Image) -> None:
     _describe(output.header, image, has_time="time" in series or (image.frames,) == values.shape[3:])
     with created(path) as file:
         if path.suffix.lower() != ".gz":
-            output.to_stream(file)
+            output.to_stream(cast(IOBase, file))
             return
         # Floating-point noise hardly compresses further at the slower levels. No date, so that equal images are equal.
         with gzip.GzipFile("", "wb", compresslevel=1, fileobj=file, mtime=0) as compressed:

@@ -117,7 +117,7 @@ def _layout(header: Header, **counts: int) -> dict[str, Any]:
     _require(frames is None or counts["contrast"] % _sizes([frames], "number of frames")[0] == 0, "number of frames")
     _require(time_step is None or 0 < time_step < math.inf, "time step")
     if "time" in axes:
-        counts["contrast"] //= frames
+        counts["contrast"] //= frames or 1
     needed = {name for name, size in (*counts.items(), *zip(SPACE[::-1], grid[::-1], strict=False)) if size > 1}
     _require(needed <= set(axes) <= {*IMAGE_AXES, "time"} and len(set(axes)) == len(axes), "list of axes")
     geometry = None

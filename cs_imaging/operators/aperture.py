@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,7 +33,7 @@ class CodedAperture(Operator):
                 f"the masks are {shape_text(self.masks.shape)}. Give one for each frame or band, as (n, y, x). "
                 "If all share one, repeat it with numpy.broadcast_to."
             )
-        if not isinstance(shift, Integral):
+        if not isinstance(shift, int | np.integer):
             raise InputError(f"the shift cannot be {shift!r}. Give a whole number of pixels.")
         self.shift, self.in_shape = int(shift), self.masks.shape
         planes, *rows, width = self.in_shape

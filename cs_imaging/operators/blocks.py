@@ -68,7 +68,9 @@ class Blocks(Operator):
     @cached_property
     def _norm(self) -> float:
         """That of the first block, which is the fullest."""
-        patterns = self.matrix.reshape(-1, *self.block)[(..., *self._inside)].reshape(len(self.matrix), -1)
+        patterns = self.matrix.reshape(-1, *self.block)[(slice(None), *self._inside[-len(self.block) :])].reshape(
+            len(self.matrix), -1
+        )
         return float(np.linalg.norm(patterns, 2))
 
     def _cut(self, image: Array) -> Array:

@@ -136,7 +136,11 @@ class NonuniformFourier(Operator):
         """
         import finufft
 
-        options = {"nthreads": 1, "upsampfac": 2.0 if accuracy < _ACCURACY[8] else 1.25, "dtype": np.dtype(dtype).name}
+        options: dict[str, Any] = {
+            "nthreads": 1,
+            "upsampfac": 2.0 if accuracy < _ACCURACY[8] else 1.25,
+            "dtype": np.dtype(dtype).name,
+        }
         plan = finufft.Plan(kind, shape, eps=accuracy, isign=1 if kind == 1 else -1, **options)
         plan.setpts(*self._angles.astype(real_type(dtype), copy=False))
         return plan

@@ -42,8 +42,8 @@ def continuation(
 
     for step in iterate(thresholds()):
         age += 1
-        active = np.count_nonzero(problem.groups.norms(step.x))
-        shrinkage = problem.step * threshold * math.sqrt(max(active, bool(problem.groups.unpenalised)))
+        active = int(np.count_nonzero(problem.groups.norms(step.x)))
+        shrinkage = problem.step * threshold * math.sqrt(max(active, min(problem.groups.unpenalised, 1)))
         settled = age >= _LONGEST_STAGE or (step.change or 0) * norm(step.x) <= _SETTLED * shrinkage
         details = step.details | {"threshold": threshold, "settled": settled}
         yield replace(step, change=step.change if threshold == last else None, details=details)

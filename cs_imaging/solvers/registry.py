@@ -25,6 +25,7 @@ METHODS = {
     "pgm-gso": ("group baseline", "baselines.pgm_gso", "PGMGSO"),
     "irls": ("group baseline", "baselines.irls", "IRLS"),
     "tv": ("group baseline", "baselines.total_variation", "TotalVariation"),
+    "locally-low-rank": ("group baseline", "baselines.locally_low_rank", "LocallyLowRank"),
     "l1-admm": ("entrywise baseline", "baselines.l1_admm", "L1ADMM"),
     "ssnal": ("entrywise baseline", "baselines.ssnal", "SSNAL"),
     "p-shrinkage": ("entrywise baseline", "baselines.p_shrinkage", "PShrinkage"),

@@ -44,3 +44,27 @@ print_header("Signals too dense to recover: Gaussian 300×1200, PSNR in dB", "ac
 for active in (80, 120, 400):
     problem, truth = signals.gaussian_case(300, 1200, active, 0.01, seed=0)
     print_row(active, *(f"{psnr(truth, cs.solve(problem, method).x):.2f}" for method in ("auto", "group-lasso")))
+
+
+def with_skglm(matrix, y, truth, robust):
+    """The least error of skglm's group lasso, or its robust lasso and MCP, over a range of weights."""
+    from skglm import GeneralizedLinearEstimator, GroupLasso, datafits, penalties, solvers
+
+    weights = np.geomspace(1e-5, 1e-2, 10)
+    models = [GroupLasso(3, weight, tol=1e-7) for weight in weights]
+    for weight in weights if robust else ():
+        for penalty in penalties.L1(weight), penalties.MCPenalty(weight, 3 * len(matrix)):
+            models.append(GeneralizedLinearEstimator(datafits.Huber(0.02), penalty, solvers.AndersonCD(tol=1e-7)))
+    return min(np.linalg.norm(model.fit(np.asfortranarray(matrix), y).coef_ - truth) for model in models)
+
+
+print_header("Regression, Gaussian 200×600 with 10 groups: error over the oracle's", "case", "`auto`", "skglm")
+for title, facts in ("an intercept of 3", {"intercept": True}), ("5% outliers", {"loss": "huber"}):
+    ratios = []
+    for seed in range(5):
+        problem, truth = signals.gaussian_case(200, 600, 10, 0.01, seed)
+        y = problem.y + (3 if "intercept" in facts else np.resize([3, *[0] * 19, -3, *[0] * 19], 200))
+        ours = np.linalg.norm(cs.solve(problem.replace(y=y, **facts)).x - truth)
+        theirs = with_skglm(problem.A.matrix, y, truth, "loss" in facts)
+        ratios.append(np.array([ours, theirs]) / np.linalg.norm(signals.oracle(problem, truth) - truth))
+    print_row(title, *(f"{ratio:.2f}" for ratio in np.mean(ratios, 0)))

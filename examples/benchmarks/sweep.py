@@ -33,7 +33,10 @@ def outcome(truth, method, sampling, ratio, noise, stated):
 
 def drawn_cases(count, seed=0):
     """Each method in turn, on a case that is drawn at random."""
-    rng, methods = np.random.default_rng(seed), [name for name in METHODS if name not in ("grappa", "zero-filled")]
+    rng, methods = (
+        np.random.default_rng(seed),
+        [name for name in METHODS if name not in ("grappa", "locally-low-rank", "zero-filled")],
+    )
     for name in itertools.islice(itertools.cycle(methods), count):
         solver = cs.solvers.solver_class(name)
         only_bases = name in ("group-omp", "gpdasc", "group-spgl1")

@@ -1,6 +1,7 @@
 """Tables 1 to 5 and Figures 2 to 6 of Li, Bian and Toh (2022), with our results beside theirs."""
 
 import numpy as np
+import radial_phantom
 import tables
 from tables import beside
 
@@ -155,7 +156,7 @@ def convergence(arguments):
 def image_table(arguments, name, title, A, truth, settings, published, to_picture=lambda x: x):
     """Table 5 for one image: the paper's settings, our defaults, and the baselines at their best."""
     rng, groups = np.random.default_rng(0), cs.Groups.channels(truth.shape)
-    # The paper's box is ±10, but the second stand-in's mean is a Haar coefficient of 36.
+    # The paper's box is ±10, but the phantom's mean is a larger Haar coefficient.
     box = np.array([-10, 10]) * np.ceil(np.abs(truth).max() / 10)
     levels, columns = [0.02] if arguments.quick else list(published), []
     for level in levels:
@@ -169,7 +170,7 @@ def image_table(arguments, name, title, A, truth, settings, published, to_pictur
                 cs.Problem(A, y, groups, bounds=box), "dc-line-search", **IMAGE | settings | {"memory": memory}
             )
             runs[f"Algorithm 1, N = {memory}"] = *run, theirs[memory - 1]
-        for method in ("dc-line-search", "dc-extrapolation"):
+        for method in ("dc-line-search", "dc-extrapolation", "auto"):
             runs[method] = *tables.timed_solve(told.replace(), method), None
         for method, figure in zip(BASELINES, theirs[3:], strict=True):
             runs[method] = *tables.tuned_solve(told, method, truth), figure
@@ -196,17 +197,14 @@ def first_image(arguments):
     image_table(arguments, "li-bian-toh-gaussian", "first image, Gaussian matrix", A, truth, settings, FIRST_IMAGE)
 
 
-def second_image(arguments, variable_density=True):
-    sizes = (8, 8, 90) if arguments.quick else ()
-    A, truth, wavelet = tables.fourier_wavelet_case(np.random.default_rng(0), *sizes, variable_density=variable_density)
+def second_image(arguments, colouring="tissues"):
+    A, truth, wavelet = radial_phantom.case(colouring, *(8, 6) if arguments.quick else ())
     settings = {"entry_weight": 2e-4, "group_weight": 2e-3, "cap_steps": 100 if arguments.quick else 1200}
-    density = "variable" if variable_density else "uniform"
-    title = f"second image, Fourier samples of {density} density"
-    published = SECOND_IMAGE if variable_density or arguments.full else {0.02: SECOND_IMAGE[0.02]}
-    image_table(arguments, f"li-bian-toh-{density}", title, A, truth, settings, published, wavelet.H)
+    title = f"second image, 22 radial lines, colouring '{colouring}'"
+    image_table(arguments, f"li-bian-toh-{colouring}", title, A, truth, settings, SECOND_IMAGE, wavelet.H)
 
 
 if __name__ == "__main__":
     signal_tables = {"1": table_1, "2": table_2, "3": table_3, "4": table_4, "convergence": convergence}
-    images = {"5a": first_image, "5b": second_image, "5c": lambda arguments: second_image(arguments, False)}
+    images = {"5a": first_image, "5b": second_image, "5c": lambda arguments: second_image(arguments, "vivid")}
     tables.main(__doc__, signal_tables | images)

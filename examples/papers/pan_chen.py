@@ -1,6 +1,7 @@
 """Tables 2 to 7 and Figures 2 to 6 of Pan and Chen (2021), with our results beside theirs."""
 
 import numpy as np
+import radial_phantom
 import tables
 from tables import beside
 
@@ -120,12 +121,14 @@ def image_table(arguments, title, case, published, to_picture=lambda x: x, **con
         runs.append(tables.timed_solve(problem, "capped-concave"))
         pictures = [to_picture(x) for x in (truth, *(run[0].x for run in runs), tables.oracle(problem, truth))]
         scores = [cs.metrics.psnr(pictures[0], x, peak=np.abs(pictures[0]).max()) for x in pictures[1:]]
-        rows.append([level, *map(beside, scores, (*theirs, None, None), [".1f"] * 7)])
+        cells = map(beside, scores, (*theirs, None, None), [".1f"] * 7)
+        times = [*(f", {seconds:.1f} s" for _, seconds in runs), ""]
+        rows.append([level, *(cell + time for cell, time in zip(cells, times, strict=True))])
         curves.append([level, scores[0], np.mean(scores[1:5]), runs[0][1], np.mean([run[1] for run in runs[1:5]])])
         if arguments.output and level == 1e-3:
             shown = dict(zip(["true", "group SPGL1", *PENALTIES], pictures, strict=False))
             tables.draw_pictures(arguments.output, f"pan-chen-table-{title[6]}", shown)
-    note = "PSNR in dB. The image is a stand-in, so compare with the oracle."
+    note = "PSNR in dB, and processor time. The image is a stand-in, so compare with the oracle."
     tables.print_table(title, ["noise", "group SPGL1", *PENALTIES, "our defaults", "oracle"], rows, note)
     if arguments.output:
         draw_trends(arguments.output, f"pan-chen-trend-{title[6]}", np.array(curves))
@@ -171,15 +174,10 @@ def table_4(arguments):
     )
 
 
-def table_5(arguments, variable_density=True):
-    """The paper does not say how its frequencies were drawn."""
-    sizes = (8, 8, 90) if arguments.quick else ()
-    A, truth, wavelet = tables.fourier_wavelet_case(np.random.default_rng(0), *sizes, variable_density=variable_density)
-    case = A, truth, cs.Groups.channels(truth.shape)
-    title = f"Table 5: third image, Fourier samples of {'variable' if variable_density else 'uniform'} density"
+def table_5(arguments):
+    A, truth, wavelet = radial_phantom.case("tissues", *(8, 6) if arguments.quick else ())
+    case, title = (A, truth, cs.Groups.channels(truth.shape)), "Table 5: third image, 22 radial lines"
     image_table(arguments, title, case, TABLE_5, wavelet.H, alpha=10, caps=(0.001, 0.01), memory=5)
-    if arguments.full and variable_density:
-        table_5(arguments, variable_density=False)
 
 
 def grey_case(arguments):

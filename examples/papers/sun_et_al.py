@@ -1,6 +1,6 @@
-"""Tables 2 to 6 and Figures 3 to 5 of Sun et al. (2020), with our results beside theirs."""
+"""Example 1, Tables 2 to 6 and Figures 1 to 5 of Sun et al. (2020), with our results beside theirs."""
 
-import logging
+import warnings
 
 import numpy as np
 import tables
@@ -66,7 +66,8 @@ class Case:
         self.truth, self.count, self.noise = np.zeros(columns), count, noise
         self.truth[rng.choice(columns, count, replace=False)] = rng.standard_normal(count)
         if matrix == "Gaussian":
-            A = operators.Gaussian(rows, (columns,), seed=trial)
+            gaussian = rng.standard_normal((rows, columns))
+            A = operators.Matrix(gaussian / np.linalg.norm(gaussian, 2))  # Only this scale gives the paper's errors.
         else:
             A = operators.PartialCosine(rng.permutation(columns) < rows)
         self.problem = cs.Problem(A, A(self.truth) + noise * rng.standard_normal(rows))
@@ -98,12 +99,15 @@ def error_table(arguments, number, matrix, noise, published, unit):
     columns = []
     for multiple, theirs in enumerate(published[: None if arguments.full else 1 if arguments.quick else 2], 1):
         own = cases(arguments, matrix, noise, multiple)
-        ours = [np.mean([case.error(case.solve(method).x) for case in own]) for method in METHODS]
+        errors = np.array([[case.error(case.solve(method).x) for case in own] for method in METHODS])
         oracle = np.mean([case.error(tables.oracle(case.problem, case.truth)) for case in own])
-        cells = [beside(a, None if np.isnan(b) else b, ".1e") for a, b in zip(ours, theirs, strict=True)]
+        cells = [
+            f"{beside(ours.mean(), None if np.isnan(their) else their, '.2e')} ± {ours.std():.0e}"
+            for ours, their in zip(errors, theirs, strict=True)
+        ]
         columns.append(["×".join(map(str, own[0].problem.A.shape)), *cells, f"{oracle:.1e}"])
     header, *rows = zip(["method", *METHODS, "oracle"], *columns, strict=True)
-    note = "aiht and s-difference are told the true sparsity: they are oracles in that."
+    note = "± is the standard deviation over the trials. aiht and s-difference are told the true sparsity: they are oracles in that."
     tables.print_table(f"Table {number}: relative error, {matrix} matrix, noise {noise}", header, rows, note)
 
 
@@ -112,17 +116,59 @@ def table_6(arguments):
     for (matrix, noise), (lasso, *published) in TABLE_6.items():
         own = cases(arguments, matrix, noise)
         start = beside(np.mean([case.error(case.start) for case in own]), lasso, ".1e")
-        # Our ℓ1 start nearly meets the stopping rule already, so the iterations from zero are shown too.
-        for label, momentum in (start, False), ("zero, with momentum", True):
+        # Our ℓ1 start nearly meets the stopping rule already, so iterations are also counted from one that does not.
+        for label in start, "a tenth of the way back to Aᵀy":
             cells = []
             for algorithm, (error, iterations) in zip(ALGORITHMS, published, strict=True):
-                results = [case.solve("s-difference (l1)", algorithm=algorithm, momentum=momentum) for case in own]
+                results = [case.solve("s-difference (l1)", algorithm=algorithm) for case in own]
                 ours = np.mean([(case.error(r.x), r.n_iter) for case, r in zip(own, results, strict=True)], axis=0)
                 cells.append(f"{beside(ours[0], error, '.1e')}; {beside(ours[1], iterations, '.0f')}")
             rows.append([matrix, noise, label, *cells])
             for case in own:
-                case.start = np.zeros_like(case.start)
+                case.start = 0.9 * case.start + 0.1 * case.problem.back_projection
     tables.print_table("Table 6: relative error; iterations", ["matrix", "noise", "start", *ALGORITHMS], rows)
+
+
+def regularisers(s):
+    """Each of the paper's functions along the last axis, and then its s-difference."""
+
+    def norm(x, order):
+        return np.linalg.norm(x, order, axis=-1)
+
+    def largest(x):
+        return np.sort(np.abs(x))[..., -s:]
+
+    plain = {
+        "ℓ1": lambda x: norm(x, 1),
+        "ℓ2": lambda x: norm(x, 2),
+        "ℓ1 − ℓ2": lambda x: norm(x, 1) - norm(x, 2),
+        "ℓ1/ℓ2": lambda x: norm(x, 1) / np.maximum(norm(x, 2), 1e-12),
+        "MCP": lambda x: (np.minimum(np.abs(x), 15) * (1 - np.minimum(np.abs(x), 15) / 30)).sum(-1),
+    }
+    differences = {f"s-difference of {name}": lambda x, R=R: R(x) - R(largest(x)) for name, R in plain.items()}
+    return {name: R for name, R in plain.items() if name != "ℓ2"} | {"ℓ½": lambda x: norm(x, 0.5) ** 0.5} | differences
+
+
+def example(arguments):
+    """Example 1 and Figure 2: of the solutions of a 5×6 system, that at t = 0 is the sparsest. Figure 1: level sets."""
+    t = np.linspace(-5, 15, 2001)
+    solutions = np.stack([t, t, t, 15 - 3 * t, 20 - 4 * t, 4 * t - 40], -1)
+    curves = {name: R(solutions) for name, R in regularisers(3).items()}
+    rows = [
+        [name, beside(t[own.argmin()], 0 if "s-" in name or "/" in name else 5, ".1f")] for name, own in curves.items()
+    ]
+    tables.print_table("Example 1: the minimiser", ["function", "t"], rows)
+    if arguments.output is None:
+        return
+    with tables.figure(arguments.output, "sun-example", 2, 5, panel=(2.4, 2)) as axes:
+        for axis, (name, own) in zip(axes.flat, curves.items(), strict=True):
+            axis.plot(t, own)
+            axis.set(title=name, xlabel="t")
+    plane = np.stack(np.meshgrid(*2 * [np.linspace(-2, 2, 101)]), -1)
+    with tables.figure(arguments.output, "sun-level-sets", 2, 5, panel=(2.4, 2.4)) as axes:
+        for axis, (name, R) in zip(axes.flat, regularisers(1).items(), strict=True):
+            axis.contour(plane[..., 0], plane[..., 1], R(plane))
+            axis.set(title=name)
 
 
 def success(arguments):
@@ -175,11 +221,11 @@ def figures(arguments):
 
 
 if __name__ == "__main__":
-    logging.getLogger("cs_imaging").setLevel(logging.ERROR)  # the start is meant to stop at its limit
+    warnings.simplefilter("ignore", cs.ResultWarning)  # the start is meant to stop at its limit
     experiments = {
         "2": lambda arguments: error_table(arguments, 2, "Gaussian", 0, TABLE_2, 1e-5),
         "3": lambda arguments: error_table(arguments, 3, "partial DCT", 0, TABLE_3, 1e-6),
         "4": lambda arguments: error_table(arguments, 4, "Gaussian", 0.01, TABLE_4, 1e-2),
         "5": lambda arguments: error_table(arguments, 5, "partial DCT", 0.01, TABLE_5, 1e-2),
     }
-    tables.main(__doc__, experiments | {"6": table_6, "success": success, "figures": figures})
+    tables.main(__doc__, experiments | {"6": table_6, "example": example, "success": success, "figures": figures})

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 from scipy import linalg
-from scipy.sparse.linalg import LinearOperator, cg
 
 import cs_imaging as cs
 from cs_imaging import operators
+from cs_imaging.solvers.least_squares import least_squares
 
 
 def main(description, experiments):
@@ -117,16 +117,7 @@ class OrthonormalRows(operators.Operator):
 
 def oracle(problem, truth):
     """Least squares on the non-zero entries of `truth`: what a method would get if it were told the support."""
-    support = np.asarray(truth).reshape(problem.shape) != 0
-    x = np.zeros(problem.shape, problem.dtype)
-
-    def normal(values):
-        x[support] = values
-        return problem.normal(x)[support]
-
-    gram = LinearOperator((support.sum(),) * 2, normal, dtype=problem.dtype)
-    x[support] = cg(gram, problem.back_projection[support], rtol=1e-13, maxiter=2000)[0]
-    return x
+    return least_squares(problem, np.asarray(truth) != 0, tol=1e-13, max_iter=2000)
 
 
 def stroke_picture(side=48, active=152):
@@ -147,22 +138,3 @@ def photograph(side):
     from skimage import data, transform
 
     return transform.resize(data.astronaut(), (side, side), anti_aliasing=True)
-
-
-def fourier_wavelet_case(rng, side=64, active=724, samples=3771, variable_density=False):
-    """A stand-in for the papers' MRI image: the operator, the true coefficients, and the wavelet that makes them.
-
-    The photograph keeps its `active` largest Haar coefficients, each a group of three colours. The operator takes
-    coefficients to `samples` complex Fourier samples, drawn uniformly, but with each colour's mean among them, or
-    else more densely at low frequencies.
-    """
-    shape = (side, side, 3)
-    wavelet = operators.Wavelet(shape, "haar", levels=int(np.log2(side)), axes=(0, 1))
-    truth = cs.Groups.channels(shape).keep_largest(wavelet(photograph(side)), active)
-    if variable_density:
-        masks = [cs.sampling.mask("variable-density", shape[:2], truth.size / samples, seed=k) for k in range(3)]
-        return operators.PartialFourier(np.stack(masks, axis=-1), axes=(0, 1)) @ wavelet.H, truth, wavelet
-    order = rng.random(shape)
-    order[side // 2, side // 2] = -1
-    mask = order <= np.sort(order, axis=None)[samples - 1]
-    return operators.PartialFourier(mask, axes=(0, 1)) @ wavelet.H, truth, wavelet

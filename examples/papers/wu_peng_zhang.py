@@ -132,8 +132,8 @@ def table_4(arguments):
     for level in [0.1] if arguments.quick else TABLE_4:
         case = Case(rng, A, truth, truth.size // 3, level)
         found = {method: case.solve(method) for method in methods}
-        # The paper takes the peak from the reconstruction.
-        scores = [10 * np.log10(np.abs(x).max() ** 2 / np.mean((x - truth) ** 2)) for x in found.values()]
+        # The paper takes the peak from the reconstruction, which rewards overshoot. This is the truth's.
+        scores = [cs.metrics.psnr(truth, x) for x in found.values()]
         rows.append([level, *map(beside, scores, [*TABLE_4[level], None], [".1f"] * len(methods))])
     note = "The image is a stand-in with {entry_count} entries and {group_count} groups (152 and 172)."
     tables.print_table("Table 4: PSNR of a colour image, in dB", ["σ", *methods], rows, note.format(**case.counts))

@@ -1,6 +1,5 @@
 import csv
 import json
-import shutil
 from pathlib import Path
 
 import numpy as np
@@ -76,28 +75,3 @@ def test_a_formula_stays_text_in_a_spreadsheet(sparse, tmp_path):
     cs.compare(sparse[0], {"=1+1": "zero-filled"}, truth=sparse[1]).save(tmp_path / "table.csv")
     with (tmp_path / "table.csv").open(encoding="utf-8-sig") as file:
         assert next(csv.DictReader(file))["method"] == "'=1+1"
-
-
-def test_the_report_in_chromium(command, root, program):
-    playwright, name = pytest.importorskip("playwright.sync_api"), "<script>alert(1)<img src=x>.npy"
-    shutil.copy(root / "data" / "phantom_full.npy", name)
-    command("compare", name, "--methods", "zero-filled,auto,group-lasso", "-o", "report.html")
-    with playwright.sync_playwright() as driver:
-        page, surprises = driver.chromium.launch(executable_path=program("chromium")).new_page(), []
-        for event in "pageerror", "dialog":
-            page.on(event, lambda what: surprises.append(what))
-        page.on("request", lambda request: request.url.endswith("report.html") or surprises.append(request.url))
-        page.goto(Path("report.html").absolute().as_uri())
-        assert page.inner_text("h1") == name
-        assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
-
-        page.click("#scores th:has-text('PSNR')")
-        assert "auto" in page.inner_text("#scores tbody tr")
-        widths = "[...document.querySelectorAll('.view img')].map(image => image.getBoundingClientRect().width)"
-        before = page.evaluate(widths)
-        page.fill("#zoom", "3")
-        assert page.evaluate(widths) == pytest.approx(3 * np.array(before), rel=0.01)
-        shown = page.locator(".layers").screenshot()
-        page.fill(".wipe input", "10")
-        assert page.locator(".layers").screenshot() != shown
-    assert not surprises

@@ -10,14 +10,15 @@ import pytest
 import cs_imaging as cs
 
 
-@pytest.mark.parametrize(("effort", "mean", "worst"), [("fast", 0, -0.5), ("normal", 1.2, 0.2)])
+@pytest.mark.parametrize(("effort", "mean", "worst"), [("fast", 1, 0.1), ("normal", 2, 0.85)])
 def test_quality_against_tuned_bart(effort, mean, worst, real_data, scoring):
     margins = []
     for name, cases in json.loads((real_data / "mri" / "bart_best.json").read_text()).items():
         full = np.load(real_data / "mri" / f"{name}.npy")
         for pattern, bart in cases.items():
-            image = cs.reconstruct(scoring.undersample(full, pattern), axes="contrast,coil,y,x", effort=effort).image
-            margins.append(np.subtract(scoring.score(image, full), (bart["psnr"], bart["ssim"])))
+            result = cs.reconstruct(scoring.undersample(full, pattern), axes="contrast,coil,y,x", effort=effort)
+            assert result.warnings == []
+            margins.append(np.subtract(scoring.score(result.image, full), (bart["psnr"], bart["ssim"])))
     psnr, ssim = np.transpose(margins)
     assert (len(psnr), psnr.mean() >= mean, psnr.min() >= worst, ssim.mean() >= 0) == (27, True, True, True), margins
 
@@ -44,8 +45,9 @@ def test_echoes_gain_from_each_other(real_data, scoring):
     ],
 )
 def test_a_users_file_gives_a_smooth_object_on_a_dark_ground(name, options, shape, real_data):
-    image = np.abs(cs.reconstruct(real_data / "files" / name, **options).image)
-    assert image.shape == shape
+    result = cs.reconstruct(real_data / "files" / name, **options)
+    image = np.abs(result.image)
+    assert (image.shape, result.warnings) == (shape, [])
     assert image[..., :5, :5].mean() < 0.1 * np.percentile(image, 99)
     assert np.corrcoef(image[..., 1:].ravel(), image[..., :-1].ravel())[0, 1] > 0.9
 

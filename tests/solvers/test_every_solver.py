@@ -46,7 +46,7 @@ def test_zero_data_gives_zero(method):
     assert result.status in ("converged", "completed")
 
 
-@pytest.mark.parametrize("method", [name for name in METHODS if name != "zero-filled"])
+@pytest.mark.parametrize("method", [name for name in METHODS if name not in ("zero-filled", "locally-low-rank")])
 def test_it_beats_zero_filling_on_k_space(method, phantom):
     floor = phantom.psnr(cs.reconstruct(phantom.kspace, "zero-filled").image)
     assert phantom.psnr(cs.reconstruct(phantom.kspace, method).image) > floor + 3

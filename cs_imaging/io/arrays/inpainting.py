@@ -24,7 +24,7 @@ def is_picture(stored: Stored) -> bool:
     if stored.dtype.kind == "c":
         return False
     values = stored.read()
-    return np.count_nonzero(values < 0) < _NEGATIVE_SHARE * np.count_nonzero(values)
+    return bool(np.count_nonzero(values < 0) < _NEGATIVE_SHARE * np.count_nonzero(values))
 
 
 def read(stored: Stored, mask: Stored, axes: tuple[str, ...] | None) -> Measurements:
@@ -33,7 +33,7 @@ def read(stored: Stored, mask: Stored, axes: tuple[str, ...] | None) -> Measurem
     if pixels.ndim == 2 and _is_filter_array(marks):  # a sensor's raw mosaic
         pixels = np.repeat(pixels[..., None], 3, axis=2)
         stored, axes = in_memory(pixels, stored.name, ("y", "x", "contrast")), None
-    names = image.read(in_memory(np.zeros_like(pixels, bool), stored.name, stored.axes), axes)
+    names = image.read(replace(in_memory(np.zeros_like(pixels, bool), stored.name), axes=stored.axes), axes)
     pixels = pixels.reshape(names.image.shape)
     measured = _fitted(marks, pixels.shape, names.axes)
     if measured is None:

@@ -26,7 +26,7 @@ def misplaced_axes(kspace: Array, corner: tuple[int, ...]) -> tuple[int, ...]:
     windows = [np.arange(max(0, n // 2 - _COARSE // 2), min(n, n // 2 + _COARSE // 2)) for n in kspace.shape[1:]]
     for axis in corner:
         windows[axis] = (windows[axis] - kspace.shape[axis + 1] // 2) % kspace.shape[axis + 1]
-    centre = np.nan_to_num(kspace[np.ix_(range(len(kspace)), *windows)].astype(complex), posinf=0, neginf=0)
+    centre = np.nan_to_num(kspace[np.ix_(np.arange(len(kspace)), *windows)].astype(complex), posinf=0, neginf=0)
     for axis, size in enumerate(centre.shape[1:], start=1):
         centre *= np.hanning(size + 2)[1:-1].reshape(-1, *[1] * (centre.ndim - 1 - axis))
     image = signs.power(np.fft.ifftn(centre, axes=range(1, centre.ndim))).sum(0)

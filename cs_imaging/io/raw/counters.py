@@ -16,7 +16,7 @@ _SAME_PLACE, _SAME_DIRECTION = 0.1, 0.01
 
 def tell_apart(table: Array) -> list[str]:
     """Fill in `other` from the sequence's own counters, and `slice` from positions. Returns notes."""
-    imaging, notes = table["role"] <= Role.IMAGE_AND_CALIBRATION, []
+    imaging, notes = table["role"] <= Role.IMAGE_AND_CALIBRATION, list[str]()
     if not imaging.any():
         return notes
     places = _places(table)

@@ -125,7 +125,7 @@ def read_measurement(file: BinaryIO, source: Twix, start: int, stated_length: in
     file.seek(start)
     protocol = Protocol.of(file.read(length))
 
-    heads, offsets, offset, finished = bytearray(), [], start + length, False
+    heads, offsets, offset, finished = bytearray(), list[int](), start + length, False
     fields = struct.Struct(f"<I{layout.head.fields['flags'][1] - 4}xQHH")  # type: ignore[index]
     while True:
         file.seek(offset)

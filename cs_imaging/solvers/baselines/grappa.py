@@ -120,7 +120,7 @@ def _whole_windows(mask: Array, window: Shape) -> Array:
     for axis, width in enumerate(window, 1):
         if mask.shape[axis] < width:
             return np.empty((0, mask.ndim), int)
-        mask = sliding_window_view(mask, width, axis).all(-1)
+        mask = np.asarray(sliding_window_view(mask, width, axis).all(-1))
     return np.argwhere(mask)
 
 
@@ -135,7 +135,7 @@ def _covariance(calibration: Calibration, window: Shape) -> Array:
     from_centre = np.linalg.norm(corners[:, 1:] - np.subtract(mask.shape[1:], window) / 2, axis=1)
     corners = corners[np.argsort(from_centre, kind="stable")[:_MOST_WINDOWS]]
     windows = sliding_window_view(calibration.centre, window, tuple(range(2, mask.ndim + 1)))
-    rows = np.moveaxis(windows[corners[:, 0], :, *corners[:, 1:].T], 1, -1).reshape(len(corners), -1).astype(complex)
+    rows = np.moveaxis(windows, 1, -1)[tuple(corners.T)].reshape(len(corners), -1).astype(complex)
     return rows.conj().T @ rows / len(rows)
 
 

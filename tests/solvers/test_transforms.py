@@ -1,0 +1,144 @@
+"""Any penalty in any transform."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import ndimage
+
+import cs_imaging as cs
+from cs_imaging import operators as op
+from cs_imaging import solvers
+from cs_imaging.imaging.simulation import simulate
+
+PAPERS = ["capped-concave", "dc-line-search", "dc-extrapolation", "partial-sparse", "s-difference"]
+
+
+def dense(A):
+    return np.column_stack([A.matvec(unit) for unit in np.eye(A.shape[1])])
+
+
+@pytest.fixture
+def tiny(rng):
+    truth = np.add.outer(np.arange(6) > 2, np.arange(5) / 4)
+    A = op.Matrix(rng.standard_normal((20, 30)) / 5, truth.shape)
+    return A, A(truth) + 0.02 * rng.standard_normal(20), truth
+
+
+@pytest.fixture
+def scan(photograph, draw):
+    """Six noisy coils at fourfold undersampling."""
+    y, x = np.ogrid[-1:1:48j, -1:1:48j]
+    maps = 1 / (x + 1j * y - 1.6 * np.exp(2j * np.pi * np.arange(6) / 6)[:, None, None])
+    F, maps = op.PartialFourier(cs.sampling.mask("variable-density", (48, 48), 4)), maps / np.linalg.norm(maps, axis=0)
+    A = op.Sense(F, maps)
+    return cs.Problem(A, A(photograph) + 0.01 * draw(A.out_shape))
+
+
+@pytest.mark.parametrize("colours", [1, 2])
+def test_tv_agrees_with_cvxpy(colours, tiny):
+    cp = pytest.importorskip("cvxpy")
+    A, y, _ = tiny
+    planes, ys = [cp.Variable((6, 5)) for _ in range(colours)], np.stack([y, y[::-1]][:colours])
+    down, across = (np.vstack([np.diff(np.eye(n), axis=0), np.zeros(n)]) for n in (6, 5))
+    slopes = cp.vstack([cp.vec(slope, "C") for x in planes for slope in (down @ x, x @ across.T)])
+    misfit = sum(cp.sum_squares(dense(A) @ cp.vec(x, "C") - own) for x, own in zip(planes, ys, strict=True))
+    cp.Problem(cp.Minimize(misfit / 2 + 0.05 * cp.sum(cp.norm(slopes, axis=0)))).solve()
+    problem = cs.Problem(op.PerChannel(A, colours), ys, axes="contrast,y,x")
+    assert_allclose(cs.solve(problem, "tv", weight=0.05, tol=1e-8).x, [x.value for x in planes], atol=2e-3)
+
+
+def test_the_balanced_model_agrees_with_cvxpy(tiny):
+    cp = pytest.importorskip("cvxpy")
+    A, y, truth = tiny
+    W = op.Patches(truth + 0.1 * A.H(y), patch=2, members=10)
+    frame, alpha = dense(W), cp.Variable(W.shape[0])
+    penalty = sum(cp.norm(alpha[np.flatnonzero(W.groups.owners == group)]) for group in range(W.groups.count))
+    gap = A.norm() * (alpha - frame @ frame.T @ alpha)
+    loss = (cp.sum_squares(dense(A) @ frame.T @ alpha - y) + cp.sum_squares(gap)) / 2
+    cp.Problem(cp.Minimize(loss + 0.05 * penalty)).solve()
+    ours = cs.solve(cs.Problem(A, y, transform=W), "group-lasso", weight=0.05, tol=1e-9)
+    assert_allclose(ours.x.ravel(), frame.T @ alpha.value, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [
+        ("group-l0", {}),
+        ("dc-line-search", {"memory": 0}),
+        ("dc-extrapolation", {"momentum": 0}),
+        ("partial-sparse", {}),
+        ("s-difference", {"momentum": False}),
+    ],
+)
+def test_within_one_frame_the_objective_falls(method, options, scan):
+    result = cs.solve(scan.replace(transform=op.Patches(scan.back_projection)), method, tol=1e-3, **options)
+    values = [record["objective"] for record in result.history]
+    assert len(values) > 4
+    assert np.all(np.diff(values) <= 1e-9 * values[0])
+
+
+@pytest.mark.parametrize("method", ["group-l0", "group-lasso", *PAPERS])
+def test_in_patches_each_beats_group_lasso_in_wavelets(method, scan, photograph, distance):
+    ours, lasso = (cs.solve(scan, name) for name in (f"{method}@patches", "group-lasso@wavelet"))
+    assert (ours.status, ours.warnings) == ("converged", [])
+    assert distance(ours.x, photograph) < 0.85 * distance(lasso.x, photograph)
+
+
+@pytest.mark.parametrize("method", ["patch-groups", "group-l0@patches", "tv"])
+def test_equal_operators_give_equal_images(method, scan, distance):
+    A = scan.A
+    forms = 1.0 * A, op.PerChannel(A.sampling, 6) @ op.Sensitivities(A.maps)
+    for other in forms:
+        assert distance(cs.solve(scan.replace(A=other), method).x, cs.solve(scan, method).x) < 3e-3
+
+
+@pytest.mark.parametrize("method", ["auto", "wavelet-groups", "group-l0@patches", "group-lasso@undecimated", "tv"])
+def test_the_record_replays_the_run(method, photograph, distance):
+    measured = simulate(photograph, "fourier", 0.25, noise=0.01)
+    first = cs.reconstruct(measured, method)
+    assert distance(cs.reconstruct(measured, first.method, **first.options).image, first.image) < 1e-5
+
+
+def test_group_l0_in_patches_is_3_db_above_the_group_lasso_on_colour():
+    from skimage import data
+
+    picture = data.astronaut()[60:156, 170:266] / 255
+    measured = simulate(picture, "fourier", 0.25)
+    ours, lasso = (cs.reconstruct(measured, name).image for name in ("group-l0@patches", "group-lasso"))
+    assert cs.metrics.psnr(picture, ours) > cs.metrics.psnr(picture, lasso) + 3
+
+
+def test_a_denoiser_gets_real_planes_near_1_at_any_scale(scan, photograph, distance):
+    seen = []
+
+    def denoise(plane, sigma):
+        seen.append((plane.dtype.kind, plane.ndim, np.abs(plane).max()))
+        return plane + (ndimage.median_filter(plane, 3) - plane).clip(-sigma, sigma)
+
+    x = cs.solve(scan.replace(y=1e6 * scan.y), solvers.PlugAndPlay(denoise)).x / 1e6
+    assert {each[:2] for each in seen} == {("f", 2)}
+    assert 0.7 < max(each[2] for each in seen) < 2
+    assert distance(x, photograph) < 0.7 * distance(scan.back_projection, photograph)
+
+
+@pytest.mark.parametrize(
+    "method", ["group-l0@differences", "group-omp@patches", "tv@patches", "patch-groups@wavelet", "auto@curvelets"]
+)
+def test_a_pair_that_cannot_work_is_refused(method, command, root):
+    command.refuses("reconstruct", root / "data/phantom_undersampled.npy", "--method", method, "-o", "x.npy")
+
+
+def test_options_are_honoured_or_warned_of(scan):
+    assert cs.solve(scan, "patch-groups", tol=0.01).history[-1]["stage"] == "patches"
+    assert cs.solve(scan, "wavelet-groups", threshold=1e-4).history[-1]["threshold"] == pytest.approx(1e-4)
+    assert solvers.Auto(tol=1e-5).for_images().tol == 1e-5
+    with pytest.warns(cs.ResultWarning, match="groups or sparsity"):
+        cs.solve(scan.replace(sparsity=3), "wavelet-groups")
+    with pytest.warns(cs.ResultWarning, match="effort=best is not used"):
+        cs.reconstruct(scan.y, sensing=scan.A, levels=2, effort="best")
+
+
+@pytest.mark.parametrize("shape", [(16, 12, 12), (17, 12, 12), (40, 40, 31)])
+def test_a_guess_at_the_axes_is_announced(shape):
+    with pytest.warns(cs.ResultWarning, match="guessed"):
+        cs.solve(cs.Problem(op.Identity(shape), np.ones(shape)), "wavelet-groups", iterations=1)
