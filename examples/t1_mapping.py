@@ -31,6 +31,5 @@ series = cs.reconstruct(kspace, axes="time,coil,y,x", basis=basis, combine="line
 matches = np.abs(np.tensordot((dictionary / np.linalg.norm(dictionary, axis=0)).T, series, 1))
 t1 = candidates[matches.argmax(0)] * head
 cs.save("t1.png", t1)
-print(
-    f"T1 in t1.png: {cs.metrics.psnr(true_t1 * head, t1):.1f} dB, median error {np.median(np.abs(t1 / true_t1 - 1)[head]):.1%}"
-)
+error = np.median(np.abs(t1 / true_t1 - 1)[head])
+print(f"T1 in t1.png: {cs.metrics.psnr(true_t1 * head, t1):.1f} dB, with a median error of {error:.1%}")

@@ -107,7 +107,7 @@ def error_table(arguments, number, matrix, noise, published, unit):
         ]
         columns.append(["×".join(map(str, own[0].problem.A.shape)), *cells, f"{oracle:.1e}"])
     header, *rows = zip(["method", *METHODS, "oracle"], *columns, strict=True)
-    note = "± is the standard deviation over the trials. aiht and s-difference are told the true sparsity: they are oracles in that."
+    note = "± is the spread over the trials. aiht and s-difference are told the true sparsity: an oracle."
     tables.print_table(f"Table {number}: relative error, {matrix} matrix, noise {noise}", header, rows, note)
 
 
@@ -150,7 +150,7 @@ def regularisers(s):
 
 
 def example(arguments):
-    """Example 1 and Figure 2: of the solutions of a 5×6 system, that at t = 0 is the sparsest. Figure 1: level sets."""
+    """Figures 1 and 2. Of the solutions of the 5×6 system in Example 1, that at t = 0 is the sparsest."""
     t = np.linspace(-5, 15, 2001)
     solutions = np.stack([t, t, t, 15 - 3 * t, 20 - 4 * t, 4 * t - 40], -1)
     curves = {name: R(solutions) for name, R in regularisers(3).items()}

@@ -69,7 +69,7 @@ def test_after_going_back_controls_and_pictures_agree(page):
 def test_a_frame_and_its_profile_can_be_chosen_and_saved(page):
     tile = ".setting:not([hidden]) .tile[data-kind=picture]"
     before = page.get_attribute(f"{tile} a", "href")
-    page.fill(".setting:not([hidden]) .plane", "0")
+    page.fill(".setting:not([hidden]) .plane", "3")
     assert page.get_attribute(f"{tile} a", "href") != before
     assert page.evaluate("document.querySelector('.profile').naturalHeight") == 4
     with page.expect_download() as saved:

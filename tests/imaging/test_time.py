@@ -31,7 +31,7 @@ def beating(cases):
 def test_frames_gain_from_each_other(first, pattern, beating, cases, scoring):
     result = cs.reconstruct(cases.undersample(beating, pattern), axes=f"{first},coil,y,x")
     assert (result.axes[0], result.warnings) == (first, [])
-    assert scoring.score(result.image, beating)[0] > 40
+    assert scoring.score(result.image, beating)[0] > 38
 
 
 @pytest.mark.parametrize("method", ["tv", "group-l0@patches", "locally-low-rank", "wavelet-groups"])

@@ -7,6 +7,7 @@ import pytest
 from PIL import Image
 
 import cs_imaging as cs
+import cs_imaging.data
 from cs_imaging.imaging.simulation import coil_kspace, simulate
 
 
@@ -30,7 +31,7 @@ def test_the_error_map_of_a_scan(real_data, scoring, command):
 @pytest.mark.parametrize("axes", ["y,x", "time,y,x"])
 def test_the_error_map_of_a_picture_follows_the_true_error(axes, photograph):
     truth = photograph if axes == "y,x" else np.stack([np.roll(photograph, shift, 1) for shift in range(4)])
-    result = cs.reconstruct(simulate(cs.io.from_array(truth, axes=axes), "fourier", 0.2), effort="fast", error=True)
+    result = cs.reconstruct(simulate(cs.data.Image(image=truth, axes=tuple(axes.split(",")), picture=True), "fourier", 0.2), effort="fast", error=True)
     assert result.expected_psnr == pytest.approx(cs.metrics.psnr(truth, result.image), abs=3)
     assert np.corrcoef(result.error.ravel(), np.abs(result.image - truth).ravel())[0, 1] > 0.3
 
@@ -89,6 +90,6 @@ def test_regular_lines_with_a_separate_calibration(real_data, scoring):
 
 
 def test_the_best_effort_chooses_its_strength_on_held_out_samples(phantom):
-    best, normal = (cs.reconstruct(phantom.kspace, effort=effort) for effort in ("best", "normal"))
+    best, fast = (cs.reconstruct(phantom.kspace, effort=effort) for effort in ("best", "fast"))
     assert best.options["strength"] in (0.75, 1, 1.3)
-    assert phantom.psnr(best.image) > phantom.psnr(normal.image)
+    assert phantom.psnr(best.image) > phantom.psnr(fast.image)

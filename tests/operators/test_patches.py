@@ -15,7 +15,7 @@ from cs_imaging.operators import Patches
 )
 def test_it_is_a_tight_frame_with_a_true_adjoint(shape, axes, dtype, draw):
     W, x = Patches(draw(shape, dtype), axes), draw(shape, dtype)
-    coefficients, tolerance = draw(W.out_shape, dtype), 1000 * np.finfo(dtype).eps
+    coefficients, tolerance = draw(W.out_shape, dtype), 1000 * float(np.finfo(dtype).eps)
     assert_allclose(W.H(W(x)), x, atol=tolerance)
     assert np.vdot(coefficients, W(x)) == pytest.approx(np.vdot(W.H(coefficients), x), abs=30 * tolerance)
 

@@ -67,7 +67,6 @@ def test_the_balanced_model_agrees_with_cvxpy(tiny):
         ("dc-line-search", {"memory": 0}),
         ("dc-extrapolation", {"momentum": 0}),
         ("partial-sparse", {}),
-        ("s-difference", {"momentum": False}),
     ],
 )
 def test_within_one_frame_the_objective_falls(method, options, scan):

@@ -39,6 +39,8 @@ class ThresholdSchedule:
 
 FEW_COILS = ThresholdSchedule(last=2.5e-3)
 MANY_COILS = ThresholdSchedule(last=5e-4, length=1)
+# For the coefficients of a basis, which the samples tell apart only weakly.
+MIXED_CONTRASTS = replace(MANY_COILS, length=4, patch_length=3)
 PICTURE = ThresholdSchedule(level_ratio=0.6, of_texture=0.65)
 _ANNEALED = replace(PICTURE, patch=5, patch_length=3, patch_fall=4, settled=None)
 # For pixels or random patterns, which measure the low frequencies no better than the high ones.
@@ -111,6 +113,8 @@ NEARLY_ALL = 0.7
 MAY_STOP_FREQUENCIES, FIT_STEPS, LEAST_BEYOND_REACH = 0.3, 40, 0.2
 # Otherwise it is read in tiles of this side, at this quantile. Up to the last figure it is a photograph's own grain.
 TILE, FLAT_SHARE, GRAIN = 6, 0.15, 0.011
+# A plane with fewer tiles than this may well have no flat one.
+FEWEST_TILES = 30
 # This many wavelet iterations then take it out again.
 AFTER_NOISE_IS_FOUND = 6
 

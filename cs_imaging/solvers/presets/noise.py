@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cs_imaging import remarks
 from cs_imaging._arrays import Array, inner, norm
 from cs_imaging.solvers.least_squares import conjugate_gradients
 from cs_imaging.solvers.presets import constants
@@ -71,6 +72,8 @@ def in_flat_regions(state: ImageIteration) -> float:
     if not of_noise:
         return 0.0
     level = min(_flat_level(fitting), _flat_level(state.target)) / of_noise
+    if level > constants.GRAIN and math.prod(fitting.shape[2:]) < constants.FEWEST_TILES * constants.TILE**2:
+        remarks.warn("The picture is too small to tell noise from texture, so it may be smoothed. Give --noise.")
     return math.sqrt(max(level**2 - constants.GRAIN**2, 0))
 
 

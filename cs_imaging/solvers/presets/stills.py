@@ -102,6 +102,8 @@ def patch_threshold(state: ImageIteration) -> float:
 
 @once
 def schedule_for(state: ImageIteration) -> ThresholdSchedule:
+    if state.detectors > 1 and state.x.shape[1] > 1 and state.data_gain < constants.WEAK_GAIN and not state.is_series:
+        return constants.MIXED_CONTRASTS
     if state.detectors > 1:
         return constants.MANY_COILS if state.detectors > 2 else constants.FEW_COILS
     if state.is_snapshot:
