@@ -3,10 +3,13 @@ theme: readthedocs
 nav:
   - First steps: index.md
   - MRI: mri.md
-  - Colour images: colour.md
+  - Series: series.md
+  - Trusting a result: trust.md
+  - Cameras: cameras.md
+  - Regression: regression.md
   - Choosing a method: methods.md
   - Comparing methods: comparing.md
-  - Your own operator, penalty or solver: extending.md
+  - Your own parts: extending.md
   - Coming from BART or SigPy: bart-sigpy.md
   - Formats and limits: formats.md
   - Clusters: clusters.md

@@ -4,6 +4,7 @@ import camera_cases as cases
 import measuring
 import numpy as np
 from measuring import print_header, print_row, timed
+from skimage import data
 from skimage.restoration import inpaint_biharmonic
 
 import cs_imaging as cs
@@ -26,6 +27,33 @@ def biharmonic(case):
     return case.psnr(inpaint_biharmonic(case.truth * case.A.mask, ~case.A.mask))
 
 
+def draw(path="cameras.png", side=96):
+    from matplotlib.figure import Figure
+
+    grey = next(cases.photographs(side))
+    colour = data.astronaut()[40 : 40 + 2 * side : 2, 130 : 130 + 2 * side : 2] / 255
+    bayer = np.tile(np.eye(3, dtype=bool)[[[0, 1], [1, 2]]], (side // 2, side // 2, 1))
+    patterns = np.random.default_rng(0).integers(2, size=(400, 32 * 32))
+    video = np.stack([next(cases.photographs(side + 8))[:side, step : step + side] for step in range(8)])
+    shown = {
+        "blocks, 25%": cases.blocks(grey, 0.25),
+        "a blur, and noise": cases.blurred(grey),
+        "scratches": cases.damaged(grey, "scratches"),
+        "a colour mosaic": cases.measured(cs.operators.Mask(bayer), colour, "y,x,contrast"),
+        "8 frames in a snapshot": cases.snapshot(video, "time,y,x"),
+        "single pixel, 39%": cases.measured(cs.operators.Matrix(patterns, (32, 32)), grey[::3, ::3]),
+    }
+    figure = Figure((12, 4.3), layout="constrained")
+    for axes, (title, case) in zip(figure.subplots(2, len(shown)).T, shown.items(), strict=True):
+        seen, image = case.y if case.y.shape == (side, side) else case.A.H(case.y), case.image()
+        axes[0].imshow(seen / seen.max(), cmap="gray")
+        axes[1].imshow(np.clip(image[4] if "time" in case.axes else image, 0, 1), cmap="gray", vmin=0, vmax=1)
+        for axis, text in zip(axes, (title, f"{case.psnr(image):.1f} dB"), strict=True):
+            axis.set_title(text, fontsize=10)
+            axis.set_axis_off()
+    figure.savefig(path, dpi=75)
+
+
 def tasks(folder, side):
     pictures = list(cases.photographs(side))
     for ratio in (0.1, 0.25):
@@ -41,6 +69,7 @@ if __name__ == "__main__":
     parser = measuring.parser(__doc__)
     parser.add_argument("--side", type=int, default=256, help="of the photographs")
     arguments = parser.parse_args()
+    draw()
     print_header("Mean PSNR", "task", "`auto` (dB)", "seconds each", "baseline", "its dB", "lead on each")
     for title, each, baseline in tasks(arguments.data, arguments.side):
         images, seconds = timed(lambda each=each: [case.image() for case in each])

@@ -31,7 +31,11 @@ def test_the_error_map_of_a_scan(real_data, scoring, command):
 @pytest.mark.parametrize("axes", ["y,x", "time,y,x"])
 def test_the_error_map_of_a_picture_follows_the_true_error(axes, photograph):
     truth = photograph if axes == "y,x" else np.stack([np.roll(photograph, shift, 1) for shift in range(4)])
-    result = cs.reconstruct(simulate(cs.data.Image(image=truth, axes=tuple(axes.split(",")), picture=True), "fourier", 0.2), effort="fast", error=True)
+    result = cs.reconstruct(
+        simulate(cs.data.Image(image=truth, axes=tuple(axes.split(",")), picture=True), "fourier", 0.2),
+        effort="fast",
+        error=True,
+    )
     assert result.expected_psnr == pytest.approx(cs.metrics.psnr(truth, result.image), abs=3)
     assert np.corrcoef(result.error.ravel(), np.abs(result.image - truth).ravel())[0, 1] > 0.3
 

@@ -48,7 +48,14 @@ def test_a_named_column_of_readings(dialect, rng, tmp_path):
     assert_allclose(cs.load(path, sensing=rng.random((20, 4, 4)), variable="volts").values[0], table[:, 1], rtol=1e-8)
 
 
-@pytest.mark.parametrize(("text", "words"), [("1.5\n2.5\nn/a\n4.5\n", "line 3"), ("a;b\n1;2\n3\n5;6\n7;8\n", "line 3")])
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("a;b\nn/a;2\n3;4\n5;6\n7;8\n", "line 2"),
+        ("1.5\n2.5\nn/a\n4.5\n", "line 3"),
+        ("a;b\n1;2\n3\n5;6\n7;8\n", "line 3"),
+    ],
+)
 def test_a_line_that_does_not_fit_is_named(text, words, rng, tmp_path):
     (tmp_path / "readings.csv").write_text(text)
     with pytest.raises(cs.InputError, match=words):

@@ -140,10 +140,10 @@ def _table(rows: list[_Row], numeric: tuple[bool, ...], lines: list[str], separa
     if len(usual) > 2 and _numbers_the_columns(rows[first], rows[first + 1 :]):
         first = usual[1]
     header = rows[first - 1] if first else None
-    titled = header is not None and (not _starts_with_number(header) or _numbers_the_columns(header, rows[first:]))
+    titled = header is not None and (not _is_data(header, numeric) or _numbers_the_columns(header, rows[first:]))
     body = [row for row in rows[first : last + 1] if not (header and titled and row.cells == header.cells)]
     beside = [*([header] if header and not titled else []), *rows[last + 1 :]]
-    for row in [*body, *filter(_starts_with_number, beside)]:
+    for row in [*body, *(row for row in beside if row is header or _starts_with_number(row))]:
         if row.numeric != numeric:
             raise _irregular(row, numeric, path)
     if skipped := [row.line for row in rows[last + 1 :]]:
@@ -153,6 +153,13 @@ def _table(rows: list[_Row], numeric: tuple[bool, ...], lines: list[str], separa
 
     above = lines[body[0].line - 2] if body[0].line > 1 else ""
     names = header.cells if header and not _COMMENT.match(above) else _cells(above.lstrip("#%/ "), separator)
+    if (
+        first > 1
+        and len(numeric) > 1
+        and len(rows[first - 2].cells) == len(numeric)
+        and not any(rows[first - 2].numeric)
+    ):
+        names = rows[first - 2].cells  # The row between holds their units.
     if len(numeric) == 1:  # The one name may hold the separator.
         names = [separator.join(names)] if any(names) else []
     places = [at for at, is_numeric in enumerate(numeric) if is_numeric]
@@ -167,6 +174,12 @@ def _table(rows: list[_Row], numeric: tuple[bool, ...], lines: list[str], separa
     )
 
 
+def _is_data(row: _Row, numeric: tuple[bool, ...]) -> bool:
+    """Whether the row above a table is its first, with a bad cell, and not a header."""
+    spoilt = len(row.cells) == len(numeric) and 2 * sum(row.numeric) >= len(numeric) and row.cells[0].strip()
+    return _starts_with_number(row) or bool(spoilt)
+
+
 def _starts_with_number(row: _Row) -> bool:
     return next(numeric for cell, numeric in zip(row.cells, row.numeric, strict=True) if cell.strip())
 
@@ -174,7 +187,9 @@ def _starts_with_number(row: _Row) -> bool:
 def _numbers_the_columns(row: _Row, below: list[_Row]) -> bool:
     """Whether this is the header 0, 1, 2, … that pandas and spreadsheets give to columns with no names."""
     labels = [cell.strip() for cell in row.cells if cell.strip()]
-    if not any(labels == [str(start + at) for at in range(len(labels))] for start in (0, 1)):
+    if len(row.cells) != len(below[0].cells) or not any(
+        labels == [str(start + at) for at in range(len(labels))] for start in (0, 1)
+    ):
         return False
     whole_below = any(each.cells[-1].strip().lstrip("-").isdigit() for each in below)
     return len(labels) > 2 or not row.cells[0].strip() or (labels[0] == "0" and not whole_below)
