@@ -113,6 +113,8 @@ NEARLY_ALL = 0.7
 MAY_STOP_FREQUENCIES, FIT_STEPS, LEAST_BEYOND_REACH = 0.3, 40, 0.2
 # Otherwise it is read in tiles of this side, at this quantile. Up to the last figure it is a photograph's own grain.
 TILE, FLAT_SHARE, GRAIN = 6, 0.15, 0.011
+# With random patterns, that takes this many measurements for each unknown.
+MANY_PATTERNS = 0.45
 # A plane with fewer tiles than this may well have no flat one.
 FEWEST_TILES = 30
 # This many wavelet iterations then take it out again.

@@ -65,6 +65,15 @@ def beyond_reach(state: ImageIteration) -> float:
     return left(state.problem.y * (root / state.scale)) / of_noise
 
 
+def keeps_regions_apart(state: ImageIteration) -> bool:
+    """Whether flat regions stay flat: a few random patterns spread the texture that they miss over the picture."""
+    rows, columns = state.problem.A.shape
+    signs, flat = np.sign(state.signs().real), np.ones_like(state.target)
+    is_mask = np.allclose(state.normal(signs.astype(state.dtype)) * signs, state.normal(flat), atol=1e-4)
+    is_dense = rows >= constants.MANY_PATTERNS * columns
+    return is_mask or (not state.is_ill_conditioned and (is_dense or state.favours_smooth()))
+
+
 def in_flat_regions(state: ImageIteration) -> float:
     """The noise that shows in the finest details of an image which fits the data, less a photograph's own grain."""
     fitting = state.x + state.descent(state.x)[0]

@@ -64,14 +64,15 @@ class ImageIteration(Iteration):
     def consistent(self, image: Array) -> Array:
         """`image` with some of its residual put back, and with that the faint features that were shrunk away.
 
-        One detector gets the share that is not noise. In a scan, unstated noise is taken to be half.
+        One detector gets the share that is not noise. Noise that is neither stated nor found is taken to be half,
+        unless the measurements are some of a picture's own coefficients, in which it would have shown.
         """
         descent, misfit = self.descent(image)
         if self.detectors > 1:
             damping = constants.LAST_DAMPING * self.data_gain
             length = constants.LAST_LENGTH * (0 if self.is_series else 1 - self.coils_share)
             return image + length * self.damped_inverse(descent, damping, iterations=2) if length else image
-        is_known = self.noise > 0 or self.problem.noise is not None or self.problem.real
+        is_known = self.noise > 0 or self.problem.noise is not None or (self.problem.real and self.data_gain > 0.99)
         noise_share = min(self.noise / (misfit or 1), 1) ** 2 if is_known else 0.5
         damping = max(constants.ILL_CONDITIONED * min(self.mean_eigenvalue, 1) / 10, self._against_noise)
         if self.problem.A.is_coisometry and not self.noise:

@@ -51,7 +51,7 @@ def wavelet_stages(
     most = (2 * count if schedule is constants.MANY_COILS else count) - landing
     step = passage.tempered(constants.WAVELET_STEP, patch_threshold(state))
     yield Stage(name="wavelets", prior=prior, threshold=threshold, step=step, iterations=most, at_rest=at_rest)
-    if _seeks_noise(state) and _take_noise(state, noise.in_flat_regions(state)):
+    if _seeks_noise(state) and noise.keeps_regions_apart(state) and _take_noise(state, noise.in_flat_regions(state)):
         passage, level, again = noise.Passage.of(state), math.inf, constants.AFTER_NOISE_IS_FOUND
         step, level = passage.tempered(constants.WAVELET_STEP, passage.threshold), rule(count, 0)
         state.restart(state.x)
