@@ -36,7 +36,7 @@ def run_demo(folder: PathLike) -> tuple[list[Comparison], list[Path]]:
     }
     tables = []
     for (title, (source, ratio, noise)), file in zip(scenes.items(), files, strict=False):
-        table = compare(source, _METHODS, ratios=ratio, noises=noise, progress=True)
+        table = compare(source, _METHODS, ratios=ratio, noises=noise, error=False, progress=True)
         for row in table:
             if row.error:
                 raise RuntimeError(f"{row.method} failed: {row.error}")

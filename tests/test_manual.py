@@ -1,6 +1,7 @@
 """Every snippet of the manual, every example, and a quick run of each paper's tables."""
 
 import contextlib
+import itertools
 import os
 import re
 import shutil
@@ -55,12 +56,13 @@ def run(tmp_path):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_snippets(page, run):
     """A page's Python snippets build on each other. The README's set-up commands are what CI itself runs."""
-    python = ""
-    for language, code in re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE):
+    python, snippets = "", re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+    for language, in_a_row in itertools.groupby(snippets, key=lambda snippet: snippet[0]):
         assert language in ("python", "sh")
+        code = "".join(text for _, text in in_a_row if "-m venv" not in text)
         if language == "python":
             run(sys.executable, "-c", python := python + code)
-        elif "-m venv" not in code:
+        else:
             run("bash", "-ec", code)
 
 

@@ -102,7 +102,7 @@ class Cases:
 
         tuner = series_peer.Tuner(self.record, "inversion recovery", score)
         for setting in "-R L:3:3:{:.3g}", "-R W:3:64:{:.3g}":
-            tuner.search(setting, 2.0**-10)
+            tuner.search(setting, 2.0**-14)
         print_header("Inversion recovery, 48 frames of 4 lines", "program", "relative error")
         print_row("`bart pics -B`", f"{10 ** (-tuner.best()['psnr'] / 20):.3f}")
         for name, given in ("`auto --basis`", basis), ("`auto`", None):

@@ -36,7 +36,9 @@ def test_six_calibration_lines_or_none(phantom, scoring, rng):
 
 
 def test_regular_lines_with_no_calibration_are_said_to_be_ambiguous(phantom, scoring):
-    assert "--maps" in gain(scoring, phantom.full, lines(80, 2, 0))[1]
+    with pytest.warns(cs.ResultWarning) as said:
+        cs.reconstruct(phantom.full * lines(80, 2, 0), axes="coil,y,x")
+    assert any("--maps" in str(warning.message) for warning in said)
 
 
 def test_an_object_that_folds_over(scoring, phantom):

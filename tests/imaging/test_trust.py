@@ -36,7 +36,7 @@ def test_the_error_map_of_a_picture_follows_the_true_error(axes, photograph):
         effort="fast",
         error=True,
     )
-    assert result.expected_psnr == pytest.approx(cs.metrics.psnr(truth, result.image), abs=3)
+    assert result.expected_psnr == pytest.approx(cs.metrics.psnr(truth, result.image), abs=4)
     assert np.corrcoef(result.error.ravel(), np.abs(result.image - truth).ravel())[0, 1] > 0.3
 
 

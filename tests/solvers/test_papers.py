@@ -21,7 +21,7 @@ def descends(values):
 @pytest.mark.parametrize("order", [1, 2])
 def test_dc_descends_to_a_fixed_support_with_the_lower_bound(method, monotone, order, sparse_case):
     case = sparse_case(bounds=(-1.2, 1.5))
-    result, steps = traced(case.problem, method, order=order, tol=1e-9, **monotone)
+    result, steps = traced(case.problem, method, order=order, tol=1e-9, max_iter=500, **monotone)
     assert descends([step.objective for step in steps if step.details["cap"] == result.solver.cap])
     assert all(step.x.min() >= -1.2 and step.x.max() <= 1.5 for step in steps)
     assert all(np.array_equal(step.x != 0, result.x != 0) for step in steps[-3:])

@@ -84,6 +84,8 @@ DETERMINED = (0.32, 0.5)
 WEAK_GAIN, LEAST_DAMPING = 0.8, 3e-5
 # They go on while the image grows by this share in this many iterations, up to the last figure.
 LEAST_GROWTH, GROWTH_INTERVAL, LONGEST_UNFOLDING = 5e-4, 5, 150
+# They end at once if the first few take it less than this many times as far as one scaled step, as on a trajectory.
+FIRST_GROWTH = 1.2
 # Holes are first filled by this many steps, with this weight on bending, and this share of that on slopes.
 FILL_STEPS, STIFFNESS, TENSION = 150, 1e-3, 0.2
 # A series starts from its mean image, and then from least squares with this weight on the change between frames.

@@ -12,13 +12,19 @@ from cs_imaging.solvers.presets import constants
 from cs_imaging.solvers.presets.state import ImageIteration
 
 
+def needs_unfolding(state: ImageIteration) -> bool:
+    """Maps that are cropped to the object come from a calibration scan. With rougher ones it would do harm."""
+    return state.detectors > 1 and state.data_gain < constants.WEAK_GAIN and not state.target.all()
+
+
 def unfolded(state: ImageIteration) -> Array:
     """Least squares, for as long as the image grows."""
     image, size = np.zeros_like(state.target), 0.0
     steps = descend(lambda v: state.normal(v) + constants.LEAST_DAMPING * v, image, state.target.copy(), 0)
     for _ in islice(steps, constants.GROWTH_INTERVAL - 1, constants.LONGEST_UNFOLDING, constants.GROWTH_INTERVAL):
         previous, size = size, norm(image)
-        if size <= (1 + constants.LEAST_GROWTH) * previous:
+        is_nearly_there = not previous and size < constants.FIRST_GROWTH * norm(state.target) / state.data_gain
+        if is_nearly_there or size <= (1 + constants.LEAST_GROWTH) * previous:
             break
     return image
 

@@ -30,7 +30,7 @@ def wavelet_stages(
     schedule = schedule_for(state)
     if not state.started and schedule is constants.HOLES:
         state.restart(starts.filled(state))
-    elif not state.started and state.detectors > 1 and state.data_gain < constants.WEAK_GAIN:
+    elif not state.started and starts.needs_unfolding(state):
         state.restart(starts.unfolded(state))
     prior = Rotated(WaveletShrinker(schedule.level_ratio, periodic=not state.problem.real), rotation)
     count, level, passage = iterations * schedule.length, math.inf, noise.Passage.of(state)
