@@ -89,9 +89,15 @@ def inlined(function: Callable[..., Any]) -> Any:
 
 def aligned_zeros(shape: Shape, dtype: DTypeLike = np.float32) -> Array:
     """Zeros that start on a cache line, so that no pack straddles two."""
+    array = aligned_empty(shape, dtype)
+    array.fill(0)
+    return array
+
+
+def aligned_empty(shape: Shape, dtype: DTypeLike = np.float32) -> Array:
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + _CACHE_LINE, np.uint8)
-    start = -raw.ctypes.data % _CACHE_LINE
+    raw = np.empty(size + _CACHE_LINE, np.uint8)
+    start = -raw.__array_interface__["data"][0] % _CACHE_LINE
     return raw[start : start + size].view(dtype).reshape(shape)
 
 

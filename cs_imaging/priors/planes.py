@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from cs_imaging._arrays import Array, Shape
-from cs_imaging._kernels.compiling import aligned_zeros
+from cs_imaging._kernels.compiling import aligned_empty
 from cs_imaging._kernels.simd import LANES
 
 # Planes thinner than this are not worth shrinking.
@@ -29,7 +29,7 @@ def padded(planes: Array, margin: int, periodic: bool) -> Array:
     """(channel, row, column) with a margin all round, and rows of whole packs."""
     channels, rows, columns = planes.shape
     width = columns + 2 * margin + -(columns + 2 * margin) % LANES
-    whole = aligned_zeros((channels, rows + 2 * margin, width), planes.dtype)
+    whole = aligned_empty((channels, rows + 2 * margin, width), planes.dtype)
     inside(whole, margin, planes.shape)[...] = planes
     for view, length in (whole[:, margin : margin + rows].swapaxes(1, 2), columns), (whole, rows):
         before, after = _sources(length, margin, view.shape[1], periodic)

@@ -19,7 +19,7 @@ from cs_imaging.solvers.registry import find_solver
 
 _EFFORTS: dict[str, tuple[str, dict[str, Any]]] = {
     "fast": ("wavelet-groups", {"iterations": 9}),
-    "normal": ("patch-groups", {"iterations": 5, "patch_iterations": 13, "members": 16, "match_interval": 2}),
+    "normal": ("patch-groups", {"iterations": 5, "patch_iterations": 10, "members": 16, "match_interval": 3}),
     "best": ("patch-groups", {}),
 }
 # The factors on the patch threshold that the best effort tries.

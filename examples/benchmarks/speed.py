@@ -18,7 +18,7 @@ from cs_imaging.imaging.simulation import coil_kspace
 
 OURS = {"`auto`": [], "`effort=fast`": ["--set", "effort=fast"], "`effort=best`": ["--set", "effort=best"]}
 # The products with AᴴA of `auto` with several coils.
-ITERATIONS = 25
+ITERATIONS = 20
 
 
 class Work:

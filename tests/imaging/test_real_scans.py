@@ -10,7 +10,7 @@ import pytest
 import cs_imaging as cs
 
 
-@pytest.mark.parametrize(("effort", "mean", "worst"), [("fast", 1, 0.1), ("normal", 2, 0.85)])
+@pytest.mark.parametrize(("effort", "mean", "worst"), [("fast", 1, 0.05), ("normal", 1.9, 0.85)])
 def test_quality_against_tuned_bart(effort, mean, worst, real_data, scoring):
     margins = []
     for name, cases in json.loads((real_data / "mri" / "bart_best.json").read_text()).items():

@@ -40,15 +40,15 @@ class ThresholdSchedule:
 FEW_COILS = ThresholdSchedule(last=2.5e-3)
 MANY_COILS = ThresholdSchedule(last=5e-4, length=1)
 # For the coefficients of a basis, which the samples tell apart only weakly.
-MIXED_CONTRASTS = replace(MANY_COILS, length=4, patch_length=3)
+MIXED_CONTRASTS = replace(MANY_COILS, length=4, patch_length=4)
 PICTURE = ThresholdSchedule(level_ratio=0.6, of_texture=0.65)
-_ANNEALED = replace(PICTURE, patch=5, patch_length=3, patch_fall=4, settled=None)
+_ANNEALED = replace(PICTURE, patch=5, patch_length=4, patch_fall=4, settled=None)
 # For pixels or random patterns, which measure the low frequencies no better than the high ones.
 ROUGH_PICTURE = replace(_ANNEALED, first=0.2, last=2e-3, level_ratio=0.2, length=6)
 # Wavelets would flatten the first filling of a hole, and a patch has to reach across it.
 HOLES = replace(_ANNEALED, first=2e-3, length=1, patch=8, patch_fall=8, of_texture=0.9)
 # Where frames or bands are added up through masks, what passes for texture is the masks' speckle.
-SNAPSHOT = replace(ROUGH_PICTURE, last=5e-3, patch_length=2, patch_floor=0.02)
+SNAPSHOT = replace(ROUGH_PICTURE, last=5e-3, patch_length=3, patch_floor=0.02)
 
 # A picture is rough if this share of its first proposal lies in differences between neighbours. A noisy scan is too,
 # but its operator measures a flat image at least this much better than a random one.
@@ -97,7 +97,7 @@ MEAN_ITERATIONS, SMOOTH_ITERATIONS, SMOOTHNESS = 8, 12, 0.05
 # step and the noise. The first follows the noise too, and the second stays up while aliasing is being removed.
 OF_MISFIT, OF_MOVEMENT, OF_NOISE = 0.27, 0.55, 0.5
 # A clean scan gains from up to twice the iterations. They go on while a step is more than this share of the residual.
-AT_REST = 0.2
+AT_REST = 0.4
 # This share of the iterations goes to a last threshold that is fixed before them, so that it can be recorded.
 LANDING = 0.35
 # With several coils the patch threshold is this multiple of a geometric mean of residual and texture, with this weight
@@ -130,7 +130,7 @@ ALIKE_FRAMES = ((0.02, 4), (0.3, 8))
 # The threshold starts at this multiple of what the mean image leaves in a sample.
 OF_CHANGE = 0.7
 # Iterations on patches in time, for each that a still image takes in all.
-SERIES_LENGTH = 1.35
+SERIES_LENGTH = 1.6
 
 # ---- Penalties in a tight frame
 
