@@ -100,6 +100,8 @@ OF_MISFIT, OF_MOVEMENT, OF_NOISE = 0.27, 0.55, 0.5
 AT_REST = 0.4
 # This share of the iterations goes to a last threshold that is fixed before them, so that it can be recorded.
 LANDING = 0.35
+# With one detector the texture counts up to this. Stronger details are the image itself, as points are.
+MOST_TEXTURE = 0.06
 # With several coils the patch threshold is this multiple of a geometric mean of residual and texture, with this weight
 # on the residual.
 OF_MEAN, MISFIT_WEIGHT = 0.7, 0.7

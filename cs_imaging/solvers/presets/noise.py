@@ -100,8 +100,8 @@ def _seen(state: ImageIteration, y: Array) -> Array:
 def _flat_level(image: Array) -> float:
     """The root mean square of the finest diagonal details, in one of the flatter tiles that hold any."""
     details = np.abs(np.diff(np.diff(image, 2, axis=-1), 2, axis=-2)) ** 2
-    side = min(constants.TILE, *details.shape[-2:])
-    if not side:
+    side = constants.TILE
+    if min(details.shape[-2:]) < side:
         return 0.0
     rows, columns = (n // side for n in details.shape[-2:])
     tiles = details[..., : rows * side, : columns * side].reshape(-1, rows, side, columns, side).mean((2, 4))

@@ -92,7 +92,7 @@ def patch_threshold(state: ImageIteration) -> float:
     """About the size of what is left in a pixel, after the wavelet stage, that is not image."""
     texture, schedule = state.texture(), schedule_for(state)
     if state.detectors == 1:
-        own = math.hypot(schedule.of_texture * texture, noise.Passage.of(state).threshold)
+        own = math.hypot(min(schedule.of_texture * texture, constants.MOST_TEXTURE), noise.Passage.of(state).threshold)
     else:
         # On a trajectory a few large singular values shorten the step, and the residual with it.
         misfit = _residual(state) / state.data_gain
