@@ -63,8 +63,6 @@ class Solver(ABC):
         name: What `solve` and `--method` call it.
         tunable: The option that sets how sparse the result is, which `compare` may search over.
         on_images: The unknown is an image and the solver brings its own transform; otherwise it is sparse itself.
-        predicts: It estimates what was not measured, and so needs good coil maps.
-        fills_kspace: It completes each coil's k-space with `fill`, and makes no use of a `Problem`.
         takes_bounds: It honours `Problem.bounds`.
         takes_any_loss: It works with losses other than least squares.
         takes_overlap: It works with overlapping groups, or ignores the groups.
@@ -74,8 +72,6 @@ class Solver(ABC):
     name: ClassVar[str] = "custom"
     tunable: ClassVar[str | None] = None
     on_images: ClassVar[bool] = False
-    predicts: ClassVar[bool] = True
-    fills_kspace: ClassVar[bool] = False
     takes_bounds: ClassVar[bool] = False
     takes_any_loss: ClassVar[bool] = False
     takes_overlap: ClassVar[bool] = False

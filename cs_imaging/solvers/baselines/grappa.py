@@ -40,7 +40,7 @@ class Grappa(Solver):
 
     name = "grappa"
     tunable = "weight"
-    on_images = fills_kspace = True
+    on_images = True
     takes_overlap = True
 
     weight: float | None = option(

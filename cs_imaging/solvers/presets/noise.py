@@ -9,7 +9,6 @@ import numpy as np
 
 from cs_imaging import remarks
 from cs_imaging._arrays import Array, inner, norm
-from cs_imaging.solvers.least_squares import conjugate_gradients
 from cs_imaging.solvers.presets import constants
 from cs_imaging.solvers.presets.state import ImageIteration
 from cs_imaging.solvers.proximal_gradient import StepParameters
@@ -55,7 +54,7 @@ def beyond_reach(state: ImageIteration) -> float:
 
     def left(y: Array) -> float:
         damping = constants.LEAST_DAMPING * state.mean_eigenvalue
-        x = conjugate_gradients(lambda v: state.normal(v) + damping * v, _seen(state, y), max_iter=constants.FIT_STEPS)
+        x = state.damped_inverse(_seen(state, y), damping, iterations=constants.FIT_STEPS)
         return norm(state.problem.A.forward(state.problem.cast(state.layout.restored(x))) * root - y)
 
     root = math.sqrt(state.problem.step)
