@@ -25,8 +25,10 @@ def write_cfl(folder, shape):
 
 
 def write_hdf5(folder, shape):
+    unfilled = h5py.h5p.create(h5py.h5p.DATASET_CREATE)  # keeps the file sparse on disk
+    unfilled.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
     with h5py.File(folder / "k.h5", "w") as file:
-        file.create_dataset("k", shape, np.complex64, fill_time="never")[:, shape[1] // 2] = 1
+        file.create_dataset("k", shape, np.complex64, dcpl=unfilled)[:, shape[1] // 2] = 1
     return folder / "k.h5"
 
 
