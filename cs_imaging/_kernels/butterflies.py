@@ -1,83 +1,149 @@
-"""The unnormalised FFT of eight columns at once, by Stockham's algorithm. A column holds a pack for each point."""
+"""The unnormalised FFT of eight columns at once, in place. A column holds a pack for each point.
 
+A convolution does not mind the order of the frequencies, so they are left as the butterflies scramble them, and the
+way back is the same passes in reverse (Gentleman and Sande, 1966).
+"""
+
+import cmath
 import math
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
 
 from cs_imaging._arrays import Array
-from cs_imaging._kernels.compiling import inlined, subroutine
-from cs_imaging._kernels.simd import LANES, load, spread, store, times_i
+from cs_imaging._kernels.simd import LANES, Code, intrinsic
 
-# A prime factor p costs about p operations a point; above this one, a library's Bluestein transform wins.
-LARGEST_FACTOR = 61
-_SIN_60 = math.sqrt(3) / 2
+# Each has straight code of its own. Beyond these, a butterfly's values no longer fit the registers.
+_RADICES = range(2, 18)
+# The floats of one root of unity: its real part twice, and then its imaginary part with either sign.
+_ROOT = 4
 
 
 class Plan(NamedTuple):
-    radices: Array
-    roots: Array  # exp(−2πik/n)
+    """For each pass, its radix, the points between a butterfly's inputs, and where its `roots` start."""
+
+    length: int
+    passes: Array
+    roots: Array
+
+
+@lru_cache(None)
+def radices(n: int) -> tuple[int, ...] | None:
+    """The fewest and most even radices whose product is `n`, if there are any."""
+    choices = [(radix, *rest) for radix in _RADICES if n % radix == 0 and (rest := radices(n // radix)) is not None]
+    return () if n == 1 else min(choices, key=lambda choice: (len(choice), sum(choice)), default=None)
 
 
 @lru_cache
 def plan(n: int) -> Plan:
-    radices, rest = [], n
-    for radix in (*range(3, n + 1, 2), 4, 2):
-        while rest % radix == 0:
-            radices.append(radix)
-            rest //= radix
-    return Plan(np.array(radices, np.intp), np.exp(-2j * np.pi * np.arange(n) / n).astype(np.complex64))
+    passes, roots, span = [], np.zeros(0, complex), n
+    for radix in radices(n) or ():
+        span //= radix
+        passes.append((radix, span, _ROOT * roots.size))
+        roots = np.append(roots, np.exp(-2j * np.pi * np.outer(range(span), range(radix)) / (span * radix)))
+    floats = np.stack([roots.real, roots.real, -roots.imag, roots.imag], -1).astype(np.float32)
+    return Plan(n, np.array(passes, np.intp).reshape(-1, 3), floats.ravel())
 
 
-@inlined
-def _turn(value: Any, root: complex) -> Any:
-    return value * root.real + times_i(value) * root.imag
+def frequencies(n: int) -> Array:
+    """The frequency that `transform` leaves at each point."""
+    return np.arange(n).reshape((radices(n) or ())[::-1]).T.ravel()
 
 
-@subroutine
-def transform(work: Array, source: int, target: int, plan: Plan) -> int:
-    """Transform the packs that start at `source` in `work`, by way of those at `target`. Returns where they end up."""
-    roots, n, done = plan.roots, np.uintp(plan.roots.size), np.uintp(1)
-    for radix in plan.radices:
-        gap, run = plan.roots.size // radix * LANES, np.intp(done) * LANES
-        for j in range(gap // run):
-            k, first = np.uintp(j) * done, source + j * run
-            shift = target + j * radix * run - first
-            if radix == 4:
-                w1, w2, w3 = roots[k], roots[k + k], roots[k + k + k]
-                for i in range(first, first + run, LANES):
-                    a, b, c, d = load(work, i), load(work, i + gap), load(work, i + 2 * gap), load(work, i + 3 * gap)
-                    store(work, i + shift, (a + c) + (b + d))
-                    store(work, i + shift + run, _turn((a - c) - times_i(b - d), w1))
-                    store(work, i + shift + 2 * run, _turn((a + c) - (b + d), w2))
-                    store(work, i + shift + 3 * run, _turn((a - c) + times_i(b - d), w3))
-            elif radix == 3:
-                w1, w2 = roots[k], roots[k + k]
-                for i in range(first, first + run, LANES):
-                    a, b, c = load(work, i), load(work, i + gap), load(work, i + 2 * gap)
-                    even, odd = a - (b + c) * 0.5, times_i(b - c) * _SIN_60
-                    store(work, i + shift, a + (b + c))
-                    store(work, i + shift + run, _turn(even - odd, w1))
-                    store(work, i + shift + 2 * run, _turn(even + odd, w2))
-            elif radix == 2:  # always last, where nothing needs turning
-                for i in range(first, first + run, LANES):
-                    a, b = load(work, i), load(work, i + gap)
-                    store(work, i + shift, a + b)
-                    store(work, i + shift + run, a - b)
-            else:  # any odd radix, by pairing each input and output with its mirror image
-                for i in range(first, first + run, LANES):
-                    for q in range(radix // 2 + 1):
-                        even, odd, angle = load(work, i), spread(0.0), np.uintp(0)
-                        turn = np.uintp(q * (gap // LANES))
-                        for p in range(1, radix // 2 + 1):
-                            angle = min(angle + turn, angle + turn - n)
-                            b, c = load(work, i + p * gap), load(work, i + (radix - p) * gap)
-                            even += (b + c) * roots[angle].real
-                            odd += times_i(b - c) * roots[angle].imag
-                        store(work, i + shift + q * run, _turn(even + odd, roots[np.uintp(q) * k]))
-                        if q:
-                            mirror = radix - q
-                            store(work, i + shift + mirror * run, _turn(even - odd, roots[np.uintp(mirror) * k]))
-        source, target, done = target, source, done * np.uintp(radix)
-    return source
+@intrinsic
+def transform(typing: Any, work: Any, at: Any, plan: Any, back: Any) -> Any:
+    """Transform the packs that start at `at`, into the order of `frequencies`, or if `back` from that order.
+
+    Call it from a kernel itself: each function that does gets a copy, which takes seconds to compile.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        length, *arrays = cgutils.unpack_tuple(builder, arguments[2])
+        passes, roots = (context.make_array(plan[k + 1])(context, builder, each) for k, each in enumerate(arrays))
+        packs = builder.gep(context.make_array(work)(context, builder, arguments[0]).data, [arguments[1]])
+        given = [packs, length, passes.data, builder.extract_value(passes.shape, 0), roots.data, arguments[3]]
+        kind = ir.FunctionType(ir.VoidType(), [each.type for each in given])
+        function = cgutils.get_or_insert_function(builder.module, kind, "butterflies")
+        if function.is_declaration:
+            function.linkage = "internal"
+            function.attributes.add("noinline")
+            _generate(ir.IRBuilder(function.append_basic_block()), *function.args)
+        builder.call(function, given)
+
+    return types.void(work, types.intp, plan, types.boolean), generate
+
+
+def _generate(builder: Any, packs: Any, length: Any, passes: Any, count: Any, roots: Any, back: Any) -> None:
+    whole = length.type
+    with cgutils.for_range(builder, count) as loop:
+        number = builder.select(back, builder.sub(builder.sub(count, whole(1)), loop.index), loop.index)
+        own = builder.gep(passes, [builder.mul(number, whole(3))])
+        radix, span, first = (builder.load(builder.gep(own, [whole(k)]), typ=whole) for k in range(3))
+        for size in _RADICES:
+            with builder.if_then(builder.icmp_signed("==", radix, whole(size))):
+                _generate_pass(builder, size, packs, builder.gep(roots, [first]), length, span, back)
+    builder.ret_void()
+
+
+def _generate_pass(builder: Any, radix: int, packs: Any, table: Any, length: Any, span: Any, back: Any) -> None:
+    whole = span.type
+    gap = builder.mul(span, whole(LANES))
+    with (
+        cgutils.for_range_slice(builder, whole(0), length, builder.mul(span, whole(radix))) as (block, _),
+        cgutils.for_range(builder, span) as loop,
+    ):
+        first = builder.gep(packs, [builder.mul(builder.add(block, loop.index), whole(LANES))])
+        places = [builder.gep(first, [builder.mul(gap, whole(k))]) for k in range(radix)]
+        roots = builder.gep(table, [builder.mul(loop.index, whole(_ROOT * radix))])
+        turns = builder.icmp_signed(">", loop.index, whole(0))
+        values = _turned([Code.load(builder, place) for place in places], roots, builder.and_(turns, back))
+        values = _turned(_dft(values), roots, builder.and_(turns, builder.not_(back)))
+        for value, place in zip(values, places, strict=True):
+            value.store(place)
+
+
+def _turned(values: list[Code], roots: Any, condition: Any) -> list[Code]:
+    """Each value times its root, if the condition holds when the code runs."""
+    builder = values[0].builder
+    slots = [cgutils.alloca_once_value(builder, value.pack) for value in values]
+    with builder.if_then(condition):
+        for k, value in enumerate(values[1:], 1):
+            real, imaginary = (Code.load_pair(builder, roots, _ROOT * k + part) for part in (0, 2))
+            builder.store((value * real + value.swapped() * imaginary).pack, slots[k])
+    return [Code(builder, builder.load(slot)) for slot in slots]
+
+
+def _dft(values: list[Code]) -> list[Code]:
+    """Straight code for a short transform (Cooley and Tukey, 1965)."""
+    n = len(values)
+    if n == 2:
+        return [values[0] + values[1], values[0] - values[1]]
+    factor = next((factor for factor in (4, 2, 3) if n % factor == 0 and factor < n), None)
+    if factor is None:
+        return _odd_dft(values)
+    parts = [_dft(values[j::factor]) for j in range(factor)]
+    joined = [_dft([part[k].times(_root(j * k, n)) for j, part in enumerate(parts)]) for k in range(n // factor)]
+    return [each[j] for j in range(factor) for each in joined]
+
+
+def _odd_dft(values: list[Code]) -> list[Code]:
+    """Each input and each output is paired with its mirror image."""
+    n, half = len(values), range(1, len(values) // 2 + 1)
+    sums, differences = [values[j] + values[-j] for j in half], [values[j] - values[-j] for j in half]
+    result = [sum(sums, values[0])] * n
+    for k in half:
+        even = sum((each.times(_root(j * k, n).real) for j, each in enumerate(sums, 1)), values[0])
+        first, *rest = (each.times(1j * _root(j * k, n).imag) for j, each in enumerate(differences, 1))
+        odd = sum(rest, first)
+        result[k], result[-k] = even + odd, even - odd
+    return result
+
+
+def _root(k: int, n: int) -> complex:
+    """Rounded, so that a part which is 0 or 1 costs nothing."""
+    root = cmath.exp(-2j * math.pi * k / n)
+    return complex(round(root.real, 12), round(root.imag, 12))

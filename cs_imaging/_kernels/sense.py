@@ -4,32 +4,29 @@ Images are cut into strips of eight columns, with a pack for each row, which the
 The inverse transform is the forward one between two conjugations.
 """
 
+import itertools
 from typing import Any
 
 import numpy as np
 
-from cs_imaging._arrays import Array, Shape
-from cs_imaging._kernels.butterflies import LARGEST_FACTOR, Plan, plan, transform
-from cs_imaging._kernels.compiling import aligned_zeros, inlined, kernel
+from cs_imaging._arrays import Array
+from cs_imaging._kernels.butterflies import Plan, frequencies, plan, radices, transform
+from cs_imaging._kernels.compiling import aligned_empty, aligned_zeros, inlined, kernel
 from cs_imaging._kernels.simd import (
     LANES,
     conjugate,
-    imaginary_parts,
     interleave_high,
     interleave_low,
     load,
-    real_parts,
+    product,
     spread,
     store,
-    times_i,
+    zip_high,
+    zip_low,
 )
 
 _WIDTH = LANES // 2
 _TILE = _WIDTH * LANES
-
-
-def supports(grid: Shape) -> bool:
-    return len(grid) == 2 and all(plan(n).radices.max(initial=1) <= LARGEST_FACTOR for n in grid)
 
 
 class FusedNormal:
@@ -41,96 +38,121 @@ class FusedNormal:
     def __init__(self, maps: Array, weights: Array) -> None:
         # If whole lines are sampled, the transform along them cancels. They are put across the strips.
         self.transposed = bool((weights == weights[:, :1]).all())
-        self.maps = self._strips(maps, self.transposed)
-        weights = weights.swapaxes(1, 2) if self.transposed else weights
+        maps, weights = self._turned(maps), self._turned(weights)
+        self.maps = _strips(maps, np.complex64)
         self.lines = bool((weights == weights[..., :1]).all())
+        weights = _scrambled(weights[..., :1] if self.lines else _scrambled(weights, 2, maps.shape[3]), 1, maps.shape[2])
         self.down, self.across = plan(weights.shape[1]), plan(weights.shape[2])
-        length = weights.shape[1] if self.lines else weights[0].size
-        weights = (weights[..., :1].repeat(_WIDTH, -1) if self.lines else weights) / length
-        self.weights = self._strips(weights[None] * (1 + 1j), not self.lines)[0]
+        weights = weights.repeat(_WIDTH, 2) if self.lines else weights.swapaxes(1, 2)
+        self.weights = _strips(np.pad(weights, ((0, 0), (0, weights.shape[1] % 2), (0, 0))), np.float32)
 
     def __call__(self, x: Array) -> Array:
-        strips = self._strips(x.swapaxes(0, 1), self.transposed)
-        result = aligned_zeros(strips.shape)
-        column = _TILE * -(-max(self.down.roots.size, self.across.roots.size) // _WIDTH)
-        work = aligned_zeros((2 if self.lines else 2 + strips.shape[2], column + LANES))
-        for image, weights, out in zip(strips, self.weights, result, strict=True):
+        strips = _strips(self._turned(x.swapaxes(0, 1)), np.complex64)
+        sums = aligned_empty(strips.shape)
+        column = _TILE * -(-max(self.down.length, self.across.length) // _WIDTH)
+        work = aligned_empty((1 if self.lines else 1 + strips.shape[2], column + LANES))
+        for image, weights, out in zip(strips, self.weights, sums, strict=True):
             _normal(image, self.maps, weights, out, self.lines, self.down, self.across, work)
-        joined = np.empty((x.shape[1], x.shape[0], *x.shape[2:]), np.complex64)
-        _rearrange(joined, result, self.transposed, False)
-        return joined.swapaxes(0, 1)
+        result = np.empty(x.shape, np.complex64)
+        for plain, cut in _matching_parts(self._turned(result.swapaxes(0, 1)), sums.view(np.complex64)):
+            plain[...] = cut
+        return result
 
-    @staticmethod
-    def _strips(images: Array, transposed: bool) -> Array:
-        rows, columns = images.shape[:1:-1] if transposed else images.shape[2:]
-        strips = aligned_zeros((*images.shape[:2], -(-columns // _WIDTH), rows, LANES))
-        _rearrange(np.require(images, np.complex64, ("C", "W")), strips, transposed, True)
-        return strips
+    def _turned(self, images: Array) -> Array:
+        return images.swapaxes(-1, -2) if self.transposed else images
 
 
-@kernel
-def _rearrange(images: Array, strips: Array, transposed: bool, cutting: bool) -> None:
-    width, columns = np.uintp(_WIDTH), np.uintp(images.shape[2 if transposed else 3])
-    for a in range(strips.shape[0]):
-        for b in range(strips.shape[1]):
-            for number in range(np.uintp(strips.shape[2])):
-                image, strip, first = images[a, b], strips[a, b, number], number * width
-                for row in range(np.uintp(len(strip))):
-                    for lane in range(min(width, columns - first)):
-                        place = (first + lane, row) if transposed else (row, first + lane)
-                        if cutting:
-                            strip[row, lane], strip[row, lane + width] = image[place].real, image[place].imag
-                        else:
-                            image[place] = complex(strip[row, lane], strip[row, lane + width])
+def _scrambled(weights: Array, axis: int, extent: int) -> Array:
+    """Normalised, and in the butterflies' order along an axis.
+
+    If there are none for its length, these are the weights of a longer convolution that does the same to `extent`
+    pixels.
+    """
+    n = weights.shape[axis]
+    if radices(n) is None:
+        longer = next(length for length in itertools.count(2 * extent - 1) if radices(length) is not None)
+        offsets = np.fft.ifftshift(np.arange(longer) - longer // 2)
+        weights, n = np.fft.fft(np.fft.ifft(weights, axis=axis).take(offsets % n, axis), axis=axis).real, longer
+    return weights.take(frequencies(n), axis) * np.float32(1 / n)
+
+
+def _strips(images: Array, dtype: type) -> Array:
+    """(…, strip, row, floats of eight columns), with zeros beyond the last column."""
+    *others, rows, columns = images.shape
+    strips = aligned_empty((*others, -(-columns // _WIDTH), rows, _WIDTH), dtype)
+    strips[..., -1, :, :] = 0
+    for plain, cut in _matching_parts(images, strips):
+        cut[...] = plain
+    return strips.view(np.float32)
+
+
+def _matching_parts(images: Array, strips: Array) -> list[tuple[Array, Array]]:
+    """Views of the same pixels in both layouts: the whole strips, and what is left."""
+    whole, left = divmod(images.shape[-1], _WIDTH)
+    plain = images[..., : whole * _WIDTH].reshape(*images.shape[:-1], whole, _WIDTH).swapaxes(-2, -3)
+    return [(plain, strips[..., :whole, :, :]), (images[..., whole * _WIDTH :], strips[..., -1, :, :left])]
 
 
 @kernel
 def _normal(
     image: Array, maps: Array, weights: Array, out: Array, lines: bool, down: Plan, across: Plan, work: Array
 ) -> None:
-    """`work` has two columns for the transforms, and then one for each strip of a coil's image."""
-    sets, coils, strips, rows = maps.shape[:4]
+    """`work` has one column for the transforms across, and then one for each strip of a coil's image."""
+    coils, strips = maps.shape[1:3]
     column, start = work.shape[1], np.intp(0)
-    for coil in range(coils):
+    if lines:
         for strip in range(strips):
-            for i in range(0, down.roots.size * LANES, LANES):
-                store(work, i, spread(0.0))
-            for map_set in range(sets):
-                pixels, sensitivity = image[map_set, strip], maps[map_set, coil, strip]
-                for i in range(0, rows * LANES, LANES):
-                    store(work, i, load(work, i) + _times(load(pixels, i), load(sensitivity, i)))
-            at = transform(work, start, column, down)
-            if lines:
-                _weigh(work, at, weights[0])
-                _gather(work, transform(work, at, column - at, down), maps, coil, strip, out)
-            else:
-                for i in range(0, down.roots.size * LANES, LANES):
-                    store(work, (2 + strip) * column + i, load(work, at + i))
-        if lines:
-            continue
-        for band in range(len(weights)):
-            for strip in range(strips):
-                _transpose(work, (2 + strip) * column + band * _TILE, strip * _TILE)
-            for i in range(strips * _TILE, across.roots.size * LANES, LANES):
-                store(work, i, spread(0.0))
-            at = transform(work, start, column, across)
-            _weigh(work, at, weights[band])
-            at = transform(work, at, column - at, across)
-            for strip in range(strips):
-                _transpose(work, at + strip * _TILE, (2 + strip) * column + band * _TILE)
+            for coil in range(coils):
+                _view(work, start, image, maps, coil, strip)
+                transform(work, start, down, False)
+                _weigh(work, weights[0])
+                transform(work, start, down, True)
+                _gather(work, start, maps, coil, strip, out)
+        return
+    for coil in range(coils + 1):
+        # While a strip is in cache, one coil leaves it and the next enters.
         for strip in range(strips):
-            _gather(work, transform(work, (2 + strip) * column, start, down), maps, coil, strip, out)
+            at = (1 + strip) * column
+            if coil:
+                transform(work, at, down, True)
+                _gather(work, at, maps, coil - 1, strip, out)
+            if coil < coils:
+                _view(work, at, image, maps, coil, strip)
+                transform(work, at, down, False)
+        for band in range(len(weights) * (coil < coils)):
+            for strip in range(strips):
+                _transpose(work, (1 + strip) * column + band * _TILE, strip * _TILE)
+            _clear(work, strips * _TILE, column)
+            transform(work, start, across, False)
+            _weigh(work, weights[band])
+            transform(work, start, across, True)
+            for strip in range(strips):
+                _transpose(work, strip * _TILE, (1 + strip) * column + band * _TILE)
 
 
 @inlined
-def _times(a: Any, b: Any) -> Any:
-    return a * real_parts(b) + times_i(a) * imaginary_parts(b)
+def _clear(work: Array, first: int, last: int) -> None:
+    for i in range(first, last, LANES):
+        store(work, i, spread(0.0))
 
 
 @inlined
-def _weigh(work: Array, at: int, weights: Array) -> None:
+def _view(work: Array, at: int, image: Array, maps: Array, coil: int, strip: int) -> None:
+    """Fill a column of `work` with what a coil sees of a strip."""
+    for map_set in range(len(maps)):
+        pixels, sensitivity = image[map_set, strip], maps[map_set, coil, strip]
+        for i in range(0, pixels.size, LANES):
+            seen = product(load(pixels, i), load(sensitivity, i))
+            store(work, at + i, load(work, at + i) + seen if map_set else seen)
+    _clear(work, at + image.shape[2] * LANES, at + work.shape[1])
+
+
+@inlined
+def _weigh(work: Array, weights: Array) -> None:
     for i in range(0, weights.size, LANES):
-        store(work, at + i, conjugate(load(work, at + i)) * load(weights, i))
+        two_rows = load(weights, i)
+        store(work, 2 * i, conjugate(load(work, 2 * i)) * zip_low(two_rows, two_rows))
+        store(work, 2 * i + LANES, conjugate(load(work, 2 * i + LANES)) * zip_high(two_rows, two_rows))
 
 
 @inlined
@@ -138,7 +160,8 @@ def _gather(work: Array, at: int, maps: Array, coil: int, strip: int, out: Array
     for map_set in range(len(maps)):
         pixels, sensitivity = out[map_set, strip], maps[map_set, coil, strip]
         for i in range(0, pixels.size, LANES):
-            store(pixels, i, load(pixels, i) + conjugate(_times(load(work, at + i), load(sensitivity, i))))
+            seen = conjugate(product(load(work, at + i), load(sensitivity, i)))
+            store(pixels, i, load(pixels, i) + seen if coil else seen)
 
 
 @inlined

@@ -1,12 +1,15 @@
-"""Explicit vectors for numba: a pack is 16 floats, or 8 complex numbers with their real parts first.
+"""Explicit vectors for numba: a pack is 16 floats, or 8 complex numbers.
 
 LLVM will not vectorise a butterfly or a stencil by itself, since it cannot rule out overlapping rows. It does turn
 packs into whatever registers the processor has. Loads and stores are unchecked, and count floats from the start
 of a contiguous float32 array.
 """
 
+from __future__ import annotations
+
 import operator
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 from llvmlite import ir
@@ -18,6 +21,7 @@ QUAD = 4
 _HALF = LANES // 2
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _QUAD = ir.VectorType(ir.FloatType(), QUAD)
+_PAIR = ir.VectorType(ir.DoubleType(), 1)
 _INDEX = ir.IntType(32)
 _WHOLE_VECTOR = ir.VectorType(_INDEX, LANES)
 _FUSABLE = ("contract",)
@@ -44,6 +48,47 @@ class _PackModel(models.PrimitiveModel):
 
 def _shuffle(builder: Any, a: Any, b: Any, lanes: list[int]) -> Any:
     return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INDEX, len(lanes)), lanes))
+
+
+@dataclass(frozen=True)
+class Code:
+    """A pack of complex numbers while code is generated: arithmetic on it writes instructions."""
+
+    builder: Any
+    pack: Any
+
+    @classmethod
+    def load(cls, builder: Any, address: Any) -> Code:
+        return cls(builder, builder.load(builder.bitcast(address, _VECTOR.as_pointer()), align=4, typ=_VECTOR))
+
+    @classmethod
+    def load_pair(cls, builder: Any, address: Any, offset: int) -> Code:
+        """Two floats, in every pair of lanes."""
+        address = builder.bitcast(builder.gep(address, [_INDEX(offset)]), _PAIR.as_pointer())
+        pair = builder.load(address, align=4, typ=_PAIR)
+        return cls(builder, builder.bitcast(_shuffle(builder, pair, pair, [0] * _HALF), _VECTOR))
+
+    def store(self, address: Any) -> None:
+        self.builder.store(self.pack, self.builder.bitcast(address, _VECTOR.as_pointer()), align=4)
+
+    def __add__(self, other: Code) -> Code:
+        return Code(self.builder, self.builder.fadd(self.pack, other.pack, flags=_FUSABLE))
+
+    def __sub__(self, other: Code) -> Code:
+        return Code(self.builder, self.builder.fsub(self.pack, other.pack, flags=_FUSABLE))
+
+    def __mul__(self, other: Code) -> Code:
+        """Lane by lane."""
+        return Code(self.builder, self.builder.fmul(self.pack, other.pack, flags=_FUSABLE))
+
+    def swapped(self) -> Code:
+        """With real and imaginary parts exchanged."""
+        return Code(self.builder, _shuffle(self.builder, self.pack, self.pack, [lane ^ 1 for lane in range(LANES)]))
+
+    def times(self, factor: complex) -> Code:
+        real = self * Code(self.builder, ir.Constant(_VECTOR, [factor.real] * LANES))
+        imaginary = self.swapped() * Code(self.builder, ir.Constant(_VECTOR, [-factor.imag, factor.imag] * _HALF))
+        return real + imaginary if factor.real and factor.imag else imaginary if factor.imag else real
 
 
 def _as_pack(context: Any, builder: Any, value: Any, kind: Any) -> Any:
@@ -155,17 +200,19 @@ def _power(builder: Any, base: Any, exponent: Any) -> Any:
     return builder.bitcast(builder.fptosi(bits, _WHOLE_VECTOR), _VECTOR)
 
 
-def _times_i(builder: Any, a: Any) -> Any:
-    return _shuffle(builder, a, builder.fneg(a), [*range(LANES + _HALF, 2 * LANES), *range(_HALF)])
-
-
 def _conjugate(builder: Any, a: Any) -> Any:
-    return _shuffle(builder, a, builder.fneg(a), [*range(_HALF), *range(LANES + _HALF, 2 * LANES)])
+    return builder.fmul(a, ir.Constant(_VECTOR, [1.0, -1.0] * _HALF), flags=_FUSABLE)
+
+
+def _product(builder: Any, a: Any, b: Any) -> Any:
+    real, imaginary = (_shuffle(builder, b, b, [lane & ~1 | part for lane in range(LANES)]) for part in (0, 1))
+    first = Code(builder, a)
+    return (first * Code(builder, real) + first.times(1j) * Code(builder, imaginary)).pack
 
 
 def _interleave(builder: Any, a: Any, b: Any, first: int) -> Any:
-    numbers = [first + number // 2 + (number % 2) * LANES for number in range(_HALF)]
-    return _shuffle(builder, a, b, [part + number for part in (0, _HALF) for number in numbers])
+    numbers = [first + number // 2 + (number % 2) * _HALF for number in range(_HALF)]
+    return _shuffle(builder, a, b, [2 * number + part for number in numbers for part in (0, 1)])
 
 
 def _zip(builder: Any, a: Any, b: Any, first: int) -> Any:
@@ -179,9 +226,7 @@ zip_low = _lanewise(lambda builder, a, b: _zip(builder, a, b, 0), 2)  # their fi
 zip_high = _lanewise(lambda builder, a, b: _zip(builder, a, b, _HALF), 2)
 
 # On complex numbers.
-times_i = _lanewise(_times_i, 1)
 conjugate = _lanewise(_conjugate, 1)
-real_parts = _lanewise(lambda builder, a: _shuffle(builder, a, a, 2 * [*range(_HALF)]), 1)
-imaginary_parts = _lanewise(lambda builder, a: _shuffle(builder, a, a, 2 * [*range(_HALF, LANES)]), 1)
+product = _lanewise(_product, 2)
 interleave_low = _lanewise(lambda builder, a, b: _interleave(builder, a, b, 0), 2)
 interleave_high = _lanewise(lambda builder, a, b: _interleave(builder, a, b, LANES // 4), 2)

@@ -106,10 +106,9 @@ class Sense(Operator):
         weights = getattr(self.sampling, "transfer_function", None)
         if weights is None or self._sets.ndim != 4 or not _transforms_planes(self.sampling):
             return None
-        from cs_imaging._kernels.sense import FusedNormal, supports
+        from cs_imaging._kernels.sense import FusedNormal
 
-        grid = weights.shape[-2:]
-        return FusedNormal(self._sets, weights.reshape(-1, *grid)) if supports(grid) else None
+        return FusedNormal(self._sets, weights.reshape(-1, *weights.shape[-2:]))
 
 
 class Sensitivities(Sense):

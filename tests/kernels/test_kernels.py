@@ -9,7 +9,7 @@ from cs_imaging._kernels.sense import FusedNormal
 from cs_imaging._kernels.wavelet import LOW_PASS, WaveletKernel
 
 
-@pytest.mark.parametrize("grid", [(16, 16), (27, 20), (35, 22), (9, 61)])
+@pytest.mark.parametrize("grid", [(16, 16), (27, 20), (35, 22), (9, 61), (23, 34), (39, 1), (5, 300)])
 @pytest.mark.parametrize("kind", ["points", "rows", "columns", "padded"])
 def test_the_sense_normal(grid, kind, draw, rng, distance):
     maps, x = draw((2, 3, *grid), np.complex64), draw((2, 2, *grid), np.complex64)
