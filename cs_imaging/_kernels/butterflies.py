@@ -15,7 +15,8 @@ from numba import types
 from numba.core import cgutils
 
 from cs_imaging._arrays import Array
-from cs_imaging._kernels.simd import LANES, Code, intrinsic
+from cs_imaging._kernels.code import LANES, Code
+from cs_imaging._kernels.simd import intrinsic
 
 # Each has straight code of its own. Beyond these, a butterfly's values no longer fit the registers.
 _RADICES = range(2, 18)

@@ -5,10 +5,13 @@ import numpy as np
 from cs_imaging._arrays import Array
 from cs_imaging._kernels.compiling import aligned_zeros, kernel
 from cs_imaging._kernels.simd import LANES, load, spread, store
+from cs_imaging._kernels.squares import least
 
 # Candidates lie up to this far away. One pack holds a row of them.
 RADIUS = LANES // 2
 _CANDIDATES = LANES * LANES
+# Bits of a float: all but its sign, and those of 2⁻¹²⁶ and 2¹²⁶. Distances are made ordinary numbers, even from NaN.
+_SIZE, _SMALLEST, _LARGEST = 0x7FFFFFFF, 0x00800000, 0x7E800000
 
 
 def match(planes: Array, references: Array, centres: Array, pixels: Array, members: Array) -> None:
@@ -21,10 +24,9 @@ def match(planes: Array, references: Array, centres: Array, pixels: Array, membe
         pixels: The flat offsets of a patch's pixels from its place, in all channels.
         members: The result.
     """
-    distances = aligned_zeros((_CANDIDATES,))
-    scratch = np.empty(_CANDIDATES, np.int32)
+    work = aligned_zeros((2, _CANDIDATES))
     image, width = planes.reshape(-1), planes.shape[-1]
-    _match(image, width, references, centres, pixels, members, distances, distances.view(np.int32), scratch)
+    _match(image, width, references, centres, pixels, members, *work, work.view(np.int32).ravel())
 
 
 @kernel
@@ -36,10 +38,10 @@ def _match(
     pixels: Array,
     members: Array,
     distances: Array,
+    nearest: Array,
     bits: Array,
-    scratch: Array,
 ) -> None:
-    size = members.shape[1]
+    """`bits` are those of `distances` and then of `nearest`."""
     for number, reference in enumerate(references):
         corner = centres[number] - RADIUS * (width + 1)
         for row in range(0, LANES, 4):
@@ -54,23 +56,14 @@ def _match(
             store(distances, (row + 1) * LANES, b)
             store(distances, (row + 2) * LANES, c)
             store(distances, (row + 3) * LANES, d)
-        # Positive floats order as their bits do. The candidate's number goes in the last byte, which breaks ties.
+        # The candidate's number goes in the last byte of its distance, which breaks ties and survives the sorting.
         for candidate in range(_CANDIDATES):
-            bits[candidate] = bits[candidate] & ~0xFF | candidate
+            bits[candidate] = (min(np.int32(bits[candidate] & _SIZE), np.int32(_LARGEST)) + _SMALLEST) & ~0xFF | candidate
         if centres[number] == reference:
-            bits[RADIUS * (LANES + 1)] |= ~0xFF  # the reference comes first, even among equals
-        # Bisect for a limit that exactly `size` candidates stay under: counting is vectorised, and sorting is not.
-        low, high, limit = np.int32(0), np.int32(0x7F800000), np.int32(0)
-        while high - low > 1:
-            limit, count = np.int32(low + (high - low) // 2), np.int32(0)
-            for candidate in range(_CANDIDATES):
-                count = np.int32(count + (bits[candidate] < limit))
-            if count == size:
-                break
-            low, high = (limit, high) if count < size else (low, limit)
-        found = np.uintp(0)
-        for candidate in range(_CANDIDATES):
-            scratch[found] = candidate
-            found += np.uintp(bits[candidate] < limit)
-        for member in range(size):
-            members[number, member] = corner + (scratch[member] >> 4) * width + (scratch[member] & 15)
+            distances[RADIUS * (LANES + 1)] *= -1  # the reference comes first, even among equals
+        for member in range(members.shape[1]):
+            if member % LANES == 0:
+                least(distances, nearest)
+            candidate = bits[_CANDIDATES + member % LANES * LANES] & 0xFF
+            members[number, member] = corner + (candidate >> 4) * width + (candidate & 15)
+            distances[candidate] = np.inf

@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from cs_imaging._arrays import Array
-from cs_imaging._kernels.compiling import aligned_zeros, inlined, kernel
+from cs_imaging._kernels.compiling import aligned_zeros, inlined, kernel, subroutine
 from cs_imaging._kernels.simd import (
     LANES,
     QUAD,
@@ -23,6 +23,7 @@ from cs_imaging._kernels.simd import (
     zip_high,
     zip_low,
 )
+from cs_imaging._kernels.squares import invert
 
 # τ is at least this share of a group's energy, which keeps the inverse accurate in single precision.
 _SMALLEST_LEVEL = 2e-6
@@ -169,13 +170,29 @@ def _multiply(left: Array, down: int, along: int, right: Array, out: Array, rows
 
 @inlined
 def _wiener(gram: Array, size: int, level: float, identity: Array) -> None:
-    """Turn G into I − (I + G/τ)⁻¹ in place, by Gauss-Jordan elimination. No pivot is below 1."""
+    """Turn G into I − (I + G/τ)⁻¹ in place."""
     energy = np.float32(0)
     for k in range(size):
         energy += gram[np.uintp(k * size + k)]
     scale = 1 / max(level, _SMALLEST_LEVEL * float(energy), 1e-30)
     for i in range(0, size * size, LANES):
         store(gram, i, load(gram, i) * scale + load(identity, i))
+    if size == LANES:
+        _invert_small(gram)
+    else:
+        _invert(gram, size, identity)
+    for i in range(0, size * size, LANES):
+        store(gram, i, load(identity, i) - load(gram, i))
+
+
+@subroutine
+def _invert_small(gram: Array) -> None:
+    invert(gram, gram)
+
+
+@inlined
+def _invert(gram: Array, size: int, identity: Array) -> None:
+    """By Gauss-Jordan elimination. No pivot is below 1."""
     for k in range(size):
         pivot = np.float32(1) / gram[np.uintp(k * size + k)]
         last = k // LANES * LANES + LANES  # the pack with column k goes last, since the others read that column
@@ -188,5 +205,3 @@ def _wiener(gram: Array, size: int, level: float, identity: Array) -> None:
                 at = i * size + column
                 store(gram, at, load(gram, at) * others - row * load_one(gram, i * size + k))
             store(gram, k * size + column, row)
-    for i in range(0, size * size, LANES):
-        store(gram, i, load(identity, i) - load(gram, i))

@@ -5,26 +5,20 @@ packs into whatever registers the processor has. Loads and stores are unchecked,
 of a contiguous float32 array.
 """
 
-from __future__ import annotations
-
 import operator
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-LANES = 16
+from cs_imaging._kernels.code import FUSABLE, INDEX, LANES, VECTOR, Code, shuffle
+
 QUAD = 4
 _HALF = LANES // 2
-_VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _QUAD = ir.VectorType(ir.FloatType(), QUAD)
-_PAIR = ir.VectorType(ir.DoubleType(), 1)
-_INDEX = ir.IntType(32)
-_WHOLE_VECTOR = ir.VectorType(_INDEX, LANES)
-_FUSABLE = ("contract",)
+_WHOLE_VECTOR = ir.VectorType(INDEX, LANES)
 
 
 def intrinsic(typer: Callable[..., Any]) -> Any:
@@ -43,63 +37,18 @@ _PACK = _PackType()
 @register_model(_PackType)
 class _PackModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
-
-
-def _shuffle(builder: Any, a: Any, b: Any, lanes: list[int]) -> Any:
-    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INDEX, len(lanes)), lanes))
-
-
-@dataclass(frozen=True)
-class Code:
-    """A pack of complex numbers while code is generated: arithmetic on it writes instructions."""
-
-    builder: Any
-    pack: Any
-
-    @classmethod
-    def load(cls, builder: Any, address: Any) -> Code:
-        return cls(builder, builder.load(builder.bitcast(address, _VECTOR.as_pointer()), align=4, typ=_VECTOR))
-
-    @classmethod
-    def load_pair(cls, builder: Any, address: Any, offset: int) -> Code:
-        """Two floats, in every pair of lanes."""
-        address = builder.bitcast(builder.gep(address, [_INDEX(offset)]), _PAIR.as_pointer())
-        pair = builder.load(address, align=4, typ=_PAIR)
-        return cls(builder, builder.bitcast(_shuffle(builder, pair, pair, [0] * _HALF), _VECTOR))
-
-    def store(self, address: Any) -> None:
-        self.builder.store(self.pack, self.builder.bitcast(address, _VECTOR.as_pointer()), align=4)
-
-    def __add__(self, other: Code) -> Code:
-        return Code(self.builder, self.builder.fadd(self.pack, other.pack, flags=_FUSABLE))
-
-    def __sub__(self, other: Code) -> Code:
-        return Code(self.builder, self.builder.fsub(self.pack, other.pack, flags=_FUSABLE))
-
-    def __mul__(self, other: Code) -> Code:
-        """Lane by lane."""
-        return Code(self.builder, self.builder.fmul(self.pack, other.pack, flags=_FUSABLE))
-
-    def swapped(self) -> Code:
-        """With real and imaginary parts exchanged."""
-        return Code(self.builder, _shuffle(self.builder, self.pack, self.pack, [lane ^ 1 for lane in range(LANES)]))
-
-    def times(self, factor: complex) -> Code:
-        real = self * Code(self.builder, ir.Constant(_VECTOR, [factor.real] * LANES))
-        imaginary = self.swapped() * Code(self.builder, ir.Constant(_VECTOR, [-factor.imag, factor.imag] * _HALF))
-        return real + imaginary if factor.real and factor.imag else imaginary if factor.imag else real
+        super().__init__(manager, numba_type, VECTOR)
 
 
 def _as_pack(context: Any, builder: Any, value: Any, kind: Any) -> Any:
     if kind == _PACK:
         return value
     scalar = context.cast(builder, value, kind, types.float32)
-    first = builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), scalar, _INDEX(0))
-    return _shuffle(builder, first, first, [0] * LANES)
+    first = builder.insert_element(ir.Constant(VECTOR, ir.Undefined), scalar, INDEX(0))
+    return shuffle(builder, first, first, [0] * LANES)
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any, which: int = 1, kind: Any = _VECTOR) -> Any:
+def _address(context: Any, builder: Any, signature: Any, arguments: Any, which: int = 1, kind: Any = VECTOR) -> Any:
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     return builder.bitcast(builder.gep(array.data, [arguments[which]]), kind.as_pointer())
 
@@ -111,7 +60,7 @@ def _is_floats(array: Any) -> bool:
 @intrinsic
 def load(typing: Any, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=4, typ=_VECTOR)
+        return builder.load(_address(context, builder, signature, arguments), align=4, typ=VECTOR)
 
     return (_PACK(array, types.intp), generate) if _is_floats(array) else None
 
@@ -142,8 +91,8 @@ def load_quads(typing: Any, array: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         addresses = (_address(context, builder, signature, arguments, which, _QUAD) for which in range(1, 5))
         quads = [builder.load(address, align=4, typ=_QUAD) for address in addresses]
-        low, high = (_shuffle(builder, quads[i], quads[i + 1], [*range(_HALF)]) for i in (0, 2))
-        return _shuffle(builder, low, high, [*range(LANES)])
+        low, high = (shuffle(builder, quads[i], quads[i + 1], [*range(_HALF)]) for i in (0, 2))
+        return shuffle(builder, low, high, [*range(LANES)])
 
     return (_PACK(array, *4 * [types.intp]), generate) if _is_floats(array) else None
 
@@ -155,7 +104,7 @@ def add_quads(typing: Any, array: Any, a: Any, b: Any, c: Any, d: Any, pack: Any
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         for number in range(4):
             address = _address(context, builder, signature, arguments, number + 1, _QUAD)
-            quad = _shuffle(builder, arguments[5], arguments[5], [*range(number * QUAD, (number + 1) * QUAD)])
+            quad = shuffle(builder, arguments[5], arguments[5], [*range(number * QUAD, (number + 1) * QUAD)])
             builder.store(builder.fadd(builder.load(address, align=4, typ=_QUAD), quad), address, align=4)
 
     return (types.void(array, *4 * [types.intp], _PACK), generate) if _is_floats(array) else None
@@ -179,7 +128,7 @@ def _lanewise(build: Callable[..., Any], arity: int) -> Any:
 
 
 def _define_operator(symbols: tuple[Any, Any], instruction: str) -> None:
-    generate = _generator(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FUSABLE))
+    generate = _generator(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=FUSABLE))
     for symbol in symbols:
         type_callable(symbol)(lambda context: lambda a, b: _PACK if _PACK in (a, b) else None)
         for kinds in (_PACK, _PACK), (_PACK, types.Number), (types.Number, _PACK):
@@ -194,29 +143,29 @@ _define_operator((operator.truediv, operator.itruediv), "fdiv")
 
 def _power(builder: Any, base: Any, exponent: Any) -> Any:
     """A float's bits, read as a whole number, follow its logarithm: exactly at powers of two, and linearly between."""
-    one = ir.Constant(_VECTOR, [float(127 << 23)] * LANES)
-    logarithm = builder.fsub(builder.sitofp(builder.bitcast(base, _WHOLE_VECTOR), _VECTOR), one)
-    bits = builder.fadd(builder.fmul(logarithm, exponent, flags=_FUSABLE), one, flags=_FUSABLE)
-    return builder.bitcast(builder.fptosi(bits, _WHOLE_VECTOR), _VECTOR)
+    one = ir.Constant(VECTOR, [float(127 << 23)] * LANES)
+    logarithm = builder.fsub(builder.sitofp(builder.bitcast(base, _WHOLE_VECTOR), VECTOR), one)
+    bits = builder.fadd(builder.fmul(logarithm, exponent, flags=FUSABLE), one, flags=FUSABLE)
+    return builder.bitcast(builder.fptosi(bits, _WHOLE_VECTOR), VECTOR)
 
 
 def _conjugate(builder: Any, a: Any) -> Any:
-    return builder.fmul(a, ir.Constant(_VECTOR, [1.0, -1.0] * _HALF), flags=_FUSABLE)
+    return builder.fmul(a, ir.Constant(VECTOR, [1.0, -1.0] * _HALF), flags=FUSABLE)
 
 
 def _product(builder: Any, a: Any, b: Any) -> Any:
-    real, imaginary = (_shuffle(builder, b, b, [lane & ~1 | part for lane in range(LANES)]) for part in (0, 1))
+    real, imaginary = (shuffle(builder, b, b, [lane & ~1 | part for lane in range(LANES)]) for part in (0, 1))
     first = Code(builder, a)
     return (first * Code(builder, real) + first.times(1j) * Code(builder, imaginary)).pack
 
 
 def _interleave(builder: Any, a: Any, b: Any, first: int) -> Any:
     numbers = [first + number // 2 + (number % 2) * _HALF for number in range(_HALF)]
-    return _shuffle(builder, a, b, [2 * number + part for number in numbers for part in (0, 1)])
+    return shuffle(builder, a, b, [2 * number + part for number in numbers for part in (0, 1)])
 
 
 def _zip(builder: Any, a: Any, b: Any, first: int) -> Any:
-    return _shuffle(builder, a, b, [first + lane // 2 + (lane % 2) * LANES for lane in range(LANES)])
+    return shuffle(builder, a, b, [first + lane // 2 + (lane % 2) * LANES for lane in range(LANES)])
 
 
 spread = _lanewise(lambda builder, a: a, 1)
