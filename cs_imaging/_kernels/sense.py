@@ -11,7 +11,7 @@ import numpy as np
 
 from cs_imaging._arrays import Array
 from cs_imaging._kernels.butterflies import Plan, frequencies, plan, radices, transform
-from cs_imaging._kernels.compiling import aligned_empty, aligned_zeros, inlined, kernel
+from cs_imaging._kernels.compiling import aligned_empty, inlined, kernel
 from cs_imaging._kernels.simd import (
     LANES,
     conjugate,
@@ -41,7 +41,9 @@ class FusedNormal:
         maps, weights = self._turned(maps), self._turned(weights)
         self.maps = _strips(maps, np.complex64)
         self.lines = bool((weights == weights[..., :1]).all())
-        weights = _scrambled(weights[..., :1] if self.lines else _scrambled(weights, 2, maps.shape[3]), 1, maps.shape[2])
+        weights = _scrambled(
+            weights[..., :1] if self.lines else _scrambled(weights, 2, maps.shape[3]), 1, maps.shape[2]
+        )
         self.down, self.across = plan(weights.shape[1]), plan(weights.shape[2])
         weights = weights.repeat(_WIDTH, 2) if self.lines else weights.swapaxes(1, 2)
         self.weights = _strips(np.pad(weights, ((0, 0), (0, weights.shape[1] % 2), (0, 0))), np.float32)

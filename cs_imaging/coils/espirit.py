@@ -39,10 +39,15 @@ def espirit(projector: Array, centre: Array, kernel: Shape, grid: Shape, crop: b
         maps *= np.clip(inside, 0, 1)
 
     rest = operators - first[:, None] * (first.conj()[:, None] * operators).sum(0)
-    second, eigenvalues = _dominant(rest, np.roll(first, 1, 0).conj() + np.float32(0.1))
     energy = squared_modulus(blurred).sum(0)
-    signal = energy >= 0.02 * energy.max()
-    if len(centre) < 3 or np.mean(eigenvalues[signal] > _FOLD[1]) < _FOLDED_SHARE:
+
+    def folds(eigenvalues: Array) -> bool:
+        return bool(np.mean(eigenvalues[energy >= 0.02 * energy.max()] > _FOLD[1]) >= _FOLDED_SHARE)
+
+    if len(centre) < 3 or not folds(np.sqrt(squared_modulus(rest).sum((0, 1)))):  # which no eigenvalue exceeds
+        return maps
+    second, eigenvalues = _dominant(rest, np.roll(first, 1, 0).conj() + np.float32(0.1))
+    if not folds(eigenvalues):
         return maps
     share = np.clip((eigenvalues - _FOLD[0]) / (_FOLD[1] - _FOLD[0]), 0, 1)
     common = np.linalg.eigh((second * share) @ second.conj().T)[1][:, -1]

@@ -5,12 +5,15 @@ import math
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from cs_imaging._arrays import Array, Shape
+from cs_imaging._arrays import Array, Shape, norm
 
 # Singular values above this share of the largest are signal. Lower trusts more of the noise.
 _SIGNAL = 0.02
-# Signal also has this many times the energy of the weakest tenth of the directions, which only noise reaches.
-_ABOVE_NOISE = 8
+# Signal also has this many times the energy that is new in the best explained tenth of the columns, which is noise.
+_ABOVE_NOISE = 2.5
+# What single precision may take off an energy, as a share of the largest.
+_ROUNDING = 1e-5
+_POWER_ITERATIONS = 8
 # Completion lowers its threshold between these shares of the largest singular value, in this many iterations.
 _COMPLETION_THRESHOLDS = (0.3, 0.02)
 _COMPLETION_ITERATIONS = 60
@@ -31,11 +34,22 @@ def windows(centre: Array, kernel: Shape) -> Array:
 
 def signal_projector(rows: Array, share: float = _SIGNAL) -> Array:
     """The matrix that keeps the signal's directions among those of the `rows`, with a soft edge."""
-    energies, vectors = np.linalg.eigh(rows.T @ rows.conj())
-    energies = np.maximum(energies / (energies[-1] or 1), 0)
-    limit = max(share**2, _ABOVE_NOISE * float(np.quantile(energies[-len(rows) :], 0.1)))
-    gains = energies**2 / (energies**2 + min(limit, 0.1) ** 2)
-    return (vectors * gains) @ vectors.conj().T
+    gram = (rows.T @ rows.conj()).astype(complex)
+    gram /= _largest_eigenvalue(gram) or 1
+    unit = np.eye(len(gram))
+    # Each is the energy of a column that the earlier ones do not explain.
+    pivots = np.linalg.cholesky(gram + _ROUNDING * unit).diagonal().real ** 2
+    limit = min(max(share**2, _ABOVE_NOISE * float(np.quantile(pivots[: len(rows)], 0.1))), 0.1)
+    # This has the eigenvalues e²/(e² + limit²), and takes a quarter of the time that finding the energies e does.
+    removed = 0.5j * limit * np.linalg.inv(gram + 1j * limit * unit)
+    return (unit - removed - removed.conj().T).astype(rows.dtype)
+
+
+def _largest_eigenvalue(gram: Array) -> float:
+    vector = gram[:, gram.diagonal().real.argmax()]
+    for _ in range(_POWER_ITERATIONS):
+        vector = gram @ (vector / (norm(vector) or 1))
+    return norm(vector)
 
 
 def completed(centre: Array, mask: Array, kernel: Shape) -> Array:

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cs_imaging._arrays import Array, as_floating
+from cs_imaging._arrays import Array, as_floating, complex_type
 from cs_imaging.operators._arguments import checked_axes, checked_mask
 from cs_imaging.operators.base import Operator
 
@@ -119,14 +119,11 @@ class PartialFourier(PartialTransform):
         return super().adjoint(y * np.conjugate(self._centring, dtype=np.result_type(y.dtype, np.complex64)))
 
     def _transform(self, x: Array, axes: tuple[int, ...]) -> Array:
-        from scipy.fft import fftn
-
-        return fftn(x, axes=axes, norm="ortho")
+        x = as_floating(x)  # NumPy's transform is as fast as SciPy's, which takes as long to import as a slice takes.
+        return np.fft.fftn(x, axes=axes, norm="ortho", out=np.empty(x.shape, complex_type(x.dtype)))
 
     def _invert(self, coefficients: Array, axes: tuple[int, ...]) -> Array:
-        from scipy.fft import ifftn
-
-        return ifftn(coefficients, axes=axes, norm="ortho", overwrite_x=True)
+        return np.fft.ifftn(coefficients, axes=axes, norm="ortho", out=coefficients)
 
     def _order(self, length: int) -> Array:
         return (np.arange(length) - length // 2) % length

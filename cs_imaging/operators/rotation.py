@@ -72,16 +72,14 @@ class Rotation:
 
 def smooth_phase(image: Array) -> Array:
     """The phase of each channel after a Gaussian blur, as numbers of modulus 1. A rough phase is blurred less."""
-    from scipy.fft import fftn, ifftn
-
     axes = tuple(range(2, image.ndim))
-    spectrum = fftn(image, axes=axes)
+    spectrum = np.fft.fftn(image, axes=axes, norm="ortho")
 
     def blurred(width: float) -> Array:
         gaussians = [np.exp(-2 * (np.pi * width * np.fft.fftfreq(n)) ** 2) for n in image.shape[2:]]
         # Cutting off the tails keeps subnormal numbers, which are slow, out of the transform.
         window = reduce(np.multiply.outer, [(each * (each > 1e-6)).astype(np.float32) for each in gaussians])
-        smooth = ifftn(spectrum * window, axes=axes, overwrite_x=True) + np.float32(1e-20)
+        smooth = np.fft.ifftn(spectrum * window, axes=axes, norm="ortho") + np.float32(1e-20)
         return smooth * (1 / np.abs(smooth))
 
     phase = blurred(_WIDEST)
