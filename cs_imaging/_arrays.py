@@ -63,6 +63,11 @@ def squared_modulus(array: Array) -> Array:
     return array.real**2 + array.imag**2 if np.iscomplexobj(array) else array**2
 
 
+def divided(array: Array, number: float) -> Array:
+    """`array / number`, which NumPy does ten times as slowly for complex arrays."""
+    return array * (1 / number) if 1e-30 < abs(number) < 1e30 else array / number
+
+
 def inner(a: Array, b: Array) -> float:
     """The real part of aᴴb: the inner product of complex arrays seen as real ones."""
     with np.errstate(over="ignore", invalid="ignore"):

@@ -16,8 +16,10 @@ from numba.core import cgutils
 
 from cs_imaging._arrays import Array
 from cs_imaging._kernels.code import LANES, Code
-from cs_imaging._kernels.simd import intrinsic
+from cs_imaging._kernels.compiling import inlined
+from cs_imaging._kernels.simd import interleave_high, interleave_low, intrinsic
 
+WIDTH = LANES // 2
 # Each has straight code of its own. Beyond these, a butterfly's values no longer fit the registers.
 _RADICES = range(2, 18)
 # The floats of one root of unity: its real part twice, and then its imaginary part with either sign.
@@ -53,6 +55,26 @@ def plan(n: int) -> Plan:
 def frequencies(n: int) -> Array:
     """The frequency that `transform` leaves at each point."""
     return np.arange(n).reshape((radices(n) or ())[::-1]).T.ravel()
+
+
+@inlined
+def transposed(upper: Any, lower: Any) -> Any:
+    """The columns of 8×8 complex numbers, from twice four rows: three riffles do it."""
+    return _riffle(_riffle(_riffle(upper + lower)))
+
+
+@inlined
+def _riffle(p: Any) -> Any:
+    return (
+        interleave_low(p[0], p[4]),
+        interleave_high(p[0], p[4]),
+        interleave_low(p[1], p[5]),
+        interleave_high(p[1], p[5]),
+        interleave_low(p[2], p[6]),
+        interleave_high(p[2], p[6]),
+        interleave_low(p[3], p[7]),
+        interleave_high(p[3], p[7]),
+    )
 
 
 @intrinsic

@@ -58,9 +58,8 @@ def _match(
             store(distances, (row + 3) * LANES, d)
         # The candidate's number goes in the last byte of its distance, which breaks ties and survives the sorting.
         for candidate in range(_CANDIDATES):
-            bits[candidate] = (
-                min(np.int32(bits[candidate] & _SIZE), np.int32(_LARGEST)) + _SMALLEST
-            ) & ~0xFF | candidate
+            size = min(np.int32(bits[candidate] & _SIZE), np.int32(_LARGEST)) + _SMALLEST
+            bits[candidate] = size & ~0xFF | candidate
         if centres[number] == reference:
             distances[RADIUS * (LANES + 1)] *= -1  # the reference comes first, even among equals
         for member in range(members.shape[1]):

@@ -5,18 +5,15 @@ The inverse transform is the forward one between two conjugations.
 """
 
 import itertools
-from typing import Any
 
 import numpy as np
 
 from cs_imaging._arrays import Array
-from cs_imaging._kernels.butterflies import Plan, frequencies, plan, radices, transform
+from cs_imaging._kernels.butterflies import WIDTH, Plan, frequencies, plan, radices, transform, transposed
 from cs_imaging._kernels.compiling import aligned_empty, inlined, kernel
 from cs_imaging._kernels.simd import (
     LANES,
     conjugate,
-    interleave_high,
-    interleave_low,
     load,
     product,
     spread,
@@ -25,8 +22,7 @@ from cs_imaging._kernels.simd import (
     zip_low,
 )
 
-_WIDTH = LANES // 2
-_TILE = _WIDTH * LANES
+_TILE = WIDTH * LANES
 
 
 class FusedNormal:
@@ -45,13 +41,13 @@ class FusedNormal:
             weights[..., :1] if self.lines else _scrambled(weights, 2, maps.shape[3]), 1, maps.shape[2]
         )
         self.down, self.across = plan(weights.shape[1]), plan(weights.shape[2])
-        weights = weights.repeat(_WIDTH, 2) if self.lines else weights.swapaxes(1, 2)
+        weights = weights.repeat(WIDTH, 2) if self.lines else weights.swapaxes(1, 2)
         self.weights = _strips(np.pad(weights, ((0, 0), (0, weights.shape[1] % 2), (0, 0))), np.float32)
 
     def __call__(self, x: Array) -> Array:
         strips = _strips(self._turned(x.swapaxes(0, 1)), np.complex64)
         sums = aligned_empty(strips.shape)
-        column = _TILE * -(-max(self.down.length, self.across.length) // _WIDTH)
+        column = _TILE * -(-max(self.down.length, self.across.length) // WIDTH)
         work = aligned_empty((1 if self.lines else 1 + strips.shape[2], column + LANES))
         for image, weights, out in zip(strips, self.weights, sums, strict=True):
             _normal(image, self.maps, weights, out, self.lines, self.down, self.across, work)
@@ -81,7 +77,7 @@ def _scrambled(weights: Array, axis: int, extent: int) -> Array:
 def _strips(images: Array, dtype: type) -> Array:
     """(…, strip, row, floats of eight columns), with zeros beyond the last column."""
     *others, rows, columns = images.shape
-    strips = aligned_empty((*others, -(-columns // _WIDTH), rows, _WIDTH), dtype)
+    strips = aligned_empty((*others, -(-columns // WIDTH), rows, WIDTH), dtype)
     strips[..., -1, :, :] = 0
     for plain, cut in _matching_parts(images, strips):
         cut[...] = plain
@@ -90,9 +86,9 @@ def _strips(images: Array, dtype: type) -> Array:
 
 def _matching_parts(images: Array, strips: Array) -> list[tuple[Array, Array]]:
     """Views of the same pixels in both layouts: the whole strips, and what is left."""
-    whole, left = divmod(images.shape[-1], _WIDTH)
-    plain = images[..., : whole * _WIDTH].reshape(*images.shape[:-1], whole, _WIDTH).swapaxes(-2, -3)
-    return [(plain, strips[..., :whole, :, :]), (images[..., whole * _WIDTH :], strips[..., -1, :, :left])]
+    whole, left = divmod(images.shape[-1], WIDTH)
+    plain = images[..., : whole * WIDTH].reshape(*images.shape[:-1], whole, WIDTH).swapaxes(-2, -3)
+    return [(plain, strips[..., :whole, :, :]), (images[..., whole * WIDTH :], strips[..., -1, :, :left])]
 
 
 @kernel
@@ -167,25 +163,10 @@ def _gather(work: Array, at: int, maps: Array, coil: int, strip: int, out: Array
 
 
 @inlined
-def _riffle(p: Any) -> Any:
-    return (
-        interleave_low(p[0], p[4]),
-        interleave_high(p[0], p[4]),
-        interleave_low(p[1], p[5]),
-        interleave_high(p[1], p[5]),
-        interleave_low(p[2], p[6]),
-        interleave_high(p[2], p[6]),
-        interleave_low(p[3], p[7]),
-        interleave_high(p[3], p[7]),
-    )
-
-
-@inlined
 def _transpose(work: Array, i: int, target: int) -> None:
-    """Transpose a tile of 8×8 complex numbers: three riffles do it."""
     upper = (load(work, i), load(work, i + LANES), load(work, i + 2 * LANES), load(work, i + 3 * LANES))
     i += 4 * LANES
     lower = (load(work, i), load(work, i + LANES), load(work, i + 2 * LANES), load(work, i + 3 * LANES))
-    columns = _riffle(_riffle(_riffle(upper + lower)))
-    for row in range(_WIDTH):
+    columns = transposed(upper, lower)
+    for row in range(WIDTH):
         store(work, target + row * LANES, columns[row])

@@ -1,4 +1,4 @@
-"""Straight code for 16×16 floats, which then stay in the processor's registers. Loops over memory take twice as long."""
+"""Straight code for 16×16 floats, which then stay in registers. Loops over memory take twice as long."""
 
 from collections.abc import Callable
 from typing import Any

@@ -108,12 +108,14 @@ def _in_phase(vectors: Array, reference: Array) -> Array:
 
 def _interpolate(maps: Array, grid: Shape) -> Array:
     """Periodic cubic interpolation (Keys, 1981) of (coil, …), which keeps the centre at index n // 2."""
-    for n in grid:
-        m = maps.shape[1]
+    for axis, n in reversed(list(enumerate(grid, 1))):
+        m = maps.shape[axis]
         offsets = (np.arange(n) - n // 2) * m / n - (np.arange(m) - m // 2)[:, None]
         d = np.abs((offsets + m / 2) % m - m / 2)
         weights = np.where(d < 1, (1.5 * d - 2.5) * d * d + 1, np.where(d < 2, ((2.5 - 0.5 * d) * d - 4) * d + 2, 0))
-        maps = np.tensordot(maps, weights.astype(np.complex64), (1, 0))
+        parts = np.ascontiguousarray(maps, np.complex64).reshape(math.prod(maps.shape[:axis]), m, -1).view(np.float32)
+        finer = (*maps.shape[:axis], n, *maps.shape[axis + 1 :])
+        maps = (weights.T.astype(np.float32) @ parts).view(np.complex64).reshape(finer)
     return maps
 
 

@@ -12,6 +12,8 @@ from cs_imaging._arrays import Array, norm
 _COILS = (8, 16)
 # Between the two, coils are left out if together they hold no more than this share of the signal.
 _NEGLIGIBLE = 5e-4
+# As few as this are kept, if the others hold under this multiple of one coil's noise and this share of the signal.
+_FEWEST, _DROWNED, _SLIGHT = 5, 25, 5e-3
 # No direction of the noise is taken to be weaker than this share of the strongest: a dead coil has no noise at all.
 _QUIETEST = 1e-3
 
@@ -44,7 +46,8 @@ class VirtualCoils:
         energies, vectors = np.linalg.eigh(rows @ rows.conj().T)
         left_out = np.cumsum(energies - energies[0])  # the weakest stands for the noise
         needed = np.count_nonzero(left_out > _NEGLIGIBLE * left_out[-1])
-        vectors = vectors[:, ::-1][:, : int(np.clip(needed, *_COILS))]
+        audible = np.count_nonzero(left_out >= min(_DROWNED * energies[0], _SLIGHT * left_out[-1]))
+        vectors = vectors[:, ::-1][:, : int(min(np.clip(needed, *_COILS), max(audible, _FEWEST)))]
         # An eigenvector's phase is arbitrary, and the first one's becomes the image's.
         vectors = vectors * np.exp(-1j * np.angle(vectors[np.abs(vectors).argmax(0), range(vectors.shape[1])]))
         basis, colouring = np.linalg.qr(np.linalg.solve(white, vectors), mode="complete")

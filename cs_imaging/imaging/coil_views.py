@@ -58,12 +58,10 @@ class CoilViews:
 
     def kspace_of(self, scan: Scan) -> Image | None:
         """From the stack of all slices: centred and Cartesian, on the scan's grid."""
-        from scipy import fft
-
         if self.images is None:
             return None
         space = tuple(range(3, self.images.ndim))
-        kspace = fft.fftshift(fft.fftn(fft.ifftshift(self.images, space), axes=space, norm="ortho"), space)
+        kspace = np.fft.fftshift(np.fft.fftn(np.fft.ifftshift(self.images, space), axes=space, norm="ortho"), space)
         return _arranged(kspace, "contrast", _with_coils(scan), scan)
 
 

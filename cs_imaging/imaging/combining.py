@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cs_imaging import remarks
-from cs_imaging._arrays import Array, norm, real_type, squared_modulus
+from cs_imaging._arrays import Array, divided, norm, real_type, squared_modulus
 from cs_imaging.errors import unknown_name
 from cs_imaging.operators import Sense
 
@@ -50,7 +50,7 @@ def combined(sense: Sense, x: Array | None, samples: Array, combine: str = "rss"
     scale = norm(samples) or 1.0  # so that no square leaves the range of single precision
     energy = np.zeros(sense.sampling.in_shape, real_type(samples.dtype))
     through_maps = np.zeros(sense.sampling.in_shape, samples.dtype)
-    for coil, image in enumerate(coil_images(sense, None if x is None else x / scale, samples / scale)):
+    for coil, image in enumerate(coil_images(sense, None if x is None else divided(x, scale), divided(samples, scale))):
         energy += squared_modulus(image)
         if coil < sense.out_shape[0]:
             through_maps += sense.maps[0, coil].conj() * image
@@ -64,7 +64,7 @@ def combined(sense: Sense, x: Array | None, samples: Array, combine: str = "rss"
     several = len(energy) > 1 and len(samples) > 1
     if several and is_unaliased and not folds and _nears_floor(energy, size * inverse_gain(sense.maps)):
         remarks.note(_NEAR_THE_FLOOR)
-    phase = np.divide(through_maps, size, out=np.ones_like(through_maps), where=size > 1e-30)
+    phase = np.where(size > 1e-30, through_maps * (1 / np.maximum(size, 1e-30)), 1)
     return phase * (np.sqrt(energy) * scale)
 
 

@@ -9,8 +9,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cs_imaging._arrays import Array, as_floating, complex_type
+from cs_imaging._arrays import Array, as_floating
 from cs_imaging.operators._arguments import checked_axes, checked_mask
+from cs_imaging.operators._fft import fft
 from cs_imaging.operators.base import Operator
 
 
@@ -119,11 +120,10 @@ class PartialFourier(PartialTransform):
         return super().adjoint(y * np.conjugate(self._centring, dtype=np.result_type(y.dtype, np.complex64)))
 
     def _transform(self, x: Array, axes: tuple[int, ...]) -> Array:
-        x = as_floating(x)  # NumPy's transform is as fast as SciPy's, which takes as long to import as a slice takes.
-        return np.fft.fftn(x, axes=axes, norm="ortho", out=np.empty(x.shape, complex_type(x.dtype)))
+        return fft(x, axes)
 
     def _invert(self, coefficients: Array, axes: tuple[int, ...]) -> Array:
-        return np.fft.ifftn(coefficients, axes=axes, norm="ortho", out=coefficients)
+        return fft(coefficients, axes, inverse=True)
 
     def _order(self, length: int) -> Array:
         return (np.arange(length) - length // 2) % length

@@ -7,6 +7,7 @@ from functools import reduce
 import numpy as np
 
 from cs_imaging._arrays import Array, norm
+from cs_imaging.operators._fft import fft
 
 # The phase is smoothed over between these many pixels. Fewer follows the noise and the aliasing; more misses real
 # changes. The width is the last figure over the share of the image that the widest leaves imaginary.
@@ -73,13 +74,13 @@ class Rotation:
 def smooth_phase(image: Array) -> Array:
     """The phase of each channel after a Gaussian blur, as numbers of modulus 1. A rough phase is blurred less."""
     axes = tuple(range(2, image.ndim))
-    spectrum = np.fft.fftn(image, axes=axes, norm="ortho")
+    spectrum = fft(image, axes)
 
     def blurred(width: float) -> Array:
         gaussians = [np.exp(-2 * (np.pi * width * np.fft.fftfreq(n)) ** 2) for n in image.shape[2:]]
         # Cutting off the tails keeps subnormal numbers, which are slow, out of the transform.
         window = reduce(np.multiply.outer, [(each * (each > 1e-6)).astype(np.float32) for each in gaussians])
-        smooth = np.fft.ifftn(spectrum * window, axes=axes, norm="ortho") + np.float32(1e-20)
+        smooth = fft(spectrum * window, axes, inverse=True) + np.float32(1e-20)
         return smooth * (1 / np.abs(smooth))
 
     phase = blurred(_WIDEST)

@@ -21,6 +21,8 @@ _BAND = 64
 # Patches are matched in one image for this many iterations. In a newer one, each near tie that rounding decided
 # would change the next matches too.
 _GUIDE_INTERVAL = 8
+# Where a scan is darker than this multiple of the threshold, a quarter of the reference patches do as well.
+_DARK = 2.5
 
 
 @dataclass(frozen=True)
@@ -46,15 +48,19 @@ class SimilarPatches:
         if turn % _GUIDE_INTERVAL == 0:
             self.guide = parts
         if turn % self.interval == 0:
-            self.shrinker = PatchShrinker(self.guide, self.shape, self.periodic, turn // self.interval)
+            dark = _DARK * threshold * self.periodic
+            self.shrinker = PatchShrinker(self.guide, self.shape, self.periodic, turn // self.interval, dark)
         return self.shrinker(parts, threshold, jointly=turn % 2 == 0)
 
 
 class PatchShrinker:
-    """Shrinks the singular values of groups of similar patches, which it matches once, in `parts`."""
+    """Shrinks the singular values of groups of similar patches, which it matches once, in `parts`.
 
-    def __init__(self, parts: Array, shape: PatchShape, periodic: bool, turn: int) -> None:
-        self.shape, self.periodic, self.turn = shape, periodic, turn
+    Where their root mean square is below `dark`, groups are fewer.
+    """
+
+    def __init__(self, parts: Array, shape: PatchShape, periodic: bool, turn: int, dark: float = 0.0) -> None:
+        self.shape, self.periodic, self.turn, self.dark = shape, periodic, turn, dark
         self.margin = matching.RADIUS + shape.side + shape.stride
         planes = planes_of(parts, turn)
         self.groups = {index: self._match(_joined(planes[:, *index])) for index in np.ndindex(planes.shape[1:3])}
@@ -79,8 +85,14 @@ class PatchShrinker:
             np.arange(-1 - shift % stride, n, stride, dtype=np.int32) + self.margin
             for shift, n in zip(_SHIFTS[self.turn % len(_SHIFTS)], image.shape[1:], strict=True)
         )
-        places = np.split(rows[:, None] * planes.shape[2] + columns, range(_BAND // stride, len(rows), _BAND // stride))
-        return MatchedPatches(planes, (side, side), [band.ravel() for band in places], self.shape.members)
+        places, energy = rows[:, None] * planes.shape[2] + columns, np.einsum("cyx,cyx->yx", planes, planes)
+        lines = sum(energy[rows + offset] for offset in range(side))
+        needed = sum(lines[:, columns + offset] for offset in range(side)) >= (side * self.dark) ** 2
+        needed[::2, ::2] = True
+        bands = [slice(first, first + _BAND // stride) for first in range(0, len(rows), _BAND // stride)]
+        groups = MatchedPatches(planes, (side, side), [places[at][needed[at]] for at in bands], self.shape.members)
+        groups.cover_all(self.margin)
+        return groups
 
 
 def _joined(planes: Array) -> Array:

@@ -5,7 +5,7 @@ from itertools import islice
 
 import numpy as np
 
-from cs_imaging._arrays import Array, inner, norm, real_type
+from cs_imaging._arrays import Array, divided, inner, norm, real_type
 from cs_imaging.errors import InputError, shape_text
 from cs_imaging.operators.matrix import Matrix
 from cs_imaging.problem import Problem
@@ -51,7 +51,7 @@ def descend(
     direction, previous = np.zeros_like(x), 1.0
     while (size := norm(residual)) > target:
         # The direction is kept near unit length, so that single precision holds for data of any scale.
-        descent = residual / size if preconditioner is None else preconditioner * (residual / size)
+        descent = divided(residual, size) if preconditioner is None else preconditioner * divided(residual, size)
         slope = inner(residual, descent)
         direction = descent + (slope / previous) * direction
         image = apply(direction)

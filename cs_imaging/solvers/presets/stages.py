@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
-from cs_imaging._arrays import Array
+from cs_imaging._arrays import Array, divided
 from cs_imaging.priors.base import Prior
 from cs_imaging.solvers.base import Status, Step
 from cs_imaging.solvers.presets.state import ImageIteration
@@ -52,7 +52,7 @@ def run_stages(
             threshold = stage.threshold(turn)
             state.advance(stage.prior(proposal, threshold, turn) if threshold > 0 else proposal, stage.step)
             wandered = 0 if stage.settled is None else turn - stage.settled
-            image = state.x if wandered <= 0 else image + (state.x - image) / (wandered + 1)
+            image = state.x if wandered <= 0 else image + divided(state.x - image, wandered + 1)
             change = state.change
             converged = change <= tol and tol > 0
             ends = converged or turn + 1 == stage.iterations or stage.at_rest(turn)

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cs_imaging._arrays import Array, inner, norm
+from cs_imaging._arrays import Array, divided, inner, norm
 from cs_imaging.problem import Problem
 from cs_imaging.solvers.least_squares import conjugate_gradients
 from cs_imaging.solvers.presets import constants
@@ -37,13 +37,13 @@ class ImageIteration(Iteration):
         unit = norm(back) / math.sqrt(back.size) or 1.0
         self.mean_eigenvalue = 1.0 if self.detectors > 1 else self._mean_eigenvalue()
         self.noise = self.misfit = self.movement = 0.0
-        first = np.abs(self.preconditioned((back / unit).astype(self.dtype)))
+        first = np.abs(self.preconditioned(divided(back, unit).astype(self.dtype)))
         self.scale = unit * (float(np.percentile(first, 99)) or float(first.max()) or 1.0)
         self.roughness = norm(np.diff(first, axis=-1)) / (norm(first) or 1)
-        self.target = (back / self.scale).astype(self.dtype, order="C")
+        self.target = divided(back, self.scale).astype(self.dtype, order="C")
         self._energy = (norm(problem.y.astype(np.result_type(problem.y, float))) / self.scale) ** 2 * problem.step
         self.noise, self.started = (problem.noise or 0) * math.sqrt(problem.step) / self.scale, problem.has_start
-        super().__init__((self.layout.view(problem.start()) / self.scale).astype(self.dtype, order="C"))
+        super().__init__(divided(self.layout.view(problem.start()), self.scale).astype(self.dtype, order="C"))
 
     def proposal(self, step: StepParameters) -> Array:
         """The image after a step towards the data. The first two steps are plain ones."""
