@@ -1,5 +1,6 @@
 """How kernels are compiled and cached, and the aligned buffers that they work in."""
 
+import ctypes
 import logging
 import math
 from collections.abc import Callable
@@ -97,7 +98,7 @@ def aligned_zeros(shape: Shape, dtype: DTypeLike = np.float32) -> Array:
 def aligned_empty(shape: Shape, dtype: DTypeLike = np.float32) -> Array:
     size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.empty(size + _CACHE_LINE, np.uint8)
-    start = -raw.__array_interface__["data"][0] % _CACHE_LINE
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(raw)) % _CACHE_LINE
     return raw[start : start + size].view(dtype).reshape(shape)
 
 

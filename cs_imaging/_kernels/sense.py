@@ -88,7 +88,11 @@ def _matching_parts(images: Array, strips: Array) -> list[tuple[Array, Array]]:
     """Views of the same pixels in both layouts: the whole strips, and what is left."""
     whole, left = divmod(images.shape[-1], WIDTH)
     plain = images[..., : whole * WIDTH].reshape(*images.shape[:-1], whole, WIDTH).swapaxes(-2, -3)
-    return [(plain, strips[..., :whole, :, :]), (images[..., whole * WIDTH :], strips[..., -1, :, :left])]
+    cut = strips[..., :whole, :, :]
+    if whole and plain.dtype == cut.dtype and plain.strides[-1] == plain.itemsize:
+        row = np.dtype((np.void, WIDTH * plain.itemsize))  # which NumPy copies in one move
+        plain, cut = plain.view(row), cut.view(row)
+    return [(plain, cut), (images[..., whole * WIDTH :], strips[..., -1, :, :left])]
 
 
 @kernel

@@ -20,7 +20,7 @@ _SHIFTS = ((0, 0), (2, 2), (0, 2), (2, 0), (1, 1), (3, 3), (1, 3), (3, 1))
 _BAND = 64
 # Patches are matched in one image for this many iterations. In a newer one, each near tie that rounding decided
 # would change the next matches too.
-_GUIDE_INTERVAL = 8
+_GUIDE_INTERVAL = 6
 # Where a scan is darker than this multiple of the threshold, a quarter of the reference patches do as well.
 _DARK = 2.5
 

@@ -19,6 +19,7 @@ class ThresholdSchedule:
         length: A multiple of the wavelet iterations asked for.
         patch: The default side of a patch.
         patch_length: A multiple of the patch iterations asked for.
+        searches: A multiple of the searches for similar patches asked for.
         patch_fall: The patch threshold starts this many times higher than it ends.
         of_texture: With one detector, which can fit any data, it ends at this multiple of the image's texture,
         patch_floor: and no lower than this.
@@ -30,14 +31,15 @@ class ThresholdSchedule:
     level_ratio: float = 0.85
     length: int = 3
     patch: int = 4
-    patch_length: int = 1
+    patch_length: float = 1
+    searches: int = 1
     patch_fall: float = 1.5
     of_texture: float = 1.0
     patch_floor: float = 1e-4
     settled: int | None = 16
 
 
-FEW_COILS = ThresholdSchedule(last=2.5e-3)
+FEW_COILS = ThresholdSchedule(last=2.5e-3, patch_length=1.5, searches=3)
 MANY_COILS = ThresholdSchedule(last=5e-4, length=1)
 # For the coefficients of a basis, which the samples tell apart only weakly.
 MIXED_CONTRASTS = replace(MANY_COILS, length=4, patch_length=4)
@@ -59,9 +61,11 @@ IN_HOLES = 0.1
 # ---- Steps towards the data
 
 WAVELET_STEP = StepParameters(length=1.35, momentum=0.78, memory=0.3)
-PATCH_STEP = StepParameters(length=1.35, momentum=0.8, memory=0.5)
+PATCH_STEP = StepParameters(length=1.35, momentum=0.83, memory=0.5)
 # A user's denoiser takes plainer steps, since it may not be stable under long ones.
 DENOISER_STEP = StepParameters(momentum=0.6, memory=0.3)
+# With several coils, the memory fades out between these shares of k-space.
+WELL_SAMPLED = (0.33, 0.65)
 
 # If the mean of AᴴA's non-zero eigenvalues is below this share of the largest, as for patterns of zeros and ones, a
 # gradient step barely moves. A few conjugate-gradient steps, damped by that share of the mean, then take its place.
@@ -97,7 +101,7 @@ MEAN_ITERATIONS, SMOOTH_ITERATIONS, SMOOTHNESS = 8, 12, 0.05
 # step and the noise. The first follows the noise too, and the second stays up while aliasing is being removed.
 OF_MISFIT, OF_MOVEMENT, OF_NOISE = 0.27, 0.55, 0.5
 # A clean scan gains from up to twice the iterations. They go on while a step is more than this share of the residual.
-AT_REST = 0.4
+AT_REST = 0.25
 # This share of the iterations goes to a last threshold that is fixed before them, so that it can be recorded.
 LANDING = 0.35
 # With one detector the texture counts up to this. Stronger details are the image itself, as points are.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
@@ -97,7 +98,7 @@ class PatchGroups(WaveletGroups):
         4, "The side of a patch. Left out, it is larger for holes and rough pictures.", minimum=3, maximum=12
     )
     members: int = option(32, "Patches in a group.", choices=(16, 32, 48, 64))
-    match_interval: int = option(1, "Iterations between searches for similar patches, in a still image.", minimum=1)
+    match_interval: int = option(1, "The most iterations between searches for similar patches.", minimum=1)
 
     def suited_to(self, state: ImageIteration) -> Self:
         is_open = "patch" not in self.given and not state.layout.frames
@@ -114,9 +115,9 @@ class PatchGroups(WaveletGroups):
             return
         rotation = series.rotation_for(state, None)
         yield from stills.wavelet_stages(state, self.iterations, None, rotation)
-        prior = Rotated(
-            SimilarPatches(PatchShape(self.patch, self.members), not state.problem.real, self.match_interval), rotation
-        )
+        interval = math.ceil(self.match_interval / stills.schedule_for(state).searches)
+        shape = PatchShape(self.patch, self.members)
+        prior = Rotated(SimilarPatches(shape, not state.problem.real, interval), rotation)
         if state.is_snapshot and state.layout.frames:
             prior = Rotated(MovingPatches(state.layout.frames), partial(Rotation, mixes_channels=False))
         last = choose(stills.patch_threshold(state))

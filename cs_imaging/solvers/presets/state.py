@@ -101,12 +101,17 @@ class ImageIteration(Iteration):
     def coils_share(self) -> float:
         """From 0, if most of the image is left to the prior, to 1, if the coils determine it, as with regular lines.
 
-        It follows the share of AᴴA's eigenvalues that are not near zero, which one random probe shows.
+        It follows the share of AᴴA's eigenvalues that are not near zero.
         """
+        mean, mean_square = self.moments
+        return float(np.interp(mean**2 / (mean_square or 1), constants.DETERMINED, (0, 1)))
+
+    @cached_property
+    def moments(self) -> tuple[float, float]:
+        """The mean of AᴴA's eigenvalues and of their squares, from one random probe. The first is the share sampled."""
         signs = self.signs() * (self.target != 0)
-        passed = self.normal(signs)
-        share = inner(signs, passed) ** 2 / (inner(signs, signs) * inner(passed, passed) or 1)
-        return float(np.interp(share, constants.DETERMINED, (0, 1)))
+        passed, energy = self.normal(signs), inner(signs, signs) or 1
+        return inner(signs, passed) / energy, inner(passed, passed) / energy
 
     @cached_property
     def seen(self) -> Array:

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
 
 from cs_imaging import remarks
 from cs_imaging.operators.rotation import Rotation
@@ -49,7 +52,7 @@ def wavelet_stages(
         return turn + 1 >= count - landing and state.movement <= constants.AT_REST * state.misfit
 
     most = (2 * count if schedule is constants.MANY_COILS else count) - landing
-    step = passage.tempered(constants.WAVELET_STEP, patch_threshold(state))
+    step = passage.tempered(_suited(state, constants.WAVELET_STEP), patch_threshold(state) if passage.noise else 0)
     yield Stage(name="wavelets", prior=prior, threshold=threshold, step=step, iterations=most, at_rest=at_rest)
     if _seeks_noise(state) and noise.keeps_regions_apart(state) and _take_noise(state, noise.in_flat_regions(state)):
         passage, level, again = noise.Passage.of(state), math.inf, constants.AFTER_NOISE_IS_FOUND
@@ -74,14 +77,14 @@ def refining_stage(
 ) -> Stage:
     """The final stage, with a stronger prior than wavelets and a threshold that falls a little to `last`."""
     schedule, passage = schedule_for(state), noise.Passage.of(state)
-    count = iterations * schedule.patch_length
+    count = math.ceil(iterations * schedule.patch_length)
     # Only the part that is not noise starts higher, since the noise stays.
     first = math.sqrt(last**2 + (schedule.patch_fall**2 - 1) * max(last**2 - passage.threshold**2, 0))
     return Stage(
         name=name,
         prior=prior,
         threshold=falling_to(first, last, count),
-        step=passage.tempered(step, last),
+        step=passage.tempered(_suited(state, step), last),
         iterations=count,
         settled=schedule.settled,
         final=True,
@@ -120,6 +123,14 @@ def schedule_for(state: ImageIteration) -> ThresholdSchedule:
 def falling_to(first: float, last: float, count: int) -> Callable[[int], float]:
     """A geometric sequence of `count` thresholds that ends on `last` exactly."""
     return lambda turn: last * (first / last) ** (1 - turn / (count - 1)) if last > 0 and turn < count - 1 else last
+
+
+def _suited(state: ImageIteration, step: StepParameters) -> StepParameters:
+    """The more is sampled, the more noise the memory gathers, and the less it has to restore."""
+    rows, columns = state.problem.A.shape
+    if state.detectors == 1 or rows <= constants.WELL_SAMPLED[0] * state.detectors * columns / len(state.x):
+        return step
+    return replace(step, memory=step.memory * float(np.interp(state.moments[0], constants.WELL_SAMPLED, (1, 0))))
 
 
 def _residual(state: ImageIteration) -> float:
