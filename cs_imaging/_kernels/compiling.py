@@ -98,7 +98,7 @@ def aligned_zeros(shape: Shape, dtype: DTypeLike = np.float32) -> Array:
 def aligned_empty(shape: Shape, dtype: DTypeLike = np.float32) -> Array:
     size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.empty(size + _CACHE_LINE, np.uint8)
-    start = -ctypes.addressof(ctypes.c_char.from_buffer(raw)) % _CACHE_LINE
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) % _CACHE_LINE
     return raw[start : start + size].view(dtype).reshape(shape)
 
 

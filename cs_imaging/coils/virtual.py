@@ -47,7 +47,7 @@ class VirtualCoils:
         left_out = np.cumsum(energies - energies[0])  # the weakest stands for the noise
         needed = np.count_nonzero(left_out > _NEGLIGIBLE * left_out[-1])
         audible = np.count_nonzero(left_out >= min(_DROWNED * energies[0], _SLIGHT * left_out[-1]))
-        vectors = vectors[:, ::-1][:, : int(min(np.clip(needed, *_COILS), max(audible, _FEWEST)))]
+        vectors = vectors[:, ::-1][:, : min(int(np.clip(needed, *_COILS)), max(int(audible), _FEWEST))]
         # An eigenvector's phase is arbitrary, and the first one's becomes the image's.
         vectors = vectors * np.exp(-1j * np.angle(vectors[np.abs(vectors).argmax(0), range(vectors.shape[1])]))
         basis, colouring = np.linalg.qr(np.linalg.solve(white, vectors), mode="complete")

@@ -62,7 +62,7 @@ class MatchedPatches:
 
     def cover_all(self, margin: int) -> None:
         """Give each pixel of a plane that no patch covers the mean of its neighbours, except in the margin."""
-        width = self.cover.shape[1]
+        width = len(self.cover.T)
         rows, columns = np.nonzero(self.cover[margin:-margin, margin:-margin] == 0)
         bare, steps = (rows + margin) * width + columns + margin, np.array(_AROUND)
         self.cover.put(bare, 1)

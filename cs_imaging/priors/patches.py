@@ -86,8 +86,8 @@ class PatchShrinker:
             for shift, n in zip(_SHIFTS[self.turn % len(_SHIFTS)], image.shape[1:], strict=True)
         )
         places, energy = rows[:, None] * planes.shape[2] + columns, np.einsum("cyx,cyx->yx", planes, planes)
-        lines = sum(energy[rows + offset] for offset in range(side))
-        needed = sum(lines[:, columns + offset] for offset in range(side)) >= (side * self.dark) ** 2
+        lines = energy[rows[:, None] + np.arange(side)].sum(1)
+        needed = lines[:, columns + np.arange(side)[:, None]].sum(1) >= (side * self.dark) ** 2
         needed[::2, ::2] = True
         bands = [slice(first, first + _BAND // stride) for first in range(0, len(rows), _BAND // stride)]
         groups = MatchedPatches(planes, (side, side), [places[at][needed[at]] for at in bands], self.shape.members)

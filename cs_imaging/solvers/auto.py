@@ -20,7 +20,7 @@ from cs_imaging.solvers.registry import find_solver
 _EFFORTS: dict[str, tuple[str, dict[str, Any]]] = {
     "fast": ("wavelet-groups", {"iterations": 9}),
     "normal": ("patch-groups", {"iterations": 5, "patch_iterations": 10, "members": 16, "match_interval": 3}),
-    "best": ("patch-groups", {}),
+    "best": ("patch-groups", {"runs": 4}),
 }
 # The factors on the patch threshold that the best effort tries.
 _STRENGTHS = (1.0, 0.75, 1.3)
@@ -48,7 +48,7 @@ class Auto(Solver):
     takes_bounds = takes_any_loss = takes_overlap = takes_unpenalised = True
 
     effort: str = option(
-        "normal", "On images: fast takes half the time, best about eight times.", choices=("fast", "normal", "best")
+        "normal", "On images: fast takes half the time, best about twelve times.", choices=("fast", "normal", "best")
     )
 
     def for_images(self) -> Solver:

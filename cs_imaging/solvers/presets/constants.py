@@ -109,6 +109,8 @@ MOST_TEXTURE = 0.06
 # With several coils the patch threshold is this multiple of a geometric mean of residual and texture, with this weight
 # on the residual.
 OF_MEAN, MISFIT_WEIGHT = 0.7, 0.7
+# Runs that are averaged differ in these: what is added to a patch's side, and whether groups have all their members.
+RUNS = ((0, True), (-1, False), (2, True), (0, False))
 
 # ---- The noise of one detector
 

@@ -18,7 +18,7 @@ from cs_imaging.remarks import warn
 from cs_imaging.solvers.base import Solver, Step
 from cs_imaging.solvers.options import option
 from cs_imaging.solvers.presets import constants, series, stills
-from cs_imaging.solvers.presets.stages import Stage, run_stages
+from cs_imaging.solvers.presets.stages import Stage, averaged, run_stages
 from cs_imaging.solvers.presets.state import ImageIteration
 
 _WAVELET_ITERATIONS = "Wavelet iterations on a noisy multi-coil scan. Other data gets more."
@@ -99,6 +99,12 @@ class PatchGroups(WaveletGroups):
     )
     members: int = option(32, "Patches in a group.", choices=(16, 32, 48, 64))
     match_interval: int = option(1, "The most iterations between searches for similar patches.", minimum=1)
+    runs: int = option(
+        1,
+        "Average this many runs on a still scan, of half the iterations each.",
+        minimum=1,
+        maximum=4,
+    )
 
     def suited_to(self, state: ImageIteration) -> Self:
         is_open = "patch" not in self.given and not state.layout.frames
@@ -116,12 +122,17 @@ class PatchGroups(WaveletGroups):
         rotation = series.rotation_for(state, None)
         yield from stills.wavelet_stages(state, self.iterations, None, rotation)
         interval = math.ceil(self.match_interval / stills.schedule_for(state).searches)
-        shape = PatchShape(self.patch, self.members)
-        prior = Rotated(SimilarPatches(shape, not state.problem.real, interval), rotation)
-        if state.is_snapshot and state.layout.frames:
-            prior = Rotated(MovingPatches(state.layout.frames), partial(Rotation, mixes_channels=False))
-        last = choose(stills.patch_threshold(state))
-        yield stills.refining_stage(state, "patches", prior, last, constants.PATCH_STEP, self.patch_iterations)
+        last, runs = choose(stills.patch_threshold(state)), 1 if state.problem.real else self.runs
+        count = math.ceil(self.patch_iterations / min(runs, 2))
+
+        def run(wider: int, has_all_members: bool) -> Stage:
+            shape = PatchShape(max(self.patch + wider, 3), self.members if has_all_members else 16)
+            prior = Rotated(SimilarPatches(shape, not state.problem.real, interval), rotation)
+            if state.is_snapshot and state.layout.frames:
+                prior = Rotated(MovingPatches(state.layout.frames), partial(Rotation, mixes_channels=False))
+            return stills.refining_stage(state, "patches", prior, last, constants.PATCH_STEP, count)
+
+        yield from averaged(state, [run(*each) for each in constants.RUNS[:runs]])
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 from cs_imaging._arrays import Array, divided
 from cs_imaging.priors.base import Prior
@@ -25,6 +25,7 @@ class Stage:
         iterations: The most that it takes.
         at_rest: Whether it may end after the iteration of this number.
         settled: After this iteration the image only wanders, and the mean of the rest is better than the last.
+        others: The results of other runs, with which its own is averaged at the end.
         final: The preset ends with it. Only then does `tol` end the run, and not just the stage.
     """
 
@@ -35,7 +36,18 @@ class Stage:
     iterations: int
     at_rest: Callable[[int], bool] = lambda turn: False
     settled: int | None = None
+    others: tuple[Array, ...] = ()
     final: bool = False
+
+
+def averaged(state: ImageIteration, stages: Sequence[Stage]) -> Iterator[Stage]:
+    """Each stage starts from the present image, and the last ends on the mean of all their results."""
+    first, results = state.x, []
+    for stage in stages[:-1]:
+        yield replace(stage, final=False)
+        results.append(state.x)
+        state.restart(first)
+    yield replace(stages[-1], others=tuple(results))
 
 
 def run_stages(
@@ -57,6 +69,8 @@ def run_stages(
             converged = change <= tol and tol > 0
             ends = converged or turn + 1 == stage.iterations or stage.at_rest(turn)
             status = (Status.CONVERGED if converged else Status.COMPLETED) if ends and stage.final else None
+            if ends and stage.others:
+                image = divided(sum(stage.others, image), len(stage.others) + 1)
             details = {
                 "stage": stage.name,
                 "threshold": threshold * state.scale,
