@@ -1,5 +1,7 @@
 """The orthonormal FFT of planes in single precision, in a quarter of the time that NumPy's or SciPy's takes."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from cs_imaging._arrays import Array, Shape
@@ -18,12 +20,18 @@ def planes(images: Array, inverse: bool) -> Array:
     stack = np.ascontiguousarray(images).reshape(-1, rows, columns).view(np.float32)
     result, turned = aligned_empty(stack.shape), aligned_empty((columns, 2 * rows))
     work, ones = aligned_empty((max(rows, columns) * LANES,)), np.ones(LANES, np.float32)
-    signs = np.tile(np.array([1, -1 if inverse else 1], np.float32), WIDTH)
-    down, across = ((plan(n), np.argsort(frequencies(n)) * LANES, work) for n in (rows, columns))
+    signs = np.array([1, -1 if inverse else 1] * WIDTH, np.float32)
+    down, across = ((plan(n), _places(n), work) for n in (rows, columns))
     for source, target in zip(stack, result, strict=True):
         _columns(source, turned, *down, signs * rows**-0.5, ones)
         _columns(turned, target, *across, ones * columns**-0.5, signs)
     return result.view(np.complex64).reshape(images.shape)
+
+
+@lru_cache
+def _places(n: int) -> Array:
+    """Where the butterflies leave each frequency."""
+    return np.argsort(frequencies(n)) * LANES
 
 
 @kernel

@@ -49,6 +49,21 @@ def shrink(planes: Array, members: Array, pixels: Array, level: float, squarings
     _shrink(*arrays, np.float32(level), squarings)
 
 
+@kernel
+def average(sums: Array, cover: Array, planes: Array, margin: int) -> None:
+    """Divide by the `cover`, within the margin. A pixel that no patch covers gets the mean of the nine around it."""
+    for channel in range(len(sums)):
+        for y in range(margin, len(cover) - margin):
+            row, counts = sums[channel, y], cover[y]
+            for x in range(len(row)):
+                row[x] /= max(counts[x], np.float32(1))
+            above, own, below = planes[channel, y - 1], planes[channel, y], planes[channel, y + 1]
+            for x in range(margin, len(row) - margin):
+                if counts[x] == 0:
+                    for near in range(x - 1, x + 2):
+                        row[x] += (above[near] + own[near] + below[near]) * np.float32(1 / 9)
+
+
 @lru_cache(64)
 def _as_quads(pixels: tuple[int, ...]) -> tuple[Array, Array]:
     """Runs of four floats that cover the pixels, as (pack, run), and a 1 for each of their floats that is a pixel."""

@@ -57,8 +57,8 @@ class Rotation:
         """The real and any imaginary part of the rotated image, as (part, set, channel, *grid)."""
         if self.phase is None:
             return _mixed(self.components, image[None])
-        level = image * self._conjugate
-        return _mixed(self.components, np.stack([level.real, level.imag]))
+        level = np.multiply(image, self._conjugate, order="C")
+        return _mixed(self.components, np.moveaxis(level[..., None].view(level.real.dtype), -1, 0))
 
     def image(self, parts: Array) -> Array:
         """The inverse of `parts`."""

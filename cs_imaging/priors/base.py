@@ -12,7 +12,7 @@ Prior = Callable[[Array, float, int], Array]
 Fit = Callable[[Array], Rotation]
 
 # Phase and principal components are estimated again after this many iterations.
-_ROTATION_INTERVAL = 8
+_ROTATION_INTERVAL = 10
 
 
 class Rotated:

@@ -17,7 +17,6 @@ from cs_imaging._kernels import matching, patches
 
 # A group's singular value s is multiplied by (s²/(s² + τ))^(2^squarings).
 _SQUARINGS = 1
-_AROUND = (0, -1, 1)
 
 
 class MatchedPatches:
@@ -58,15 +57,7 @@ class MatchedPatches:
             step, first = math.prod(guide.shape[axis:]), cover.copy()
             for offset in range(step, side * step, step):
                 cover[offset:] += first[:-offset]
-        self.cover, self._bare = cover.reshape(guide.shape[1:]), np.zeros((1, 0), np.intp)
-
-    def cover_all(self, margin: int) -> None:
-        """Give each pixel of a plane that no patch covers the mean of its neighbours, except in the margin."""
-        width = len(self.cover.T)
-        rows, columns = np.nonzero(self.cover[margin:-margin, margin:-margin] == 0)
-        bare, steps = (rows + margin) * width + columns + margin, np.array(_AROUND)
-        self.cover.put(bare, 1)
-        self._bare = (steps[:, None] * width + steps).reshape(-1, 1) + bare
+        self.cover = cover.reshape(guide.shape[1:])
 
     def shrunk_sums(self, values: Array, threshold: float) -> Array:
         """The sum of the shrunk patches of `values`, which has the guide's grid and any number of channels."""
@@ -79,8 +70,6 @@ class MatchedPatches:
 
         for apart in (self.bands[::2], self.bands[1::2]):
             list(_threads.in_parallel(shrink, apart, len(apart)))
-        for source, target in zip(values, sums, strict=True):
-            target.put(self._bare[0], source.take(self._bare).mean(0))
         return sums
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cs_imaging._arrays import Array
-from cs_imaging._kernels import matching
+from cs_imaging._kernels import matching, patches
 from cs_imaging.priors.matched import MatchedPatches
 from cs_imaging.priors.planes import channel_groups, inside, padded, planes_of
 
@@ -74,8 +74,9 @@ class PatchShrinker:
             for chosen, channels in itertools.product(together, channel_groups(parts)):
                 target = targets[chosen, *index, channels]
                 planes = padded(_joined(sources[chosen, *index, channels]), self.margin, self.periodic)
-                sums = inside(groups.shrunk_sums(planes, threshold), self.margin, target.shape)
-                np.divide(sums.reshape(target.shape), inside(groups.cover, self.margin, target.shape), out=target)
+                sums = groups.shrunk_sums(planes, threshold)
+                patches.average(sums, groups.cover, planes, self.margin)
+                target[...] = inside(sums, self.margin, target.shape).reshape(target.shape)
         return shrunk
 
     def _match(self, image: Array) -> MatchedPatches:
@@ -90,9 +91,7 @@ class PatchShrinker:
         needed = lines[:, columns + np.arange(side)[:, None]].sum(1) >= (side * self.dark) ** 2
         needed[::2, ::2] = True
         bands = [slice(first, first + _BAND // stride) for first in range(0, len(rows), _BAND // stride)]
-        groups = MatchedPatches(planes, (side, side), [places[at][needed[at]] for at in bands], self.shape.members)
-        groups.cover_all(self.margin)
-        return groups
+        return MatchedPatches(planes, (side, side), [places[at][needed[at]] for at in bands], self.shape.members)
 
 
 def _joined(planes: Array) -> Array:

@@ -38,10 +38,11 @@ def padded(planes: Array, margin: int, periodic: bool) -> Array:
 
 
 @lru_cache(64)
-def _sources(length: int, margin: int, whole: int, periodic: bool) -> tuple[Array, Array]:
+def _sources(length: int, margin: int, whole: int, periodic: bool) -> list[Array | slice]:
     """Where each end of a padded axis is copied from. NumPy's `pad` takes several times as long on the image."""
     places = margin + np.pad(np.arange(length), (margin, whole - margin - length), "wrap" if periodic else "symmetric")
-    return places[:margin], places[margin + length :]
+    ends = places[:margin], places[margin + length :]
+    return [slice(end[0], end[-1] + 1) if end.size and (np.diff(end) == 1).all() else end for end in ends]
 
 
 def inside(planes: Array, margin: int, shape: Shape) -> Array:

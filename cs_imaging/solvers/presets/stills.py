@@ -49,7 +49,7 @@ def wavelet_stages(
         return (level := rule(turn, state.movement * (turn > 2)))
 
     def at_rest(turn: int) -> bool:
-        return turn + 1 >= count - landing and state.movement <= constants.AT_REST * state.misfit
+        return turn + 1 >= count - landing and state.movement <= constants.AT_REST[bool(choose)] * state.misfit
 
     most = (2 * count if schedule is constants.MANY_COILS else count) - landing
     step = passage.tempered(_suited(state, constants.WAVELET_STEP), patch_threshold(state) if passage.noise else 0)
