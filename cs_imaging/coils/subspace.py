@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from cs_imaging._arrays import Array, Shape, norm
 
 # Singular values above this share of the largest are signal. Lower trusts more of the noise.
-_SIGNAL = 0.008
+_SIGNAL = 0.02
 # Signal also has this many times the energy that is new in the best explained tenth of the columns, which is noise.
 _ABOVE_NOISE = 2.5
 # What single precision may take off an energy, as a share of the largest.

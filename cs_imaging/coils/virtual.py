@@ -8,7 +8,7 @@ import numpy as np
 
 from cs_imaging._arrays import Array, norm
 
-# Up to the first number of coils all are used, and never more than the second. More costs time in proportion.
+# Of a clean scan, up to the first number of coils all are used; never more than the second.
 _COILS = (8, 16)
 # Between the two, coils are left out if together they hold no more than this share of the signal.
 _NEGLIGIBLE = 5e-4

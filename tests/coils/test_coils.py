@@ -27,6 +27,13 @@ def test_virtual_coils_have_white_noise_and_lead_back_to_the_real_ones(draw):
     assert_allclose(mix(coils.colouring @ coils.whitening, centre, 1), mix(coils.rotation, centre, 1)[:, :9], atol=1e-9)
 
 
+@pytest.mark.parametrize(("noise", "weakest", "kept"), [(0.03, 0.03, 5), (1e-4, 0.03, 7), (0.03, 0.5, 7)])
+def test_coils_are_left_out_only_if_they_hold_little_but_noise(noise, weakest, kept, draw):
+    strengths = np.array([1, 1, 1, 1, 1, weakest, weakest, 0])[:, None, None]
+    centre = strengths * draw((1, 8, 24, 24)) + noise * draw((1, 8, 24, 24))
+    assert len(VirtualCoils.of(centre).whitening) == kept
+
+
 def test_sets_become_orthonormal_and_zeros_stay(draw):
     maps = 1e-20 * draw((2, 3, 5), np.complex64)
     maps[..., 0] = 0

@@ -10,7 +10,7 @@ import pytest
 import cs_imaging as cs
 
 
-@pytest.mark.parametrize(("effort", "mean", "worst"), [("fast", 1, 0.05), ("normal", 1.9, 0.85)])
+@pytest.mark.parametrize(("effort", "mean", "worst"), [("fast", 1.05, 0.25), ("normal", 2.05, 0.95)])
 def test_quality_against_tuned_bart(effort, mean, worst, real_data, scoring):
     margins = []
     for name, cases in json.loads((real_data / "mri" / "bart_best.json").read_text()).items():
@@ -21,6 +21,21 @@ def test_quality_against_tuned_bart(effort, mean, worst, real_data, scoring):
             margins.append(np.subtract(scoring.score(result.image, full), (bart["psnr"], bart["ssim"])))
     psnr, ssim = np.transpose(margins)
     assert (len(psnr), psnr.mean() >= mean, psnr.min() >= worst, ssim.mean() >= 0) == (27, True, True, True), margins
+
+
+def test_the_mean_of_several_runs_is_better_than_one(real_data, scoring):
+    full = np.load(real_data / "mri" / "brain_flash_16coil.npy")
+    kspace = scoring.undersample(full, "points8")[0]
+    one, four = (
+        cs.reconstruct(kspace, "patch-groups", runs=n, patch_iterations=m).image for n, m in ((1, 10), (4, 20))
+    )
+    assert scoring.score(four, full)[0] > scoring.score(one, full)[0] + 0.03
+
+
+def test_half_of_the_lines_from_few_coils(real_data, scoring):
+    full = np.load(real_data / "mri" / "brain_mprage_4coil.npy")
+    bart = json.loads((real_data / "mri" / "bart_regular.json").read_text())["brain_mprage_4coil"]["regular2"]
+    assert scoring.score(cs.reconstruct(scoring.undersample(full, "regular2")[0]).image, full)[0] > bart["psnr"] + 0.45
 
 
 def test_echoes_gain_from_each_other(real_data, scoring):

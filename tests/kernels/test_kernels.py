@@ -3,10 +3,27 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import ndimage
 
-from cs_imaging._kernels import matching, patches
+from cs_imaging._kernels import fourier, matching, patches
 from cs_imaging._kernels.sense import FusedNormal
 from cs_imaging._kernels.wavelet import LOW_PASS, WaveletKernel
+
+
+@pytest.mark.parametrize("shape", [(8, 8), (2, 27, 20), (2, 3, 35, 64), (340, 9)])
+def test_the_fft_of_planes(shape, draw, distance):
+    images = draw(shape, np.complex64)[..., ::-1]
+    assert fourier.fits(shape)
+    assert distance(fourier.planes(images, False), np.fft.fft2(images, norm="ortho")) < 1e-6
+    assert distance(fourier.planes(images, True), np.fft.ifft2(images, norm="ortho")) < 1e-6
+
+
+def test_a_pixel_that_no_patch_covers_gets_the_mean_around_it(draw, rng):
+    planes, cover = draw((2, 9, 11), np.float32), rng.integers(3, size=(9, 11)).astype(np.float32)
+    sums = 2 * planes * cover
+    patches.average(sums, cover, planes, 1)
+    expected = np.where(cover, 2 * planes, ndimage.uniform_filter(planes, (1, 3, 3)))
+    assert_allclose(sums[:, 1:-1, 1:-1], expected[:, 1:-1, 1:-1], atol=1e-6)
 
 
 @pytest.mark.parametrize("grid", [(16, 16), (27, 20), (35, 22), (9, 61), (23, 34), (39, 1), (5, 300)])

@@ -83,12 +83,13 @@ def test_in_patches_each_beats_group_lasso_in_wavelets(method, scan, photograph,
     assert distance(ours.x, photograph) < 0.85 * distance(lasso.x, photograph)
 
 
-@pytest.mark.parametrize("method", ["patch-groups", "group-l0@patches", "tv"])
-def test_equal_operators_give_equal_images(method, scan, distance):
+@pytest.mark.parametrize(("method", "rounding"), [("patch-groups", 3e-3), ("tv", 3e-3), ("group-l0@patches", 0.015)])
+def test_equal_operators_give_equal_images(method, rounding, scan, distance):
+    """Rounding may flip a tie between two patches, which a hard threshold magnifies."""
     A = scan.A
     forms = 1.0 * A, op.PerChannel(A.sampling, 6) @ op.Sensitivities(A.maps)
     for other in forms:
-        assert distance(cs.solve(scan.replace(A=other), method).x, cs.solve(scan, method).x) < 3e-3
+        assert distance(cs.solve(scan.replace(A=other), method).x, cs.solve(scan, method).x) < rounding
 
 
 @pytest.mark.parametrize("method", ["auto", "wavelet-groups", "group-l0@patches", "group-lasso@undecimated", "tv"])

@@ -9,6 +9,7 @@ import numpy as np
 
 from cs_imaging import remarks
 from cs_imaging._arrays import Array, inner, norm
+from cs_imaging.solvers.estimates.caching import once
 from cs_imaging.solvers.presets import constants
 from cs_imaging.solvers.presets.state import ImageIteration
 from cs_imaging.solvers.proximal_gradient import StepParameters
@@ -32,9 +33,13 @@ class Passage:
     def of(cls, state: ImageIteration) -> Passage:
         if not state.noise or state.detectors > 1:
             return cls(0.0, 0.0)
-        seen = _seen(state, _white(state))
-        passed = state.preconditioned(seen)
-        return cls(state.noise * norm(passed) / math.sqrt(seen.size), min(inner(seen, passed) / seen.size, 1.0))
+        known = _passages(state)
+        if state.noise not in known:
+            seen = _seen(state, _white(state))
+            passed = state.preconditioned(seen)
+            size = state.noise * norm(passed) / math.sqrt(seen.size)
+            known[state.noise] = cls(size, min(inner(seen, passed) / seen.size, 1.0))
+        return known[state.noise]
 
     @property
     def threshold(self) -> float:
@@ -47,6 +52,12 @@ class Passage:
         return replace(
             step, length=1 + kept * (step.length - 1), momentum=kept * step.momentum, memory=kept * step.memory
         )
+
+
+@once
+def _passages(state: ImageIteration) -> dict[float, Passage]:
+    """By the level of the noise, which may be found during a run."""
+    return {}
 
 
 def beyond_reach(state: ImageIteration) -> float:
