@@ -25,7 +25,7 @@ def test_quality_against_tuned_bart(effort, mean, worst, real_data, scoring):
 
 def test_the_mean_of_several_runs_is_better_than_one(real_data, scoring):
     full = np.load(real_data / "mri" / "brain_flash_16coil.npy")
-    kspace = scoring.undersample(full, "points8")[0]
+    kspace = scoring.undersample(full, "points4")[0]
     one, four = (
         cs.reconstruct(kspace, "patch-groups", runs=n, patch_iterations=m).image for n, m in ((1, 10), (4, 20))
     )
