@@ -106,7 +106,10 @@ def _recover_whole(slab: Slab, scan: Scan, recipe: Recipe, combining: Combining)
     slab, ramp = centring.on_peak(slab)
     acquisition = Acquisition.of(slab, field_of(slab, scan.grid))
     agreement.check_maps(acquisition.maps, acquisition.calibration)
-    coils = VirtualCoils.of(acquisition.calibration.centre, scan.noise_covariance)
+    # A separate calibration scan may have another scale, and a trajectory's samples crowd in the centre.
+    samples = acquisition.samples if scan.cartesian and not acquisition.calibration.separate else None
+    pixels = math.prod(acquisition.sampling.in_shape)
+    coils = VirtualCoils.of(acquisition.calibration.centre, scan.noise_covariance, samples, pixels)
     part = _recover(acquisition, scan.grid, scan, coils, recipe, combining)
     return part if ramp is None else replace(part, image=part.image * ramp, coils=part.coils.with_phase(ramp))
 

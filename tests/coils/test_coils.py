@@ -27,11 +27,11 @@ def test_virtual_coils_have_white_noise_and_lead_back_to_the_real_ones(draw):
     assert_allclose(mix(coils.colouring @ coils.whitening, centre, 1), mix(coils.rotation, centre, 1)[:, :9], atol=1e-9)
 
 
-@pytest.mark.parametrize(("noise", "weakest", "kept"), [(0.03, 0.03, 5), (1e-4, 0.03, 7), (0.03, 0.5, 7)])
-def test_coils_are_left_out_only_if_they_hold_little_but_noise(noise, weakest, kept, draw):
-    strengths = np.array([1, 1, 1, 1, 1, weakest, weakest, 0])[:, None, None]
-    centre = strengths * draw((1, 8, 24, 24)) + noise * draw((1, 8, 24, 24))
-    assert len(VirtualCoils.of(centre).whitening) == kept
+@pytest.mark.parametrize(("noise", "weakest", "kept"), [(0.02, 0.03, 5), (1e-4, 0.03, 7), (0.02, 0.5, 7)])
+def test_coils_are_left_out_only_if_they_hold_little_beside_the_noise(noise, weakest, kept, draw):
+    kspace = noise * draw((7, 96, 96))
+    kspace[:, :24, :24] += np.array([1, 1, 1, 1, 1, weakest, weakest])[:, None, None] * draw((7, 24, 24))
+    assert len(VirtualCoils.of(kspace[None, :, :24, :24], None, kspace.reshape(7, -1), 96**2).whitening) == kept
 
 
 def test_sets_become_orthonormal_and_zeros_stay(draw):

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import cs_imaging as cs
+from cs_imaging.imaging.simulation import coil_kspace
 
 
 @pytest.mark.parametrize(("effort", "mean", "worst"), [("fast", 1.05, 0.25), ("normal", 2.05, 0.95)])
@@ -36,6 +37,15 @@ def test_half_of_the_lines_from_few_coils(real_data, scoring):
     full = np.load(real_data / "mri" / "brain_mprage_4coil.npy")
     bart = json.loads((real_data / "mri" / "bart_regular.json").read_text())["brain_mprage_4coil"]["regular2"]
     assert scoring.score(cs.reconstruct(scoring.undersample(full, "regular2")[0]).image, full)[0] > bart["psnr"] + 0.45
+
+
+@pytest.mark.parametrize(("coils", "pattern", "least"), [(16, "regular4", 47.5), (7, "regular2", 60.5)])
+def test_a_very_clean_scan_keeps_its_coils_and_gets_more_iterations(coils, pattern, least, real_data, scoring, draw):
+    """With ten wavelet iterations the first gets 41.5 dB, and with five coils the second gets 57.3."""
+    head = np.abs(scoring.to_image(np.load(real_data / "mri" / "brain_t2_1coil.npy")[0, 0, 48:208, 90:250]))
+    full = coil_kspace(head / np.percentile(head, 99), coils)[None]
+    full = full + 3.5e-4 * draw(full.shape)
+    assert scoring.score(cs.reconstruct(scoring.undersample(full, pattern)[0]).image, full)[0] > least
 
 
 def test_echoes_gain_from_each_other(real_data, scoring):

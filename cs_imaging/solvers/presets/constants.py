@@ -100,9 +100,9 @@ MEAN_ITERATIONS, SMOOTH_ITERATIONS, SMOOTHNESS = 8, 12, 0.05
 # The wavelet threshold is the root sum of squares of the falling term and of these multiples of the residual, the last
 # step and the noise. The first follows the noise too, and the second stays up while aliasing is being removed.
 OF_MISFIT, OF_MOVEMENT, OF_NOISE = 0.27, 0.55, 0.5
-# A clean scan gains from up to twice the iterations. They go on while a step is more than this share of the residual:
-# the first if a stronger prior follows, and the second if none does.
-AT_REST = (0.45, 0.36)
+# A clean scan gains from more iterations. They go on while a step is more than a share of the residual: the first if a
+# stronger prior follows, and the second if none does. They end at this multiple of those asked for.
+AT_REST, LONGEST = (0.45, 0.34), 8
 # This share of the iterations goes to a last threshold that is fixed before them, so that it can be recorded.
 LANDING = 0.35
 # With one detector the texture counts up to this. Stronger details are the image itself, as points are.

@@ -51,7 +51,7 @@ def wavelet_stages(
     def at_rest(turn: int) -> bool:
         return turn + 1 >= count - landing and state.movement <= constants.AT_REST[bool(choose)] * state.misfit
 
-    most = (2 * count if schedule is constants.MANY_COILS else count) - landing
+    most = (constants.LONGEST * count if schedule is constants.MANY_COILS else count) - landing
     step = passage.tempered(_suited(state, constants.WAVELET_STEP), patch_threshold(state) if passage.noise else 0)
     yield Stage(name="wavelets", prior=prior, threshold=threshold, step=step, iterations=most, at_rest=at_rest)
     if _seeks_noise(state) and noise.keeps_regions_apart(state) and _take_noise(state, noise.in_flat_regions(state)):
