@@ -143,7 +143,8 @@ def draw_trends(folder, name, curves):
 
 
 def gaussian_case(truth, share, groups=None):
-    return cs.operators.Gaussian(truth.size // share, truth.shape), truth, groups or cs.Groups.channels(truth.shape)
+    A = cs.operators.Gaussian(truth.size // share, truth.shape, block=truth.size)
+    return A, truth, groups or cs.Groups.channels(truth.shape)
 
 
 def table_3(arguments):
