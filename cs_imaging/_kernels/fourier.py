@@ -1,4 +1,4 @@
-"""The orthonormal FFT of planes in single precision, in a quarter of the time that NumPy's or SciPy's takes."""
+"""The orthonormal FFT of planes in single precision, in under half the time that NumPy's or SciPy's takes."""
 
 from functools import lru_cache
 
