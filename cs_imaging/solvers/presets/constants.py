@@ -76,7 +76,7 @@ PRIOR_ERROR = 0.05
 
 # With several coils the last step is two of conjugate gradients, with this damping, lengthened by this factor. It
 # keeps faint features as well as a convex penalty does, and costs a tenth of a decibel.
-LAST_DAMPING, LAST_LENGTH = 0.05, 1.5
+LAST_DAMPING, LAST_LENGTH = 0.05, 1.6
 # Between these shares of AᴴA's eigenvalues that are not near zero, the coils come to determine the image. That step
 # then only brings noise back, so it fades out.
 DETERMINED = (0.32, 0.5)

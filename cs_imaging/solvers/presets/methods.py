@@ -99,12 +99,7 @@ class PatchGroups(WaveletGroups):
     )
     members: int = option(32, "Patches in a group.", choices=(16, 32, 48, 64))
     match_interval: int = option(1, "The most iterations between searches for similar patches.", minimum=1)
-    runs: int = option(
-        1,
-        "Average this many runs on a still scan, of half the iterations each.",
-        minimum=1,
-        maximum=4,
-    )
+    runs: int = option(1, "On a still scan, average this many runs of half the length.", minimum=1, maximum=4)
 
     def suited_to(self, state: ImageIteration) -> Self:
         is_open = "patch" not in self.given and not state.layout.frames
