@@ -34,6 +34,8 @@ _CROWDED = 0.65
 # Its predicted error flatters it, and falls to half the lasso's on photographs. So it is believed at the first share
 # of the lasso's, or at the second if it leaves no more than this multiple of the stated noise.
 _CONVINCING, _PLAUSIBLE, _NOISE_MARGIN = 0.4, 0.7, 1.15
+# Columns that seem alike make that prediction less sure. Random ones seem so too, to a lasso that is far too dense.
+_BEYOND_DOUBT = 0.2
 
 
 class SharpFit(NamedTuple):
@@ -54,7 +56,7 @@ def sharp_fit(problem: Problem) -> SharpFit | None:
 @once
 def _convincing_fit(problem: Problem) -> SharpFit | None:
     lasso = rough_fit(problem)
-    if lasso.spare > _CROWDED or lasso.held_out or not lasso.x.any():
+    if lasso.spare > _CROWDED or not lasso.x.any():
         return None
     progress = float(np.clip(_LEAST_PROGRESS * problem.groups.size / _SMALL_PROBLEM, _LEAST_PROGRESS, _MOST_PROGRESS))
     errors = [math.inf] * _PATIENCE
@@ -62,6 +64,8 @@ def _convincing_fit(problem: Problem) -> SharpFit | None:
         if fit.error >= (1 - progress) * errors[-_PATIENCE]:
             break
         errors.append(fit.error)
+    if lasso.held_out:
+        return fit if fit.error < _BEYOND_DOUBT * lasso.error else None
     down_to_noise = problem.noise is not None and fit.noise <= _NOISE_MARGIN * problem.noise
     return fit if fit.error < (_PLAUSIBLE if down_to_noise else _CONVINCING) * lasso.error else None
 
