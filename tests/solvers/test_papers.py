@@ -137,3 +137,16 @@ def test_s_difference_completes_a_matrix_of_low_rank(draw, rng, distance):
 
 def test_a_step_that_is_too_long_is_reported(sparse_case):
     assert cs.solve(sparse_case().problem, "s-difference", step=50).status == "diverged"
+
+
+@pytest.mark.parametrize(
+    ("method", "noise"), [("dc-line-search", 0.03), ("dc-extrapolation", None), ("capped-concave", None)]
+)
+def test_the_defaults_reach_the_oracle_where_the_lasso_is_crowded(method, noise, rng, distance):
+    truth, A = np.zeros((576, 3)), cs.operators.Gaussian(216, (576, 3), 2)
+    truth[rng.choice(576, 30, replace=False)] = rng.uniform(0.3, 1, (30, 3))
+    y, columns = A(truth) + 0.03 * rng.standard_normal(216), np.flatnonzero(truth)
+    oracle = np.zeros(truth.size)
+    oracle[columns] = np.linalg.lstsq(np.stack([A(np.eye(1, truth.size, k).reshape(576, 3)) for k in columns], 1), y)[0]
+    found = cs.solve(cs.Problem(A, y, cs.Groups.channels(truth.shape), noise=noise), method).x
+    assert distance(found, truth) < 1.15 * distance(oracle, truth.ravel())

@@ -73,9 +73,10 @@ def noise_threshold(problem: Problem, level: float | None = None) -> float:
         level: The standard deviation of one measurement. Default: `misfit(problem)`.
     """
     level = misfit(problem) if level is None else level
-    if problem.is_least_squares and problem.noise is None and (fit := pilot(problem)).held_out:
+    is_sharp = sharp_fit(problem) is not None
+    if problem.is_least_squares and problem.noise is None and (fit := pilot(problem)).held_out and not is_sharp:
         return max(min(fit.weight, reach(problem, level, sparsity(problem))), smallest_weight(problem))
-    margin = _SHARP_MARGIN if sharp_fit(problem) else 1.0
+    margin = _SHARP_MARGIN if is_sharp else 1.0
     return max(margin * reach(problem, level, sparsity(problem)), smallest_weight(problem))
 
 

@@ -17,6 +17,7 @@ from cs_imaging.solvers.estimates.caching import once
 from cs_imaging.solvers.estimates.equations import equations, parts_of_unknown
 from cs_imaging.solvers.estimates.rough_fit import Pilot, rough_fit
 from cs_imaging.solvers.estimates.weights import smallest_weight, stiffness
+from cs_imaging.solvers.least_squares import least_squares
 from cs_imaging.solvers.proximal_gradient import proximal_gradient
 
 # The threshold over the size that the predicted error gives a group. Lower finds denser signals, and fits more noise.
@@ -36,6 +37,8 @@ _CROWDED = 0.65
 _CONVINCING, _PLAUSIBLE, _NOISE_MARGIN = 0.4, 0.7, 1.15
 # Columns that seem alike make that prediction less sure. Random ones seem so too, to a lasso that is far too dense.
 _BEYOND_DOUBT = 0.2
+# The predicted error of a fit that has taken in noise is too low by up to this factor.
+_FLATTERY, _REFIT_TOL = 1.35, 1e-8
 
 
 class SharpFit(NamedTuple):
@@ -64,10 +67,23 @@ def _convincing_fit(problem: Problem) -> SharpFit | None:
         if fit.error >= (1 - progress) * errors[-_PATIENCE]:
             break
         errors.append(fit.error)
-    if lasso.held_out:
-        return fit if fit.error < _BEYOND_DOUBT * lasso.error else None
     down_to_noise = problem.noise is not None and fit.noise <= _NOISE_MARGIN * problem.noise
-    return fit if fit.error < (_PLAUSIBLE if down_to_noise else _CONVINCING) * lasso.error else None
+    share = _BEYOND_DOUBT if lasso.held_out else _PLAUSIBLE if down_to_noise else _CONVINCING
+    return _pruned(problem, fit) if fit.error < share * lasso.error else None
+
+
+def _pruned(problem: Problem, fit: SharpFit) -> SharpFit:
+    """Least squares on the large groups alone, if that predicts nearly as well. The small ones were then noise."""
+    norms, given = problem.groups.norms(fit.x), equations(problem)
+    large = norms > np.sort(norms)[::-1][min(fit.sparsity, norms.size - 1)]
+    freedom = parts_of_unknown(problem) * (problem.groups.sizes[large].sum() + problem.groups.unpenalised)
+    if (spare := 1 - float(freedom) / given.count) <= 0:
+        return fit
+    x = least_squares(problem, large, start=fit.x, tol=_REFIT_TOL)
+    residual = given.residual(problem.A.forward(x))
+    pruned = SharpFit(x, residual / math.sqrt(spare), residual / spare, fit.sparsity)
+    lost_signal = problem.noise is not None and pruned.noise > _NOISE_MARGIN * problem.noise
+    return pruned if pruned.error < _FLATTERY * fit.error and not lost_signal else fit
 
 
 def _reweighted(problem: Problem, lasso: Pilot) -> Iterator[SharpFit]:
