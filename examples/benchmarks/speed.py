@@ -4,6 +4,7 @@ import shutil
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import measuring
@@ -11,14 +12,14 @@ import numpy as np
 import peers
 import scoring
 from measuring import COMMAND, print_header, print_row, timed, whole_process
-from scipy import fft
 from skimage import transform
 
 from cs_imaging.imaging.simulation import coil_kspace
+from cs_imaging.operators._fft import fft
 
 OURS = {"`auto`": [], "`effort=fast`": ["--set", "effort=fast"], "`effort=best`": ["--set", "effort=best"]}
 # The products with AᴴA of `auto` with several coils.
-ITERATIONS = 20
+ITERATIONS = 19
 
 
 class Work:
@@ -75,10 +76,11 @@ def many_coils(data):
 
 
 def fft_floor(full, count):
-    """The seconds that SciPy takes for nothing but the transforms of `auto`."""
+    """The seconds for nothing but the transforms of `auto`'s iterations, if it kept every coil."""
+    fft(full, (1, 2))
     began = time.perf_counter()
-    for _ in range(count * ITERATIONS):
-        fft.ifft2(fft.fft2(full, workers=peers.CORES), workers=peers.CORES, overwrite_x=True)
+    with ThreadPoolExecutor(peers.CORES) as pool:
+        list(pool.map(lambda _: len(fft(fft(full, (1, 2)), (1, 2), inverse=True)), range(count * ITERATIONS)))
     return time.perf_counter() - began
 
 
@@ -105,7 +107,7 @@ def main():
             for name, options in list(OURS.items())[: 2 if arguments.earlier else 0]
         }
         race("32 slices, 7 coils", {"BART": work.bart, **ours(work, 3), **earlier, **sigpy}, arguments.repeats)
-        print_row("", "SciPy's FFTs alone", f"{fft_floor(brain, 32):.2f}", "", "", "")
+        print_row("", "the FFTs alone", f"{fft_floor(brain, 32):.2f}", "", "", "")
     if "coils" in chosen:
         work = Work(folder, many_coils(arguments.data), "lines4", 16)
         race("16 slices, 32 coils, lines", {"BART": lambda: work.bart(8), **ours(work, 2)}, arguments.repeats)

@@ -11,6 +11,9 @@ from cs_imaging.solvers.baselines.penalised import Penalised
 from cs_imaging.solvers.options import option
 from cs_imaging.solvers.proximal_gradient import proximal_gradient
 
+# Large groups are not shrunk, so a weight below this share of what a sparse fit leaves only takes longer.
+_OF_MISFIT = 1 / 8
+
 
 @dataclass(frozen=True, kw_only=True)
 class GroupMCP(Penalised):
@@ -22,6 +25,9 @@ class GroupMCP(Penalised):
     name = "group-mcp"
 
     knee: float = option(3.0, "The γ of MCP: groups this many thresholds large are not shrunk.", above=0)
+
+    def default_weight(self, problem: Problem) -> float:
+        return max(super().default_weight(problem), _OF_MISFIT * estimates.noise_threshold(problem))
 
     def iterate(self, problem: Problem, thresholds: Iterator[float]) -> Iterator[Step]:
         reach = self.knee / estimates.column_norm(problem) ** 2
