@@ -48,7 +48,7 @@ class Auto(Solver):
     takes_bounds = takes_any_loss = takes_overlap = takes_unpenalised = True
 
     effort: str = option(
-        "normal", "On images: fast takes half the time, best about twelve times.", choices=("fast", "normal", "best")
+        "normal", "On images: fast takes 2/3 of the time, best ten times.", choices=("fast", "normal", "best")
     )
 
     def for_images(self) -> Solver:
