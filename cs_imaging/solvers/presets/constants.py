@@ -103,6 +103,8 @@ OF_MISFIT, OF_MOVEMENT, OF_NOISE = 0.27, 0.55, 0.5
 # A clean scan gains from more iterations. They go on while a step is more than a share of the residual: the first if a
 # stronger prior follows, and the second if none does. They end at this multiple of those asked for.
 AT_REST, LONGEST = (0.45, 0.34), 8
+# If a stronger prior follows, the falling term stops here. Lower, those iterations fit the errors of the coil maps.
+FLOOR = 1.6e-3
 # This share of the iterations goes to a last threshold that is fixed before them, so that it can be recorded.
 LANDING = 0.35
 # With one detector the texture counts up to this. Stronger details are the image itself, as points are.

@@ -38,9 +38,10 @@ def wavelet_stages(
     prior = Rotated(WaveletShrinker(schedule.level_ratio, periodic=not state.problem.real), rotation)
     count, level, passage = iterations * schedule.length, math.inf, noise.Passage.of(state)
     landing = math.ceil(constants.LANDING * count) if choose else 0
+    floor = constants.FLOOR if schedule is constants.MANY_COILS and not choose else 0.0
 
     def rule(turn: int, movement: float) -> float:
-        falling = schedule.first * (schedule.last / schedule.first) ** (turn / count)
+        falling = max(schedule.first * (schedule.last / schedule.first) ** (turn / count), floor)
         own = constants.OF_MISFIT * _residual(state), constants.OF_MOVEMENT * movement
         return min(level, math.hypot(falling, *own, constants.OF_NOISE * passage.threshold))
 
