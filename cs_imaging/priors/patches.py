@@ -59,7 +59,7 @@ class PatchShrinker:
     Where their root mean square is below `dark`, groups are fewer.
     """
 
-    def __init__(self, parts: Array, shape: PatchShape, periodic: bool, turn: int, dark: float = 0.0) -> None:
+    def __init__(self, parts: Array, shape: PatchShape, periodic: bool, turn: int, dark: float) -> None:
         self.shape, self.periodic, self.turn, self.dark = shape, periodic, turn, dark
         self.margin = matching.RADIUS + shape.side + shape.stride
         planes = planes_of(parts, turn)
@@ -86,12 +86,19 @@ class PatchShrinker:
             np.arange(-1 - shift % stride, n, stride, dtype=np.int32) + self.margin
             for shift, n in zip(_SHIFTS[self.turn % len(_SHIFTS)], image.shape[1:], strict=True)
         )
-        places, energy = rows[:, None] * planes.shape[2] + columns, np.einsum("cyx,cyx->yx", planes, planes)
-        lines = energy[rows[:, None] + np.arange(side)].sum(1)
-        needed = lines[:, columns + np.arange(side)[:, None]].sum(1) >= (side * self.dark) ** 2
-        needed[::2, ::2] = True
+        places, needed = rows[:, None] * planes.shape[2] + columns, self._needed(planes, rows, columns)
         bands = [slice(first, first + _BAND // stride) for first in range(0, len(rows), _BAND // stride)]
         return MatchedPatches(planes, (side, side), [places[at][needed[at]] for at in bands], self.shape.members)
+
+    def _needed(self, planes: Array, rows: Array, columns: Array) -> Array:
+        """A flag for each reference patch."""
+        if not self.dark:
+            return np.ones((len(rows), len(columns)), bool)
+        side = self.shape.side
+        lines = np.einsum("cyx,cyx->yx", planes, planes)[rows[:, None] + np.arange(side)].sum(1)
+        needed = lines[:, columns + np.arange(side)[:, None]].sum(1) >= (side * self.dark) ** 2
+        needed[::2, ::2] = True
+        return np.asarray(needed)
 
 
 def _joined(planes: Array) -> Array:

@@ -74,9 +74,9 @@ def _convincing_fit(problem: Problem) -> SharpFit | None:
 
 def _pruned(problem: Problem, fit: SharpFit) -> SharpFit:
     """Least squares on the large groups alone, if that predicts nearly as well. The small ones were then noise."""
-    norms, given = problem.groups.norms(fit.x), equations(problem)
-    large = norms > np.sort(norms)[::-1][min(fit.sparsity, norms.size - 1)]
-    freedom = parts_of_unknown(problem) * (problem.groups.sizes[large].sum() + problem.groups.unpenalised)
+    groups, given = problem.groups, equations(problem)
+    large = groups.norms(groups.keep_largest(fit.x, fit.sparsity)) > 0
+    freedom = parts_of_unknown(problem) * (groups.sizes[large].sum() + groups.unpenalised)
     if (spare := 1 - float(freedom) / given.count) <= 0:
         return fit
     x = least_squares(problem, large, start=fit.x, tol=_REFIT_TOL)
