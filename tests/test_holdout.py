@@ -3,7 +3,7 @@ import pytest
 
 import cs_imaging as cs
 from cs_imaging import holdout
-from cs_imaging.imaging.sensing import sensing_operator
+from cs_imaging.imaging.cameras.sensing import sensing_operator
 
 
 def test_folds_of_a_scan_are_whole_lines_outside_the_centre(phantom):

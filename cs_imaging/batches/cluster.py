@@ -12,7 +12,7 @@ from typing import Any
 
 from cs_imaging import _threads
 from cs_imaging.errors import InputError
-from cs_imaging.io.limits import available_memory
+from cs_imaging.limits import available_memory
 
 logger = logging.getLogger("cs_imaging")
 

@@ -12,7 +12,7 @@ from typing import Any
 from cs_imaging.batches import cluster, tasks
 from cs_imaging.batches.manifest import Entry
 from cs_imaging.errors import InputError
-from cs_imaging.io.limits import NotEnoughMemory
+from cs_imaging.limits import NotEnoughMemory
 
 # Jobs in hand: this many for each thread, and at least the second number, so that an adaptive cluster sees a queue.
 _JOBS_PER_THREAD, _FEWEST_JOBS = 3, 64

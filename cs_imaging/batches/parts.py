@@ -10,7 +10,8 @@ import numpy as np
 
 from cs_imaging.data import Scan, arrange
 from cs_imaging.data.axes import IMAGE_AXES
-from cs_imaging.imaging import Reconstruction, volumes
+from cs_imaging.imaging import Reconstruction
+from cs_imaging.imaging.mri import volumes
 
 # The fewest slices or planes in a part. Fewer balance better, and cost more tasks.
 _PER_PART = 8

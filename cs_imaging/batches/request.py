@@ -15,13 +15,13 @@ import numpy as np
 
 from cs_imaging import io
 from cs_imaging._text import strict_json
+from cs_imaging.assembly.options import checked
 from cs_imaging.batches import names
 from cs_imaging.batches.extras import EXTRAS
 from cs_imaging.imaging import reconstruct
-from cs_imaging.imaging.recipe import TRANSFORM_OPTIONS, Recipe
 from cs_imaging.io.formats import files_read
-from cs_imaging.io.options import checked
 from cs_imaging.io.references import COMPANIONS, split_reference
+from cs_imaging.methods.recipe import TRANSFORM_OPTIONS, Recipe
 from cs_imaging.solvers import Solver
 
 # Keywords of `reconstruct` that only make sense in the caller's own process.

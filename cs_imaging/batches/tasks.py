@@ -24,8 +24,8 @@ from cs_imaging.data import Scan
 from cs_imaging.errors import InputError
 from cs_imaging.imaging import Reconstruction, reconstruct
 from cs_imaging.io.formats import files_read
-from cs_imaging.io.limits import NotEnoughMemory, resident_at_most
 from cs_imaging.io.saving import files_written, save_together
+from cs_imaging.limits import NotEnoughMemory, resident_at_most
 from cs_imaging.solvers import Status
 
 

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from cs_imaging._arrays import Array, norm
+from cs_imaging.assembly.arrays import image as arrays
 from cs_imaging.comparison.truths import in_layout_of
 from cs_imaging.data import Image, Measurements, Scan, arrange
 from cs_imaging.data.axes import IMAGE_AXES
+from cs_imaging.data.stored import Stored, in_memory
 from cs_imaging.errors import InputError
 from cs_imaging.imaging.description import output_shape
 from cs_imaging.io import formats
-from cs_imaging.io.arrays import image as arrays
 from cs_imaging.io.references import choose, split_reference
-from cs_imaging.io.stored import Stored, in_memory
 
 STATUS = "given"
 # An image is taken to lie otherwise if turning it leaves less than this share of its misfit.

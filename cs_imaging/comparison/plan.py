@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from cs_imaging import remarks
+from cs_imaging.assembly.options import INPUT_OPTIONS
 from cs_imaging.comparison.cases import Case
 from cs_imaging.comparison.sweeps import Sweep, check_seeds
 from cs_imaging.comparison.trials import ImageTrial, ProblemTrial, Trial
@@ -19,9 +20,8 @@ from cs_imaging.comparison.truths import load_truth, truth_for
 from cs_imaging.data import Image, Measurements, Scan
 from cs_imaging.errors import InputError, unknown_name
 from cs_imaging.imaging.description import load_any
-from cs_imaging.imaging.recipe import TRANSFORM_OPTIONS, Recipe
 from cs_imaging.imaging.simulation import is_fully_sampled
-from cs_imaging.io.options import INPUT_OPTIONS
+from cs_imaging.methods.recipe import TRANSFORM_OPTIONS, Recipe
 from cs_imaging.problem import Problem
 from cs_imaging.report.contents import Row
 from cs_imaging.solvers.registry import find_solver

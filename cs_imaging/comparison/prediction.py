@@ -13,8 +13,8 @@ from cs_imaging.coils import VirtualCoils, mix, orthonormal
 from cs_imaging.data import Measurements, Scan, Slab
 from cs_imaging.errors import InputError
 from cs_imaging.holdout import SHARE, split_samples
-from cs_imaging.imaging.acquisitions import Acquisition
-from cs_imaging.imaging.sensing import sensing_operator
+from cs_imaging.imaging.cameras.sensing import sensing_operator
+from cs_imaging.imaging.mri.acquisitions import Acquisition
 from cs_imaging.operators import NonuniformFourier, Operator, PartialFourier, PerChannel
 
 NOTE = (

@@ -11,10 +11,10 @@ import numpy as np
 from cs_imaging import io
 from cs_imaging._arrays import Shape
 from cs_imaging._text import counted
+from cs_imaging.assembly.arrays.meaning import HoldsImage
 from cs_imaging.data import Image, Measurements, Scan
 from cs_imaging.errors import InputError, shape_text
 from cs_imaging.imaging.simulation import is_fully_sampled
-from cs_imaging.io.arrays.meaning import HoldsImage
 
 Input = Scan | Measurements | Image
 

@@ -13,15 +13,15 @@ from cs_imaging._arrays import Array, real_type, squared_modulus
 from cs_imaging.data import Measurements, Scan, arrange
 from cs_imaging.data.axes import IMAGE_AXES
 from cs_imaging.holdout import sample_folds
-from cs_imaging.imaging.combining import Combining
-from cs_imaging.imaging.corrections import corrected
-from cs_imaging.imaging.pictures import recover_picture
-from cs_imaging.imaging.recipe import Recipe
+from cs_imaging.imaging.cameras.pictures import recover_picture
+from cs_imaging.imaging.mri.combining import Combining
+from cs_imaging.imaging.mri.corrections import corrected
+from cs_imaging.imaging.mri.volumes import recover_scan
 from cs_imaging.imaging.reconstruction import Reconstruction
 from cs_imaging.imaging.regions import object_mask
-from cs_imaging.imaging.volumes import recover_scan
+from cs_imaging.methods.default.noise import NOISE_FOUND
+from cs_imaging.methods.recipe import Recipe
 from cs_imaging.progress import progress_bar
-from cs_imaging.solvers.presets.noise import NOISE_FOUND
 
 # Each costs a run. Fewer leave each run a harder problem than the user's own.
 _FOLDS = 5

@@ -18,16 +18,16 @@ from threadpoolctl import threadpool_limits
 
 from cs_imaging import _threads, io, remarks
 from cs_imaging._arrays import Array
+from cs_imaging.assembly.options import INPUT_OPTIONS
 from cs_imaging.data import Measurements, Scan, arrange
 from cs_imaging.data.axes import IMAGE_AXES
 from cs_imaging.errors import InputError
-from cs_imaging.imaging.combining import Combining
+from cs_imaging.imaging.cameras.pictures import recover_picture
 from cs_imaging.imaging.error_map import with_error
-from cs_imaging.imaging.pictures import recover_picture
-from cs_imaging.imaging.recipe import Recipe
+from cs_imaging.imaging.mri.combining import Combining
+from cs_imaging.imaging.mri.volumes import recover_scan
 from cs_imaging.imaging.reconstruction import Reconstruction
-from cs_imaging.imaging.volumes import recover_scan
-from cs_imaging.io.options import INPUT_OPTIONS
+from cs_imaging.methods.recipe import Recipe
 from cs_imaging.operators.layout import Layout
 from cs_imaging.solvers import Result, Solver, Step
 

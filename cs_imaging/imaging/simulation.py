@@ -16,8 +16,8 @@ from cs_imaging import io
 from cs_imaging._arrays import Array, Shape, as_floating, norm, require_finite
 from cs_imaging.data import Image, Measurements, Scan, arrange
 from cs_imaging.errors import InputError, shape_text, unknown_name
-from cs_imaging.imaging import cameras
-from cs_imaging.imaging.sensing import sensing_operator
+from cs_imaging.imaging.cameras import devices as cameras
+from cs_imaging.imaging.cameras.sensing import sensing_operator
 from cs_imaging.sampling import PATTERNS
 from cs_imaging.sampling import mask as draw_mask
 from cs_imaging.sampling.protocols import PROTOCOLS

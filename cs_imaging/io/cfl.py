@@ -15,10 +15,10 @@ import numpy as np
 from cs_imaging import remarks
 from cs_imaging._arrays import Array, Shape
 from cs_imaging.data import Image, arrange
+from cs_imaging.data.stored import FileState, Index, OnDisk, Stored
 from cs_imaging.errors import InputError
-from cs_imaging.io.limits import parsing, size_text
-from cs_imaging.io.stored import FileState, Index, OnDisk, Stored
 from cs_imaging.io.streams import created
+from cs_imaging.limits import parsing, size_text
 
 _TYPE = np.dtype("<c8")
 _DIMENSIONS = 16

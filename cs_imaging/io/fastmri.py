@@ -11,16 +11,16 @@ import numpy as np
 from scipy import fft
 
 from cs_imaging._arrays import Array, Shape
+from cs_imaging.assembly.arrays import cartesian
+from cs_imaging.assembly.arrays.named import Named, require_plane
+from cs_imaging.assembly.arrays.slabs import LazySlabs
+from cs_imaging.assembly.raw.encoding import Encoding, Extent
+from cs_imaging.assembly.raw.layout import centred_size, crop_view
 from cs_imaging.data import Geometry, Scan, Slab
 from cs_imaging.errors import shape_text
 from cs_imaging.io import hdf5
-from cs_imaging.io.arrays import cartesian
-from cs_imaging.io.arrays.named import Named, require_plane
-from cs_imaging.io.arrays.slabs import LazySlabs
 from cs_imaging.io.ismrmrd.header import read_encoding
 from cs_imaging.io.loading import Companion, companion
-from cs_imaging.io.raw.encoding import Encoding, Extent
-from cs_imaging.io.raw.layout import centred_size, crop_view
 
 # The header's two pixel sizes may differ by this fraction through rounding alone.
 _ROUNDING = 0.02

@@ -10,12 +10,12 @@ from types import ModuleType
 from typing import Any
 
 from cs_imaging.data import Image, Measurements, Scan
+from cs_imaging.data.stored import Stored
 from cs_imaging.errors import InputError, unknown_name
 from cs_imaging.io import cfl, foreign
 from cs_imaging.io.atomic import remove_abandoned_drafts
 from cs_imaging.io.foreign import HEAD_BYTES
-from cs_imaging.io.limits import parsing
-from cs_imaging.io.stored import Stored
+from cs_imaging.limits import parsing
 
 # What a reader gives: something that is understood, or bare arrays by name.
 Content = Scan | Measurements | Image | dict[str, Stored]

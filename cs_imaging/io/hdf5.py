@@ -17,10 +17,10 @@ import numpy as np
 from cs_imaging._arrays import Array, complex_type, real_type
 from cs_imaging.data import Image, arrange
 from cs_imaging.data.axes import AXES
+from cs_imaging.data.stored import FileState, Index, Stored
 from cs_imaging.errors import InputError
-from cs_imaging.io.limits import parsing, require_expansion, require_memory
-from cs_imaging.io.stored import FileState, Index, Stored
 from cs_imaging.io.streams import created
+from cs_imaging.limits import parsing, require_expansion, require_memory
 
 # The names under which programs store the two parts of a complex number.
 _COMPLEX_FIELDS = {("real", "imag"), ("r", "i"), ("re", "im"), ("real", "imaginary")}

@@ -10,18 +10,19 @@ from typing import Any, ParamSpec, TypeVar
 from numpy.typing import ArrayLike
 
 from cs_imaging import remarks
+from cs_imaging.assembly.arrays import meaning
+from cs_imaging.assembly.arrays.basis import with_basis
+from cs_imaging.assembly.arrays.calibration import with_calibration
+from cs_imaging.assembly.arrays.companions import amend
+from cs_imaging.assembly.arrays.readouts import cut_into_frames
+from cs_imaging.assembly.cameras import patterns
+from cs_imaging.assembly.options import SCAN_OPTIONS, Options, checked, require_only
 from cs_imaging.data import Image, Measurements, Scan
+from cs_imaging.data.stored import Stored, in_memory
 from cs_imaging.errors import InputError
 from cs_imaging.io import cfl, formats
-from cs_imaging.io.arrays import meaning, patterns
-from cs_imaging.io.arrays.basis import with_basis
-from cs_imaging.io.arrays.calibration import with_calibration
-from cs_imaging.io.arrays.companions import amend
-from cs_imaging.io.arrays.readouts import cut_into_frames
 from cs_imaging.io.atomic import PathLike
-from cs_imaging.io.options import SCAN_OPTIONS, Options, checked, require_only
 from cs_imaging.io.references import COMPANIONS, choose, holds, split_reference
-from cs_imaging.io.stored import Stored, in_memory
 from cs_imaging.operators import Operator
 
 Axes = str | Sequence[str] | None

@@ -18,11 +18,11 @@ import numpy as np
 
 from cs_imaging._arrays import Array, Shape, complex_type
 from cs_imaging.data import Image
+from cs_imaging.data.stored import Bytes, Converted, FileState, OnDisk, SplitComplex, Stored, from_columns
 from cs_imaging.errors import InputError
-from cs_imaging.io.limits import parsing, require_expansion, require_stored, size_text
 from cs_imaging.io.packed import CHUNK_BYTES, Expanded
-from cs_imaging.io.stored import Bytes, Converted, FileState, OnDisk, SplitComplex, Stored, from_columns
 from cs_imaging.io.streams import created
+from cs_imaging.limits import parsing, require_expansion, require_stored, size_text
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15

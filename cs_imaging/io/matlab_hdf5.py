@@ -9,9 +9,9 @@ import h5py
 import numpy as np
 
 from cs_imaging._arrays import Array
+from cs_imaging.data.stored import Converted, Stored, from_columns
 from cs_imaging.io import hdf5
 from cs_imaging.io.matlab import MOST_ENTRIES
-from cs_imaging.io.stored import Converted, Stored, from_columns
 
 _NUMERIC = {"", "double", "single", "logical", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))}
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from scipy.io import loadmat
 
-from cs_imaging.io.limits import parsing, require_expansion, require_memory
-from cs_imaging.io.stored import Stored, in_memory
+from cs_imaging.data.stored import Stored, in_memory
+from cs_imaging.limits import parsing, require_expansion, require_memory
 
 
 def read(path: Path) -> dict[str, Stored]:

@@ -19,8 +19,8 @@ from cs_imaging import remarks
 from cs_imaging._arrays import Array, floating_type, require_finite
 from cs_imaging.data import Geometry, Image, arrange
 from cs_imaging.errors import InputError
-from cs_imaging.io.limits import parsing, require_expansion, require_memory, require_stored, size_text
 from cs_imaging.io.streams import created
+from cs_imaging.limits import parsing, require_expansion, require_memory, require_stored, size_text
 
 # By the header's codes for metres, millimetres and microns, and for seconds, milliseconds and microseconds.
 _MILLIMETRES = {1: 1000.0, 2: 1.0, 3: 0.001}

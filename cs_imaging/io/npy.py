@@ -10,10 +10,10 @@ import numpy as np
 from cs_imaging import remarks
 from cs_imaging._arrays import Array
 from cs_imaging.data import Image
+from cs_imaging.data.stored import Bytes, FileState, OnDisk, Stored
 from cs_imaging.errors import InputError
-from cs_imaging.io.limits import parsing
-from cs_imaging.io.stored import Bytes, FileState, OnDisk, Stored
 from cs_imaging.io.streams import created
+from cs_imaging.limits import parsing
 
 HEADER_BYTES = 2**14  # NumPy itself refuses a longer header.
 # MATLAB's complex numbers, as h5py gives them.

@@ -11,12 +11,12 @@ from pathlib import Path
 
 from cs_imaging._arrays import Array
 from cs_imaging.data import Image
+from cs_imaging.data.stored import FileState, Stored, from_columns, in_memory
 from cs_imaging.errors import InputError
 from cs_imaging.io import foreign, npy
-from cs_imaging.io.limits import parsing, require_expansion, require_stored
 from cs_imaging.io.packed import CHUNK_BYTES, Expanded
-from cs_imaging.io.stored import FileState, Stored, from_columns, in_memory
 from cs_imaging.io.streams import created
+from cs_imaging.limits import parsing, require_expansion, require_stored
 
 _LOCAL_HEADER = struct.Struct("<26x2H")  # It ends with the lengths of the two fields that come before the data.
 _END_RECORD = struct.Struct("<4s6xH10x")  # Its mark, and the number of members, which zipfile does not check.

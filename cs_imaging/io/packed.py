@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from cs_imaging.errors import InputError
-from cs_imaging.io.limits import size_text
+from cs_imaging.limits import size_text
 
 CHUNK_BYTES = 2**20
 # Up to this size an expanded part stays in memory. A larger one goes to a temporary file that has no name.

@@ -8,9 +8,9 @@ import numpy as np
 from PIL import BmpImagePlugin, ExifTags, JpegImagePlugin, PngImagePlugin, WebPImagePlugin
 
 from cs_imaging._arrays import Array
+from cs_imaging.data.stored import Stored, in_memory
 from cs_imaging.errors import InputError
-from cs_imaging.io.limits import parsing, require_expansion, require_memory
-from cs_imaging.io.stored import Stored, in_memory
+from cs_imaging.limits import parsing, require_expansion, require_memory
 
 # By a file's first two bytes. Pillow's `open`, and so imageio, would set a limit on the size beside ours.
 _DECODERS: dict[bytes, Any] = {

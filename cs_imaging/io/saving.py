@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cs_imaging.assembly.arrays import image as image_arrays
 from cs_imaging.data import Image, Measurements, Scan
 from cs_imaging.errors import InputError
 from cs_imaging.io import cfl, formats
-from cs_imaging.io.arrays import image as image_arrays
 from cs_imaging.io.atomic import PathLike, replacing, replacing_together, require_unprotected, require_writable
 from cs_imaging.io.formats import files_read
 from cs_imaging.io.references import as_path, split_reference

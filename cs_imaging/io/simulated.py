@@ -13,14 +13,14 @@ from typing import Any
 import numpy as np
 
 from cs_imaging._arrays import Array, Shape, as_floating, complex_type, require_finite
+from cs_imaging.assembly.arrays.named import SPACE
+from cs_imaging.assembly.arrays.slabs import LazySlabs
 from cs_imaging.data import Geometry, Measurements, Scan, Slab
 from cs_imaging.data.axes import IMAGE_AXES
+from cs_imaging.data.stored import Stored
 from cs_imaging.errors import InputError
 from cs_imaging.io import npz
-from cs_imaging.io.arrays.named import SPACE
-from cs_imaging.io.arrays.slabs import LazySlabs
-from cs_imaging.io.limits import parsing, require_memory
-from cs_imaging.io.stored import Stored
+from cs_imaging.limits import parsing, require_memory
 
 VERSION = 2
 _VERSION_KEY = "cs_imaging_format_version"

@@ -13,14 +13,14 @@ import tifffile
 from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
 from cs_imaging._arrays import Array
+from cs_imaging.assembly.arrays.image import MOST_LEADING_CONTRASTS
 from cs_imaging.data import Image, arrange
+from cs_imaging.data.stored import Stored, in_memory
 from cs_imaging.errors import InputError, shape_text
-from cs_imaging.io.arrays.image import MOST_LEADING_CONTRASTS
-from cs_imaging.io.limits import parsing, require_expansion, require_memory, require_stored
 from cs_imaging.io.pictures import grey_if_colourless, upright
 from cs_imaging.io.shades import is_colour
-from cs_imaging.io.stored import Stored, in_memory
 from cs_imaging.io.streams import created
+from cs_imaging.limits import parsing, require_expansion, require_memory, require_stored
 
 # tifffile's letters for axes. S counts the samples of a pixel, and R regions.
 _LETTERS = {"slice": "R", "time": "T", "contrast": "C", "z": "Z", "y": "Y", "x": "X"}

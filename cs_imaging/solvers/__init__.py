@@ -13,7 +13,7 @@ __all__ = ["METHODS", "Result", "Solver", "Status", "Step", "option", "proximal_
 
 def __getattr__(class_name: str) -> type[Solver]:
     if class_name == "PlugAndPlay":  # It has no name in the registry, since a name cannot bring a denoiser.
-        return import_module("cs_imaging.solvers.presets.methods").PlugAndPlay
+        return import_module("cs_imaging.methods.default.methods").PlugAndPlay
     for name, (_, _, candidate) in METHODS.items():
         if candidate == class_name:
             return solver_class(name)

@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 from cs_imaging import remarks
 from cs_imaging._arrays import norm
 from cs_imaging.errors import InputError
+from cs_imaging.methods.checks import check
 from cs_imaging.problem import Problem
 from cs_imaging.progress import progress_bar
 from cs_imaging.solvers.base import Result, Solver, Status, Step
-from cs_imaging.solvers.checks import check
 from cs_imaging.solvers.registry import find_solver
 from cs_imaging.solvers.regression import intercept, posed
 
@@ -86,7 +86,7 @@ def _iterate(
         solver = solver.resolve(problem)
         steps = solver.steps
     else:
-        from cs_imaging.solvers.transformed.method import steps_in_own_transform
+        from cs_imaging.methods.transformed.method import steps_in_own_transform
 
         steps = partial(steps_in_own_transform, method=solver)
     x, status = problem.start(), Status.COMPLETED

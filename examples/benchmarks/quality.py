@@ -16,8 +16,8 @@ from measuring import COMMAND, print_header, print_row
 
 import cs_imaging as cs
 from cs_imaging.imaging.simulation import coil_kspace
+from cs_imaging.methods.default import constants
 from cs_imaging.operators import rotation
-from cs_imaging.solvers.presets import constants
 
 OURS = {
     "`auto`": {},

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import aslinearoperator
 import cs_imaging as cs
 from cs_imaging import operators
 from cs_imaging.holdout.samples import split_samples
-from cs_imaging.imaging.sensing import sensing_operator
+from cs_imaging.imaging.cameras.sensing import sensing_operator
 from cs_imaging.imaging.simulation import simulate
 
 RNG = np.random.default_rng(0)

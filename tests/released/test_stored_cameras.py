@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import cs_imaging as cs
-from cs_imaging.imaging.sensing import sensing_operator
+from cs_imaging.imaging.cameras.sensing import sensing_operator
 
 
 @pytest.mark.parametrize("kind", ["blocks", "convolution", "coded-aperture"])

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import cs_imaging as cs
 from cs_imaging.batches.manifest import Manifest
-from cs_imaging.imaging.sensing import sensing_operator
+from cs_imaging.imaging.cameras.sensing import sensing_operator
 
 FOLDER = Path(__file__).with_name("format_1")
 

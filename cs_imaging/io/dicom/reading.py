@@ -16,7 +16,7 @@ from cs_imaging._arrays import Array, require_finite
 from cs_imaging.data import Geometry, Image
 from cs_imaging.errors import InputError
 from cs_imaging.io.dicom.ordering import Position, in_order, timing
-from cs_imaging.io.limits import parsing, require_expansion, require_memory, require_stored
+from cs_imaging.limits import parsing, require_expansion, require_memory, require_stored
 
 # Planes nearer than this, in millimetres, are contrasts of one slice.
 _SAME_PLACE = 0.01

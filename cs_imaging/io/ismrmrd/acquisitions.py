@@ -7,13 +7,13 @@ import numpy as np
 
 from cs_imaging import remarks
 from cs_imaging._arrays import Array
+from cs_imaging.assembly.raw.assembly import assemble
+from cs_imaging.assembly.raw.encoding import Encoding
+from cs_imaging.assembly.raw.fields import tabulate, warn_of
+from cs_imaging.assembly.raw.lines import Role, Source, contrast_of, ranks
 from cs_imaging.data import Scan
 from cs_imaging.io.ismrmrd.fields import FIELDS, FLAGS
 from cs_imaging.io.ismrmrd.header import read_encoding
-from cs_imaging.io.raw.assembly import assemble
-from cs_imaging.io.raw.encoding import Encoding
-from cs_imaging.io.raw.fields import tabulate, warn_of
-from cs_imaging.io.raw.lines import Role, Source, contrast_of, ranks
 
 # Where in `idx.user` Siemens' converter keeps a line's centre.
 _CENTRE_COUNTERS = {"y": 5, "z": 6}

@@ -1,6 +1,6 @@
 """Every flag and every field of ISMRMRD's acquisition header, and what is done with it."""
 
-from cs_imaging.io.raw.fields import (
+from cs_imaging.assembly.raw.fields import (
     LEFT_OUT,
     LOOP_MARK,
     OWN_MEANING,
@@ -14,7 +14,7 @@ from cs_imaging.io.raw.fields import (
     refused,
     warning,
 )
-from cs_imaging.io.raw.lines import Role
+from cs_imaging.assembly.raw.lines import Role
 
 _BEGINS = applied("a file that marks a start, and not the end, was cut off", "begins")
 _ENDS = applied("the last image is whole", "ends")

@@ -5,9 +5,9 @@ from xml.etree.ElementTree import Element, ParseError, fromstring
 
 import numpy as np
 
+from cs_imaging.assembly.raw.encoding import MAX_SIZE, Encoding, Extent
+from cs_imaging.assembly.raw.timing import SIEMENS_TICK
 from cs_imaging.errors import InputError
-from cs_imaging.io.raw.encoding import MAX_SIZE, Encoding, Extent
-from cs_imaging.io.raw.timing import SIEMENS_TICK
 
 _LARGEST_NUMBER = 1e30
 

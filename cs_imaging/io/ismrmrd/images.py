@@ -3,11 +3,11 @@
 import numpy as np
 
 from cs_imaging._arrays import Array, floating_type, require_finite
+from cs_imaging.assembly.raw import positions, timing
+from cs_imaging.assembly.raw.layout import Axis
+from cs_imaging.assembly.raw.lines import LINE, ranks
 from cs_imaging.data import Geometry, Image
 from cs_imaging.errors import InputError
-from cs_imaging.io.raw import positions, timing
-from cs_imaging.io.raw.layout import Axis
-from cs_imaging.io.raw.lines import LINE, ranks
 
 _PHASE, _REAL, _IMAGINARY, _RGB = 2, 3, 4, 6  # Values of `image_type`.
 _NAVIGATOR = 1  # Of `flags`.

@@ -8,14 +8,14 @@ import h5py
 import numpy as np
 
 from cs_imaging._arrays import Array
+from cs_imaging.assembly.raw.lines import Source
 from cs_imaging.data import Image, Scan
+from cs_imaging.data.stored import FileState
 from cs_imaging.errors import InputError
 from cs_imaging.io import hdf5
 from cs_imaging.io.ismrmrd.acquisitions import to_scan
 from cs_imaging.io.ismrmrd.images import to_image
-from cs_imaging.io.limits import parsing, require_memory, require_stored
-from cs_imaging.io.raw.lines import Source
-from cs_imaging.io.stored import FileState
+from cs_imaging.limits import parsing, require_memory, require_stored
 
 # Headers are read this many at a time. HDF5 keeps kilobytes for each chunk of a selection, and each record is a chunk.
 _HEADS_AT_ONCE = 256

@@ -9,14 +9,14 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from cs_imaging._arrays import Array
+from cs_imaging.assembly.raw.completeness import cut_off
+from cs_imaging.assembly.raw.lines import Source, record_type
 from cs_imaging.data import Image, Scan
+from cs_imaging.data.stored import FileState
 from cs_imaging.errors import InputError
 from cs_imaging.io.ismrmrd.acquisitions import to_scan
 from cs_imaging.io.ismrmrd.images import to_image
-from cs_imaging.io.limits import parsing, require_memory
-from cs_imaging.io.raw.completeness import cut_off
-from cs_imaging.io.raw.lines import Source, record_type
-from cs_imaging.io.stored import FileState
+from cs_imaging.limits import parsing, require_memory
 
 _CONFIG_FILE, _CONFIG_TEXT, _HEADER, _CLOSE, _TEXT = 1, 2, 3, 4, 5
 _ACQUISITION, _IMAGE, _WAVEFORM, _ARRAY = 1008, 1022, 1026, 1030

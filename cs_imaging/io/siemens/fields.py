@@ -1,6 +1,6 @@
 """Every flag and every field of a Siemens line's header, and what is done with it."""
 
-from cs_imaging.io.raw.fields import (
+from cs_imaging.assembly.raw.fields import (
     LEFT_OUT,
     LOOP_MARK,
     OWN_MEANING,
@@ -14,7 +14,7 @@ from cs_imaging.io.raw.fields import (
     refused,
     warning,
 )
-from cs_imaging.io.raw.lines import Role
+from cs_imaging.assembly.raw.lines import Role
 
 _COMPARE = "Compare the result with the scanner's own image"
 _INSTRUCTION = harmless("it tells the scanner's reconstruction when or where to work")

@@ -8,9 +8,9 @@ import numpy as np
 
 from cs_imaging import remarks
 from cs_imaging._arrays import Array
+from cs_imaging.assembly.raw.completeness import cut_off
+from cs_imaging.assembly.raw.lines import Source, record_type
 from cs_imaging.errors import InputError
-from cs_imaging.io.raw.completeness import cut_off
-from cs_imaging.io.raw.lines import Source, record_type
 from cs_imaging.io.siemens.protocol import Protocol
 
 END, SYNCHRONISATION, LAST_IN_MEASUREMENT = 1 << 0, 1 << 5, 1 << 11

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from cs_imaging import remarks
 from cs_imaging._arrays import Array
+from cs_imaging.assembly.raw.encoding import MAX_SIZE, Encoding, Extent
 from cs_imaging.errors import InputError
-from cs_imaging.io.raw.encoding import MAX_SIZE, Encoding, Extent
 
 _TRAJECTORIES = {1: "cartesian", 2: "radial", 4: "spiral"}
 _THREE_DIMENSIONAL = 4

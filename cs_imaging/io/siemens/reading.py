@@ -8,19 +8,19 @@ import numpy as np
 
 from cs_imaging import remarks
 from cs_imaging._arrays import Array, Shape
+from cs_imaging.assembly.raw.assembly import assemble
+from cs_imaging.assembly.raw.checks import alternates, require_consistent
+from cs_imaging.assembly.raw.encoding import MAX_SIZE, Encoding, Extent
+from cs_imaging.assembly.raw.fields import tabulate, warn_of
+from cs_imaging.assembly.raw.lines import LINE, Role, require_samples
+from cs_imaging.assembly.raw.timing import SIEMENS_TICK
 from cs_imaging.data import Scan
+from cs_imaging.data.stored import FileState
 from cs_imaging.errors import InputError
-from cs_imaging.io.limits import parsing
-from cs_imaging.io.raw.assembly import assemble
-from cs_imaging.io.raw.checks import alternates, require_consistent
-from cs_imaging.io.raw.encoding import MAX_SIZE, Encoding, Extent
-from cs_imaging.io.raw.fields import tabulate, warn_of
-from cs_imaging.io.raw.lines import LINE, Role, require_samples
-from cs_imaging.io.raw.timing import SIEMENS_TICK
 from cs_imaging.io.siemens.fields import FIELDS, FLAGS
 from cs_imaging.io.siemens.measurements import OWN_COUNTERS, Measurement, Twix, directory, read_measurement
 from cs_imaging.io.siemens.protocol import Protocol
-from cs_imaging.io.stored import FileState
+from cs_imaging.limits import parsing
 
 _PULSEQ_NOTE = "This Pulseq scan's voxel size is from the scanner's protocol, which the sequence need not follow."
 

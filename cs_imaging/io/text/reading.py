@@ -11,11 +11,11 @@ import numpy as np
 
 from cs_imaging import remarks
 from cs_imaging._arrays import Array
+from cs_imaging.data.stored import Stored
 from cs_imaging.errors import InputError
-from cs_imaging.io.limits import parsing, require_memory
-from cs_imaging.io.stored import Stored
 from cs_imaging.io.text.numbers import decimal_mark, is_number, number
 from cs_imaging.io.text.table import Table
+from cs_imaging.limits import parsing, require_memory
 
 _HEAD_BYTES = 4096
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")

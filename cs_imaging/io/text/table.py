@@ -9,8 +9,8 @@ import numpy as np
 
 from cs_imaging import remarks
 from cs_imaging._arrays import Array
+from cs_imaging.data.stored import InMemory, Stored, in_memory
 from cs_imaging.errors import InputError, unknown_name
-from cs_imaging.io.stored import InMemory, Stored, in_memory
 
 # Headers that say what their columns are. A unit may follow the name.
 _PARTS = ("re(al)?", "im(ag(inary)?)?")

@@ -9,12 +9,12 @@ import numpy as np
 
 from cs_imaging._arrays import Array
 from cs_imaging.errors import InputError
+from cs_imaging.methods.default.guide import first_image
 from cs_imaging.operators.layout import Layout
 from cs_imaging.penalties.base import Shrinker
 from cs_imaging.problem import Problem
 from cs_imaging.solvers.base import Solver, Status, Step
 from cs_imaging.solvers.options import option
-from cs_imaging.solvers.presets.guide import first_image
 from cs_imaging.solvers.proximal_gradient import proximal_gradient
 
 # The default threshold over the largest singular value that noise gives a block.

@@ -9,13 +9,13 @@ import numpy as np
 
 from cs_imaging.errors import InputError
 from cs_imaging.groups import Groups
+from cs_imaging.methods.default import constants
+from cs_imaging.methods.default.guide import first_image
 from cs_imaging.operators import FiniteDifferences, Operator
 from cs_imaging.problem import Problem
 from cs_imaging.remarks import warn
 from cs_imaging.solvers.base import Solver, Step
 from cs_imaging.solvers.options import option
-from cs_imaging.solvers.presets import constants
-from cs_imaging.solvers.presets.guide import first_image
 from cs_imaging.solvers.primal_dual import primal_dual
 
 

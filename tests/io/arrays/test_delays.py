@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import cs_imaging as cs
-from cs_imaging.imaging.corrections import corrected
+from cs_imaging.imaging.mri.corrections import corrected
 
 
 def late(points, delays):

@@ -1,0 +1,105 @@
+"""The k-space of a separate calibration scan, put on the grid of the scan that it belongs to."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import permutations
+
+import numpy as np
+
+from cs_imaging._arrays import Array, Shape, middle
+from cs_imaging._text import counted
+from cs_imaging.assembly.arrays import cartesian, origin, pairs, signs
+from cs_imaging.assembly.arrays.named import SPACE, Named, long_axes, spread, visible_shape
+from cs_imaging.assembly.arrays.slabs import LazySlabs
+from cs_imaging.data import Scan, Slab
+from cs_imaging.data.stored import Stored
+from cs_imaging.errors import InputError, shape_text
+
+
+def with_calibration(scan: Scan, source: Stored | Scan) -> Scan:
+    """The calibration scan has the same coils and field of view, and any resolution."""
+    if scan.slabs[0].maps is not None:
+        raise InputError("--calibration serves to estimate the coil maps, and --maps gives them. Leave one out.")
+    if isinstance(source, Stored):
+        source = _read(source, scan)
+    same_slices = len(source.slabs) in (1, len(scan.slabs))
+    if not source.cartesian or source.coils != scan.coils or len(source.grid) != len(scan.grid) or not same_slices:
+        raise InputError(
+            f"the calibration scan ({_summary(source)}) does not fit the data ({_summary(scan)}). "
+            "Give Cartesian k-space of the same coils and slices."
+        )
+    if len(source.slabs) < len(scan.slabs):
+        scan = replace(scan, notes=(*scan.notes, "The one calibration scan was used for every slice."))
+    return replace(scan, slabs=_Calibrated(scan.slabs, source, scan.grid, scan.shifted))
+
+
+def _summary(scan: Scan) -> str:
+    grid = shape_text(scan.grid) if scan.cartesian else "on a trajectory"
+    return f"{counted(len(scan.slabs), 'slice')}, {counted(scan.coils, 'coil')}, {grid}"
+
+
+def _read(stored: Stored, scan: Scan) -> Scan:
+    fitting = [array for each in pairs.readings(stored) for array in _layouts(each, scan)]
+    if not fitting:
+        raise InputError(
+            f"the calibration scan {stored.name} is {visible_shape(stored)}, which does not fit the data "
+            f"({_summary(scan)}). Give the centre of k-space of each coil, with its axes in the data's order."
+        )
+    # Where a side is as long as the coils are many, only the values tell them apart.
+    array = max(fitting, key=_peaked_axes) if len(fitting) > 1 else fitting[0]
+    if cartesian.holds_image(array):
+        raise InputError(
+            f"the calibration scan {stored.name} holds images, not k-space. Give coil maps with --maps instead."
+        )
+    return cartesian.read(array, inferred=False, mask=None, maps=None, shift=False)
+
+
+def _layouts(stored: Stored, scan: Scan) -> Iterator[Named]:
+    """Space keeps the data's order. Coils, slices and contrasts may be anywhere."""
+    space = [name for name in scan.axes if name in SPACE[-len(scan.grid) :]]
+    sizes = {"slice": len(scan.slabs), "contrast": scan.contrasts, "coil": scan.coils}
+    long = [stored.shape[axis] for axis in long_axes(stored.shape)]
+    names = [*(name for name, size in sizes.items() if size > 1), *space]
+    for order in permutations(names, len(long)):
+        if (
+            [name for name in order if name in SPACE] == space
+            and all(sizes.get(name, size) == size for name, size in zip(order, long, strict=True))
+            and ("coil" in order or scan.coils == 1)
+        ):
+            yield Named(stored, spread(order, stored.shape))
+
+
+def _peaked_axes(array: Named) -> int:
+    energy = signs.power(array.glance(("contrast", "coil", *array.space))[0]).sum((0, 1))
+    return sum(signs.is_peaked(energy, axis) for axis in range(energy.ndim))
+
+
+@dataclass(frozen=True, eq=False)
+class _Calibrated(LazySlabs):
+    slabs: Sequence[Slab]
+    source: Scan
+    grid: Shape
+    shifted: tuple[int, ...]
+
+    def __len__(self) -> int:
+        return len(self.slabs)
+
+    def read(self, index: int) -> Slab:
+        slab = self.slabs[index]
+        lines = _lines(self.source.slabs[index % len(self.source.slabs)])
+        if len(self) == 1 and not lines.any():
+            raise InputError("the calibration scan is zero everywhere. Leave out --calibration, or export it again.")
+        shared = tuple(map(min, self.grid, lines.shape[1:]))
+        calibration = np.zeros((len(lines), *self.grid), slab.samples.dtype)
+        calibration[:, *middle(self.grid, shared)] = lines[:, *middle(lines.shape[1:], shared)]
+        origin.shift_by_half(calibration, [axis - len(self.grid) for axis in self.shifted])
+        return replace(slab, calibration=calibration)
+
+
+def _lines(slab: Slab) -> Array:
+    """A scan's own calibration lines, or else its strongest contrast."""
+    if slab.calibration is not None and slab.calibration.any():
+        return slab.calibration
+    return max(slab.samples, key=lambda contrast: np.abs(contrast).sum())

@@ -1,0 +1,184 @@
+"""An array of samples on a trajectory, as a scan."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cs_imaging import remarks
+from cs_imaging._arrays import Array, Shape, real_type
+from cs_imaging.assembly.arrays import partitions, placement
+from cs_imaging.assembly.arrays.companions import match_maps, match_mask, read_maps, read_mask
+from cs_imaging.assembly.arrays.named import SPACE, Named, assumed, long_axes, name_axes, visible_shape
+from cs_imaging.assembly.arrays.slabs import LazySlabs, native_complex, require_finite_samples
+from cs_imaging.assembly.arrays.units import in_cycles
+from cs_imaging.data import Geometry, Scan, Slab
+from cs_imaging.data.stored import Stored, in_memory
+from cs_imaging.errors import InputError, shape_text
+from cs_imaging.limits import require_memory
+
+
+def read(
+    samples: Stored,
+    trajectory: Stored,
+    *,
+    axes: tuple[str, ...] | None = None,
+    units: str | None = None,
+    matrix: Shape | None = None,
+    fov: tuple[float, ...] | None = None,
+    maps: Stored | None = None,
+    mask: Stored | None = None,
+) -> Scan:
+    """The trajectory's first coordinate, or its real part, runs along the output's first axis of space.
+
+    A stack's partitions go before the plane if they do so in the array, and otherwise after it.
+    """
+    given = name_axes(samples, axes) if axes else Named(samples, samples.axes) if samples.axes else None
+    points = placement.place(trajectory, samples, given)
+    used = placement.coordinates(points, trajectory.name)
+    points = points[..., used].astype(float)
+    named = given or _likely_axes(samples, points)
+    depth, bart = None, bool(samples.cfl_shape)
+    if (stack := partitions.stacked_along(named, points, trajectory.name)) is not None:
+        depth = 2 if bart or stack > named.axes.index("x" if "x" in named.axes else "y") else 0
+        points = partitions.with_numbers(points, named, stack, depth)
+    if matrix is None and maps and maps.cfl_shape:
+        matrix = maps.cfl_shape[:3]
+    points, size, view = _on_image(points, depth, trajectory.name, units, matrix, fov)
+    require_memory(8 * named.size("coil") * math.prod(size), f"a {shape_text(size)} image (see --matrix and --units)")
+
+    array = _readout_last(named, points)
+    space = ("x", "y", "z") if bart and len(size) == 3 else ("y", "x", "z") if depth == 2 else SPACE[-len(size) :]
+    sizes: dict[str, int] = {}
+    for name, length in array.sizes.items():
+        sizes |= dict(zip(space, size, strict=True)) if name in SPACE else {name: length}
+    in_grid_order = [space.index(name) for name in SPACE if name in space]
+    positions = Named(in_memory(points[..., in_grid_order], trajectory.name), (*array.axes, "component"))
+    cfl_shape = None
+    if samples.cfl_shape and not axes:
+        dimensions = dict(zip(used, size, strict=True))
+        cfl_shape = (*(dimensions.get(axis, 1) for axis in range(4)), *samples.cfl_shape[4:])
+    slabs = _TrajectorySlabs(
+        array,
+        positions.serving(array.sizes),
+        match_maps(maps, sizes) if maps else None,
+        _named_mask(mask, array) if mask else None,
+    )
+    spacing = None if view is None else [*np.nan_to_num(view / size, nan=1)[in_grid_order][::-1], 1.0][:3]
+    return Scan(
+        slabs=slabs.settled(samples.nbytes),
+        contrasts=array.contrasts,
+        frames=array.frames,
+        coils=array.size("coil"),
+        grid=tuple(size[axis] for axis in in_grid_order),
+        axes=tuple(name for name in sizes if name != "coil"),
+        cartesian=False,
+        geometry=Geometry.from_spacing(spacing) if spacing else None,
+        cfl_shape=cfl_shape,
+    )
+
+
+def _likely_axes(samples: Stored, points: Array) -> Named:
+    """Beside those along the trajectory there may be the coils, and partitions, which show in the values."""
+    long = long_axes(samples.shape)
+    along = [axis for axis in long if points.shape[axis] > 1]
+    others = sorted(set(long) - set(along), key=lambda axis: abs(axis - along[0]))
+    likely = dict(zip(along[::-1], "xyz", strict=False))
+    if len(others) > 1 and len(along) < 3 and points.shape[-1] == 2:
+        stacks = [axis for axis in others if partitions.centre_along(samples, axis) is not None]
+        if len(stacks) == 1:
+            likely[stacks[0]] = "z"
+            others.remove(stacks[0])
+    likely |= dict(zip(others, ("coil", "slice", "contrast"), strict=False))
+    if len(others) > 1 or len(along) > 3:
+        raise InputError(
+            f"{samples.name} is {visible_shape(samples)}, and so many axes cannot be told apart. Name them with "
+            "--axes, using y and x for those along the trajectory, and z for a stack's partitions: "
+            f"probably {','.join(likely.get(axis, 'slice') for axis in long)}."
+        )
+    named = Named(samples, tuple(likely.get(axis) for axis in range(len(samples.shape))))
+    if len(long) > len(along) + 1:
+        remarks.note(assumed(named))
+    return named
+
+
+def _on_image(
+    points: Array, depth: int | None, name: str, units: str | None, matrix: Shape | None, fov: tuple[float, ...] | None
+) -> tuple[Array, Shape, Array | None]:
+    """The points in cycles per pixel, the image's size, and its field of view. `depth` counts partitions."""
+    count = points.shape[-1]
+    if matrix is not None and len(matrix) != count:
+        matrix = matrix if len(matrix) == 1 else tuple(size for size in matrix if size > 1)
+    depth = partitions.numbered(points, matrix) if depth is None else depth
+    plane = [axis for axis in range(count) if axis != depth]
+
+    def for_each_axis(sizes: tuple[float, ...], option: str) -> Array:
+        if len(sizes) not in (1, len(plane), count) or (option == "matrix" and min(sizes) < 2):
+            raise InputError(
+                f"the trajectory {name} has {count} coordinates. Give --{option} as many sizes, each above 1."
+            )
+        values = np.full(count, np.nan)
+        values[slice(None) if len(sizes) == count else plane] = sizes
+        return values
+
+    size = np.full(count, np.nan) if matrix is None else for_each_axis(matrix, "matrix")
+    view = None if fov is None else for_each_axis(fov, "fov")
+    in_plane = None if matrix is None else tuple(map(int, size[plane]))
+    points[..., plane], size[plane] = in_cycles(
+        points[..., plane], name, units, in_plane, None if view is None else view[plane]
+    )
+    if depth is not None:
+        size[depth] = partitions.depth_of(points[..., depth], size[depth])
+        points[..., depth] /= size[depth]
+    return points, tuple(map(int, size)), view
+
+
+def _readout_last(named: Named, points: Array) -> Named:
+    """The axes along the trajectory renamed, so that x is the readout, whatever the user called it."""
+    along = [axis for axis in long_axes(named.stored.shape) if named.axes[axis] in SPACE]
+    along.sort(key=lambda axis: _radial_travel(points, axis))
+    names = dict(zip(along[::-1], SPACE[::-1], strict=False))
+    return replace(
+        named, axes=tuple(names.get(axis, None if name in SPACE else name) for axis, name in enumerate(named.axes))
+    )
+
+
+def _radial_travel(points: Array, axis: int) -> float:
+    """How much the distance from the centre changes along an axis: most on a readout, and not across partitions."""
+    moving = np.ptp(points, axis).reshape(-1, points.shape[-1]).any(0)
+    return float(np.ptp(np.linalg.norm(points, axis=-1), axis).mean()) if moving.sum() > 1 else -1
+
+
+def _named_mask(mask: Stored, array: Named) -> Named:
+    everywhere = np.broadcast_to(True, (array.contrasts, *map(array.size, SPACE)))
+    named, notes = match_mask(mask, array.axes, array.sizes, everywhere, {"slice": 0}, lines_along="y")
+    remarks.note(*notes)
+    return named
+
+
+@dataclass(frozen=True, eq=False)
+class _TrajectorySlabs(LazySlabs):
+    array: Named
+    positions: Named
+    maps: Named | None
+    mask: Named | None
+
+    def __len__(self) -> int:
+        return self.array.size("slice")
+
+    def read(self, index: int) -> Slab:
+        name = self.array.stored.name + (f", slice {index}" if len(self) > 1 else "")
+        samples = native_complex(self.array.read(("contrast", "coil", *SPACE), slice=index), name)
+        if self.mask:
+            samples = np.where(read_mask(self.mask, samples[:, 0].shape, slice=index)[:, None], samples, 0)
+        samples = samples.reshape(*samples.shape[:2], -1)
+        require_finite_samples(samples, name)
+        points = self.positions.read(("contrast", *SPACE, "component"), slice=index)
+        points = points.reshape(len(points), -1, points.shape[-1]).astype(real_type(samples.dtype))
+        return Slab(
+            samples,
+            trajectory=np.broadcast_to(points, (len(samples), *points.shape[1:])),
+            maps=read_maps(self.maps, samples.dtype, index) if self.maps else None,
+        )

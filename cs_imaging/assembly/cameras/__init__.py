@@ -1,0 +1,1 @@
+"""From readings, patterns and masks to the measurements of a picture."""

@@ -1,0 +1,178 @@
+"""Measurements taken with the user's own matrix, patterns, masks or operator."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from cs_imaging import remarks
+from cs_imaging._arrays import Array, Shape, as_floating, floating_type, require_finite
+from cs_imaging.assembly.arrays.named import SPACE, visible_shape
+from cs_imaging.assembly.cameras import patterns
+from cs_imaging.data import Measurements
+from cs_imaging.data.stored import Sparse, Stored
+from cs_imaging.errors import InputError, shape_text
+from cs_imaging.limits import require_memory
+from cs_imaging.operators import CodedAperture, Operator
+from cs_imaging.operators.elementary import Reshape
+from cs_imaging.operators.layout import Layout
+from cs_imaging.operators.matrix import as_operator
+
+
+def read(values: Stored, sensing: Any, *, axes: tuple[str, ...] | None, matrix: Shape | None) -> Measurements:
+    """`sensing` is an array or an operator, and `axes` are those of the image."""
+    measured = as_floating(values.read(), values.name)
+    require_finite(measured, values.name)
+    if not isinstance(sensing, Stored):
+        return _by_operator(measured, as_operator(sensing), axes, matrix)
+    if (aperture := _aperture(measured.squeeze(), sensing)) is not None:
+        return _snapshot(measured, aperture, axes, matrix, masks_last=sensing.shape[-1] == aperture.in_shape[0])
+    return _by_matrix(*patterns.signed(values, sensing), axes, matrix)
+
+
+def with_operator(measured: Array, operator: Operator, axes: tuple[str, ...] | None) -> Measurements:
+    """Measurements of an image whose axes, in the operator's input, have these names."""
+    layout = Layout(operator.in_shape, axes)
+    return Measurements(
+        values=measured.reshape(1, -1),
+        kind="operator",
+        grid=layout.out_shape[2:],
+        axes=layout.axes,
+        sensing=operator @ layout.H,
+        real=measured.dtype.kind != "c" and operator.dtype.kind != "c",
+        picture=False,
+        frames=layout.frames,
+    )
+
+
+def _by_operator(
+    measured: Array, operator: Operator, axes: tuple[str, ...] | None, matrix: Shape | None
+) -> Measurements:
+    given, wanted = ([length for length in shape if length > 1] for shape in (measured.shape, operator.out_shape))
+    if given != wanted and (min(len(given), len(wanted)) > 1 or measured.size != operator.shape[0]):
+        raise InputError(
+            f"the measurements are {shape_text(measured.shape)}, but the operator gives "
+            f"{shape_text(operator.out_shape)}. Pass them in that shape."
+        )
+    if len(operator.in_shape) == 1:
+        size = _image_size("the operator", operator.in_shape, matrix)
+        operator = operator @ Reshape(size, operator.in_shape)
+    elif (
+        matrix is not None and (matrix * 2 if len(matrix) == 1 else matrix) != operator.in_shape[-max(len(matrix), 2) :]
+    ):
+        raise InputError(f"the image is {shape_text(operator.in_shape)}, and --matrix differs. Leave it out.")
+    return with_operator(measured, operator, axes)
+
+
+def _aperture(snapshot: Array, masks: Stored) -> CodedAperture | None:
+    """The camera that took `snapshot`, if that is a picture of the masks' height, and not a reading for each."""
+    shape = [length for length in masks.shape if length > 1]
+    if snapshot.ndim != 2 or len(shape) != 3:
+        return None
+    if snapshot.shape == tuple(shape[:2]) and shape[2] not in snapshot.shape:
+        return CodedAperture(np.moveaxis(masks.read().squeeze(), 2, 0))
+    shift, rest = divmod(snapshot.shape[1] - shape[2], shape[0] - 1)
+    if snapshot.shape[0] != shape[1] or shape[0] in snapshot.shape or shift < 0 or rest:
+        return None
+    return CodedAperture(masks.read().squeeze(), shift)
+
+
+def _snapshot(
+    measured: Array, aperture: CodedAperture, axes: tuple[str, ...] | None, matrix: Shape | None, masks_last: bool
+) -> Measurements:
+    """The image's axes are in the masks' order. A prism shows that its planes are bands."""
+    planes = "contrast" if aperture.shift or "contrast" in (axes or ()) else "time"
+    planes = "time" if "time" in (axes or ()) else planes
+    if axes and set(axes) != {planes, "y", "x"}:
+        raise InputError("with masks for --sensing, --axes names the image's axes. Use time,y,x or contrast,y,x.")
+    moved = f", each moved {aperture.shift} pixels to the right of the last" if aperture.shift else ""
+    what = "frames" if planes == "time" else "bands"
+    other = "" if axes or moved else " If they are bands, pass --axes contrast,y,x."
+    remarks.note(f"The input was taken to be one snapshot of {len(aperture.masks)} masked {what}{moved}.{other}")
+    measurements = _by_operator(measured, aperture, (planes, "y", "x"), matrix)
+    return replace(measurements, axes=axes or (("y", "x", planes) if masks_last else (planes, "y", "x")))
+
+
+def _by_matrix(values: Stored, sensing: Stored, axes: tuple[str, ...] | None, matrix: Shape | None) -> Measurements:
+    """The order of space in `axes` is the order in which the matrix reads the pixels."""
+    measured = as_floating(values.read().squeeze())
+    shape = sensing.shape if len(sensing.shape) == 2 else tuple(size for size in sensing.shape if size > 1)
+    # A stack of patterns may count them along its last axis, as MATLAB users do.
+    patterns_last = len(shape) == 3 and shape[0] not in measured.shape and shape[-1] in measured.shape
+    rows, *pattern = (shape[-1], *shape[:-1]) if patterns_last else shape or (1,)
+    if not 1 <= measured.ndim <= 2 or not 1 <= len(pattern) <= 3 or rows not in measured.shape:
+        raise InputError(
+            f"the sensing matrix {sensing.name} ({visible_shape(sensing)}) does not fit the measurements "
+            f"{values.name} ({visible_shape(values)}). It needs a row for each measurement of a channel, "
+            "and a column for each pixel."
+        )
+    size = _image_size(f"the sensing matrix {sensing.name}", tuple(pattern), matrix)
+    channels_last = measured.ndim == 2 and measured.shape[1] != rows
+    measured = np.atleast_2d(measured.T if channels_last else measured)
+    channels = "time" if "time" in (axes or ()) else "contrast"
+    space, colour = SPACE[-len(size) :], (channels,) if len(measured) > 1 else ()
+    axes = axes or ((*space, *colour) if channels_last else (*colour, *space))
+    if set(axes) | {channels} != {*space, channels} or not set(colour) <= set(axes):
+        raise InputError(
+            f"with --sensing, --axes names the axes of the image. Use {','.join(colour + space)} in any order."
+        )
+
+    order = [name for name in axes if name in SPACE]
+    pixels = np.arange(math.prod(size)).reshape(size).transpose([order.index(name) for name in space])
+    operator = _operator(sensing, rows, patterns_last)
+    if tuple(order) != space:
+        operator = operator[:, pixels.ravel()]
+    elif len(pattern) == 1:
+        remarks.note("The matrix was taken to read the pixels row by row. For MATLAB's x(:), pass --axes x,y.")
+    return Measurements(
+        values=np.ascontiguousarray(measured),
+        kind="matrix",
+        grid=pixels.shape,
+        axes=axes,
+        sensing=operator,
+        real=measured.dtype.kind != "c" and operator.dtype.kind != "c",
+        picture=False,
+        frames=len(measured) if "time" in axes else None,
+    )
+
+
+def _image_size(name: str, pattern: Shape, matrix: Shape | None) -> Shape:
+    pixels = math.prod(pattern)
+    require_memory(16 * pixels, f"an image of the {pixels} pixels that {name} reads")
+    if matrix is not None:
+        matrix = matrix * 2 if len(matrix) == 1 else matrix
+        if math.prod(matrix) != pixels or (len(pattern) > 1 and matrix != pattern):
+            raise InputError(
+                f"--matrix {shape_text(matrix)} has {math.prod(matrix)} pixels, but each row of {name} "
+                f"has {shape_text(pattern)}. Give the size of the image that was measured."
+            )
+        return matrix
+    if len(pattern) > 1:
+        return pattern
+    if (side := math.isqrt(pixels)) ** 2 != pixels:
+        raise InputError(
+            f"{name} reads {pixels} pixels, which is not a square. "
+            "Give the size of the image with --matrix, as ROWSxCOLUMNS."
+        )
+    remarks.note(f"The image was taken to be square, {side}×{side}. Change that with --matrix.")
+    return side, side
+
+
+def _operator(sensing: Stored, rows: int, patterns_last: bool) -> Any:
+    """The matrix in floating point. Patterns of bits or bytes become single precision, which holds them exactly."""
+    dtype = floating_type(np.result_type(sensing.dtype, np.float32))
+    if isinstance(sensing, Sparse):
+        operator = sensing.matrix.tocsr().astype(dtype)
+        entries = operator.data
+    else:
+        if dtype != sensing.dtype:
+            require_memory(sensing.nbytes + sensing.size * dtype.itemsize, f"the sensing matrix {sensing.name}")
+        stack = sensing.read().squeeze()
+        operator = entries = (
+            (np.moveaxis(stack, -1, 0) if patterns_last else stack).reshape(rows, -1).astype(dtype, copy=False)
+        )
+    require_finite(entries, f"the sensing matrix {sensing.name}")
+    if not entries.any():
+        raise InputError(f"the sensing matrix {sensing.name} is zero everywhere. Give the matrix that was used.")
+    return operator

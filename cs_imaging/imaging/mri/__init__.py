@@ -1,0 +1,1 @@
+"""The steps that are particular to MRI: corrections, coils and encodings."""
