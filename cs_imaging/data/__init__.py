@@ -4,6 +4,7 @@ from cs_imaging.data.axes import AXES, arrange
 from cs_imaging.data.geometry import Geometry
 from cs_imaging.data.image import Image
 from cs_imaging.data.measurements import Measurements
+from cs_imaging.data.protocol import Protocol
 from cs_imaging.data.scan import Scan, Slab
 
-__all__ = ["AXES", "Geometry", "Image", "Measurements", "Scan", "Slab", "arrange"]
+__all__ = ["AXES", "Geometry", "Image", "Measurements", "Protocol", "Scan", "Slab", "arrange"]

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from cs_imaging._arrays import Array, Shape
 from cs_imaging.data.geometry import Geometry
+from cs_imaging.data.protocol import Protocol
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -18,6 +19,7 @@ class Image:
         cfl_shape: If it comes from a BART file, the sizes of its header there.
         frames: The number of points in time along the contrasts, if they are known to be that. Time runs slowest.
         time_step: The seconds from one frame to the next, if known.
+        protocol: TE, TR and the like, as far as the file has them.
         notes: What was assumed or noticed on the way, a sentence each.
         warnings: Why the result may be wrong, and what to do.
     """
@@ -29,5 +31,6 @@ class Image:
     cfl_shape: Shape | None = field(default=None, repr=False)
     frames: int | None = None
     time_step: float | None = None
+    protocol: Protocol = field(default=Protocol(), repr=False)
     notes: tuple[str, ...] = ()
     warnings: list[str] = field(default_factory=list)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from cs_imaging._arrays import Array, Shape
 from cs_imaging.data.geometry import Geometry
+from cs_imaging.data.protocol import Protocol
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,8 @@ class Scan:
         coils: The number of coils.
         grid: The size of k-space: (y, x) or (z, y, x).
         axes: The axes of the output image, in order. Any axis left out has length one.
+        readout: The axis of `grid` along which each line was read. It counts from the end (−1 is x, −2 is y), so it
+            indexes a slab's samples and mask too. The other axes are phase encoded.
         cartesian: Whether the slabs have masks, not trajectories.
         interpolated: The size to which k-space is zero-padded afterwards, if any.
         matrix: The size to which the image is cropped last, if any.
@@ -53,6 +56,7 @@ class Scan:
         format: The kind of file, in words.
         frames: The number of points in time along the contrasts, if they are known to be that. Time runs slowest.
         time_step: The seconds from one frame to the next, if known.
+        protocol: TE, TR and the like, as far as the file has them.
         basis: (contrast, k), with orthonormal columns, if the series is known to lie in their span.
         mask_is_inferred: The masks mark whatever is not zero: neither the file nor the user gave one.
         shifted: The axes of the grid along which the reader moved the image by half its size.
@@ -67,6 +71,7 @@ class Scan:
     coils: int
     grid: Shape
     axes: tuple[str, ...]
+    readout: int = -1
     cartesian: bool = True
     interpolated: Shape | None = None
     matrix: Shape | None = None
@@ -78,6 +83,7 @@ class Scan:
     format: str = "array"
     frames: int | None = None
     time_step: float | None = None
+    protocol: Protocol = field(default=Protocol(), repr=False)
     basis: Array | None = field(default=None, repr=False)
     mask_is_inferred: bool = field(default=False, repr=False)
     shifted: tuple[int, ...] = field(default=(), repr=False)

@@ -106,6 +106,7 @@ def read(
         scan,
         slabs=_Trimmed(scan.slabs, grid, acquired, padding, moved),
         grid=grid,
+        readout=-2,
         interpolated=interpolated if interpolated != grid else None,
         matrix=matrix if matrix != interpolated else None,
         axes=("slice", "y", "x")[len(scan.slabs) == 1 :],

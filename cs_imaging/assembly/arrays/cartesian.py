@@ -127,11 +127,30 @@ def read(array: Named, *, inferred: bool, mask: Stored | None, maps: Stored | No
         shifted=shifted,
         coils=array.size("coil"),
         grid=grid,
+        readout=_readout(array, read_mask(named_mask, seen.shape, **positions) if named_mask else seen),
         axes=tuple(name for name in array.sizes if name != "coil"),
         cfl_shape=_cfl_shape(array),
         coil_axis=list(array.sizes).index("coil") if "coil" in array.sizes else None,
         notes=tuple(notes),
     )
+
+
+def _readout(array: Named, sampled: Array) -> int:
+    """BART's dimension 0; otherwise the axis along which the mask (contrast, *grid) is constant, and at best x."""
+    space = array.space
+    if array.stored.axes and array.stored.cfl_shape and array.axes[0] in space:
+        return space.index(array.axes[0]) - len(space)
+    for axis in range(-1, -len(space) - 1, -1):
+        # A partial echo leaves the same part of every line empty.
+        along = np.moveaxis(sampled, axis, 0).reshape(sampled.shape[axis], -1)
+        reached = np.flatnonzero(along.any(1))
+        if (
+            len(reached)
+            and np.ptp(reached) >= len(along) // 2
+            and along[reached[0] : reached[-1] + 1, along.any(0)].mean() > 0.99
+        ):
+            return axis
+    return -1
 
 
 def _cfl_shape(array: Named) -> Shape | None:
