@@ -122,33 +122,3 @@ def command(capsys, tmp_path, monkeypatch):
 
     run.refuses = refuses
     return run
-
-
-# Together these take about a third of the suite's time.
-SLOW = (
-    "test_the_demo",
-    "test_a_killed_worker_loses_nothing",
-    "test_after_a_killed_client_nothing_is_redone",
-    "test_a_file_beyond_the_workers_memory_limit_is_refused",
-    "test_snippets[clusters.md]",
-    "test_snippets[comparing.md]",
-    "test_snippets[cameras.md]",
-    "test_examples[compare_with_group_lasso]",
-    "test_a_file_that_kills_its_worker_fails_alone",
-    "photograph[0-2-hadamard]",
-    "test_papers[",
-    "test_examples[reconstruct_image]",
-    "test_spokes_in_three_dimensions",
-    "photograph[0-2-gaussian]",
-    "photograph[0.03-0.5-gaussian]",
-    "test_a_redundant_transform_in_the_operator",
-    "test_quality_against_tuned_bart[fast",
-    "test_a_mark_in_one_colour_stays_there",
-)
-
-
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    for item in items:
-        if any(part in item.name for part in SLOW):
-            item.add_marker(pytest.mark.slow)
