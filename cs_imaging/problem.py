@@ -92,9 +92,8 @@ class Problem:
         if real is None:
             real = bounds is not None or not (np.iscomplexobj(y) or A.dtype.kind == "c")
         has_groups = groups is not None
-        groups = groups if has_groups else getattr(transform, "groups", None)
+        groups = groups if has_groups or transform is None else transform.groups
         groups = _checked_groups(groups, A.shape[1] if transform is None else transform.shape[0])
-        guide = getattr(transform, "guide", None)
         if noise is not None and not (isinstance(noise, Real) and 0 <= float(noise) < math.inf):
             raise InputError(f"noise is a standard deviation, so it cannot be {noise!r}. Give 0 or more.")
         if sparsity is not None and sparsity not in range(groups.count + 1):
@@ -114,8 +113,8 @@ class Problem:
             has_groups=has_groups,
             _start=None,
         )
-        if guide is not None:
-            vars(self)["_start"] = self.cast(guide.reshape(self.shape))
+        if transform is not None and transform.guide is not None:
+            vars(self)["_start"] = self.cast(transform.guide.reshape(self.shape))
 
     def replace(self, **changes: Any) -> Problem:
         """A problem with some arguments changed. It starts from zero, or from its transform's guide."""
@@ -149,7 +148,7 @@ class Problem:
     @property
     def responses(self) -> int:
         """The number of measurement vectors."""
-        return self.A.responses if isinstance(self.A, EachColumn) else 1
+        return self.A.responses
 
     @cached_property
     def layout(self) -> Layout:
@@ -222,7 +221,7 @@ def _for_each_column(
 ) -> tuple[Operator, Groups, Any, Operator | None]:
     """The parts of a problem with `count` measurement vectors. What was given for one column of x holds for all."""
     size = A.shape[1] if transform is None else transform.shape[0]
-    groups = getattr(transform, "groups", None) if groups is None else groups
+    groups = transform.groups if groups is None and transform is not None else groups
     groups = _as_groups(groups, size)
     if groups.size != size * count:
         groups = _checked_groups(groups, size).repeated(count)

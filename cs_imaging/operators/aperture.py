@@ -25,6 +25,8 @@ class CodedAperture(Operator):
     array([[ 1., 10., 20.]])
     """
 
+    is_local = True
+
     def __init__(self, masks: ArrayLike, shift: int = 0) -> None:
         self.masks = as_floating(masks, "the masks").copy()
         require_finite(self.masks, "the masks")
@@ -38,6 +40,7 @@ class CodedAperture(Operator):
         self.shift, self.in_shape = int(shift), self.masks.shape
         planes, *rows, width = self.in_shape
         self.out_shape = (*rows, width + (planes - 1) * abs(self.shift))
+        self.sums_channels = planes > 1
         starts = np.arange(planes) * self.shift
         self._windows = [np.s_[..., start : start + width] for start in starts - starts.min()]
         self._masks = Constant(self.masks)

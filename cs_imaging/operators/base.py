@@ -17,11 +17,11 @@ from cs_imaging.errors import InputError, shape_text
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
 
+    from cs_imaging.groups import Groups
+
 # Lanczos approaches the norm from below, and a step that is too long diverges: hence the margin.
 _LANCZOS_STEPS = 30
 _NORM_MARGIN = 1.005
-# The probe for detectors takes moduli within this share for equal, and a run of this many for a detector's samples.
-_SAME_MODULUS, _FEWEST_SAMPLES = 1e-4, 16
 
 
 class Operator(ABC):
@@ -30,16 +30,40 @@ class Operator(ABC):
     A subclass sets the two shapes and defines `forward` and `adjoint`. It overrides `normal` and `norm` where it
     knows a shortcut. Results keep the precision of their input, and no method changes its input.
 
+    The attributes are declared and never probed. A subclass sets those that are true of it, and products, multiples
+    and stacks work theirs out from their parts. The defaults are safe for any operator.
+
     Attributes:
         is_isometry: AᴴA is the identity.
         is_coisometry: AAᴴ is the identity.
         detector_count: The number of detectors, such as coils, that each measure the same places of k-space.
+        pixel_mask: If each measurement reads one pixel, as in inpainting: True for the pixels read, in `in_shape`.
+        sums_channels: It adds frames or bands up, as a snapshot camera does.
+        is_local: Each measurement depends only on a small neighbourhood of the image.
+        sample_weights: The density compensation weights w, in `out_shape`, if each sample is multiplied by √w.
+        transfer_function: If AᴴA is a convolution: its weight on each frequency, with frequency zero at index 0.
+        transfer_axes: The axes of that convolution, counted from the end.
+        responses: The number of measurement vectors, which lie along the last axis.
+        groups: For a sparsifying transform: which coefficients are zero together.
+        guide: For a transform that was fitted to an image: that image, in `in_shape`.
     """
 
     in_shape: Shape
     out_shape: Shape
     is_isometry: bool = False
     is_coisometry: bool = False
+    detector_count: int = 1
+    pixel_mask: Array | None = None
+    sums_channels: bool = False
+    is_local: bool = False
+    sample_weights: Array | None = None
+    transfer_function: Array | None = None
+    transfer_axes: tuple[int, ...] = (-2, -1)
+    responses: int = 1
+    groups: Groups | None = None
+    guide: Array | None = None
+    # Fourier sampling behind one sensitivity map. A `Stack` of such operators is SENSE.
+    _is_one_coil: bool = False
 
     __array_ufunc__ = None  # so that NumPy leaves `scalar * A` and `array @ A` to us
 
@@ -70,18 +94,6 @@ class Operator(ABC):
     def diagonal_factors(self) -> Array | None:
         """The factor of each entry, in `in_shape`, if the map does nothing but scale them."""
         return None
-
-    @cached_property
-    def detector_count(self) -> int:
-        """Found by a probe: in k-space, a point gives all of one detector's samples the same modulus."""
-        if self.is_coisometry or self.dtype.kind != "c":
-            return 1
-        point = np.zeros(self.in_shape, np.complex64)
-        point[tuple(length // 2 for length in self.in_shape)] = 1
-        moduli = np.abs(self.forward(point)).ravel()
-        moduli = moduli[moduli > _SAME_MODULUS * moduli.max(initial=0)]
-        count = 1 + int(np.count_nonzero(np.abs(np.diff(moduli)) > _SAME_MODULUS * moduli[1:]))
-        return count if count * _FEWEST_SAMPLES <= moduli.size else 1
 
     def __call__(self, x: ArrayLike) -> Array:
         x = as_floating(x)
@@ -159,6 +171,9 @@ class Adjoint(Operator):
         self.operator = operator
         self.in_shape, self.out_shape = operator.out_shape, operator.in_shape
         self.is_isometry, self.is_coisometry = operator.is_coisometry, operator.is_isometry
+        self.is_local = operator.is_local
+        if operator.is_coisometry and operator.is_local and operator.pixel_mask is not None:  # it puts pixels back
+            self.pixel_mask = np.broadcast_to(True, self.in_shape)
 
     def forward(self, x: Array) -> Array:
         return self.operator.adjoint(x)
@@ -185,11 +200,38 @@ class Product(Operator):
         self.in_shape, self.out_shape = right.in_shape, left.out_shape
         self.is_isometry = left.is_isometry and right.is_isometry
         self.is_coisometry = left.is_coisometry and right.is_coisometry
+        self.detector_count = max(left.detector_count, right.detector_count)
+        self.is_local = left.is_local and right.is_local
+        self.sums_channels = right.sums_channels or (left.sums_channels and right.is_local)
 
-    @property
-    def groups(self) -> Any:
-        """Those of a transform on the left."""
-        return self.left.groups  # type: ignore[attr-defined]
+    @cached_property
+    def pixel_mask(self) -> Array | None:
+        if (kept := self.left.pixel_mask) is None or self.right.pixel_mask is None:
+            return None
+        if kept.all():
+            return self.right.pixel_mask
+        return self.right.adjoint(kept.reshape(self.right.out_shape).astype(float)) != 0
+
+    @cached_property
+    def sample_weights(self) -> Array | None:
+        return self.left.sample_weights
+
+    @cached_property
+    def groups(self) -> Groups | None:
+        return self.left.groups
+
+    @cached_property
+    def guide(self) -> Array | None:
+        if self.left.guide is None or not (self.right.is_isometry and self.right.is_coisometry):
+            return None
+        return self.right.adjoint(self.left.guide.reshape(self.right.out_shape))
+
+    @cached_property
+    def _is_one_coil(self) -> bool:
+        left, right = self.left, self.right
+        is_fourier = left.transfer_function is not None or (left.is_coisometry and left.dtype.kind == "c")
+        is_map = not right.is_isometry and right.diagonal_factors() is not None
+        return left._is_one_coil or right._is_one_coil or (is_fourier and is_map)
 
     def forward(self, x: Array) -> Array:
         return self.left.forward(self.right.forward(x).reshape(self.left.in_shape))
@@ -210,11 +252,6 @@ class Product(Operator):
             return self.right.norm()
         return self.left.norm() if self.right.is_coisometry else super().norm()
 
-    @cached_property
-    def detector_count(self) -> int:
-        known = max(self.left.detector_count, self.right.detector_count)
-        return known if known > 1 else super().detector_count
-
     def known_column_norms(self) -> Array | None:
         if self.left.is_isometry:
             return self.right.known_column_norms()
@@ -234,21 +271,27 @@ class Product(Operator):
         return None
 
 
+def _unchanged(name: str) -> Any:
+    """A declared attribute of `self.operator`, read when it is first needed."""
+    return cached_property(lambda self: getattr(self.operator, name))
+
+
 class Scaled(Operator):
+    """`factor * operator`."""
+
+    pixel_mask = _unchanged("pixel_mask")
+    sample_weights = _unchanged("sample_weights")
+    groups = _unchanged("groups")
+    guide = _unchanged("guide")
+    _is_one_coil = _unchanged("_is_one_coil")
+
     def __init__(self, operator: Operator, factor: complex) -> None:
         self.operator, self.factor = operator, factor
         self.in_shape, self.out_shape = operator.in_shape, operator.out_shape
+        self.detector_count, self.responses = operator.detector_count, operator.responses
+        self.is_local, self.sums_channels = operator.is_local, operator.sums_channels
         if abs(factor) == 1:
             self.is_isometry, self.is_coisometry = operator.is_isometry, operator.is_coisometry
-
-    @cached_property
-    def detector_count(self) -> int:
-        return self.operator.detector_count
-
-    def __getattr__(self, name: str) -> Any:
-        if name in ("groups", "guide"):  # a transform's
-            return getattr(self.operator, name)
-        raise AttributeError(name)
 
     def forward(self, x: Array) -> Array:
         return self.factor * self.operator.forward(x)

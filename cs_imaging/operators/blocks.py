@@ -43,6 +43,7 @@ class Blocks(Operator):
             )
         self._counts = tuple(-(-length // side) for length, side in zip(self.in_shape, self.block, strict=True))
         self.out_shape = (math.prod(self._counts), len(self.matrix))
+        self.is_local = math.prod(self._counts[-2:]) > 1
         self._inside = tuple(slice(length) for length in self.in_shape)
         self._matrix = Constant(self.matrix)
 

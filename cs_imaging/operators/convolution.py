@@ -14,6 +14,8 @@ from cs_imaging.operators._precision import Constant
 from cs_imaging.operators.base import Operator
 
 BOUNDARIES = ("reflect", "periodic", "zero")
+# A blur is local if its kernel, without values under this fraction of the peak, spans at most half of the image.
+_TAIL = 0.01
 
 
 class Convolution(Operator):
@@ -40,6 +42,8 @@ class Convolution(Operator):
         self.in_shape = self.out_shape = checked_shape(shape)
         self.kernel, self.boundary = _checked_kernel(kernel, self.in_shape), boundary
         self._axes = tuple(axis for axis, length in enumerate(self.kernel.shape) if length > 1) or (0,)
+        support = np.nonzero(np.abs(self.kernel) >= _TAIL * np.abs(self.kernel).max())
+        self.is_local = all(2 * np.ptp(along) < length for along, length in zip(support, self.in_shape, strict=True))
         # The image is extended so far that a periodic convolution is the right one inside it.
         self._extended = tuple(
             next_fast_len(length + width - 1, real=True) if boundary != "periodic" and width > 1 else length

@@ -30,6 +30,8 @@ class FiniteDifferences(Operator):
     array([[1., 2., 4., 0.]])
     """
 
+    is_local = True
+
     def __init__(self, shape: Shape, axes: Sequence[int] | None = None, weights: Sequence[float] | None = None) -> None:
         self.in_shape = checked_shape(shape)
         self.axes = checked_axes(axes, self.in_shape)

@@ -16,12 +16,13 @@ from cs_imaging.operators.base import Operator
 class Reshape(Operator):
     """The same entries in another shape, in C order."""
 
-    is_isometry = is_coisometry = True
+    is_isometry = is_coisometry = is_local = True
 
     def __init__(self, in_shape: Shape | int, out_shape: Shape | int) -> None:
         self.in_shape, self.out_shape = checked_shape(in_shape), checked_shape(out_shape)
         if math.prod(self.in_shape) != math.prod(self.out_shape):
             raise InputError(f"cannot reshape {shape_text(self.in_shape)} to {shape_text(self.out_shape)}.")
+        self.pixel_mask = np.broadcast_to(True, self.in_shape)
 
     def forward(self, x: Array) -> Array:
         return x.copy().reshape(self.out_shape)
@@ -43,6 +44,8 @@ class Identity(Reshape):
 class Diagonal(Operator):
     """Multiplies each entry by its weight. The weights are broadcast to `shape`, which by default is their own."""
 
+    is_local = True
+
     def __init__(self, weights: ArrayLike, shape: Shape | None = None) -> None:
         self.weights = as_floating(weights, "the weights").copy()
         require_finite(self.weights, "the weights")
@@ -53,6 +56,7 @@ class Diagonal(Operator):
             shapes = f"{shape_text(self.weights.shape)} do not fit {shape_text(self.in_shape)}"
             raise InputError(f"weights of shape {shapes}. Give one for each entry, or axes of length one.") from None
         self.is_isometry = self.is_coisometry = bool(np.all(np.abs(np.abs(self.weights) - 1) < 1e-14))
+        self.pixel_mask = np.broadcast_to(self.weights != 0, self.in_shape)
 
     def forward(self, x: Array) -> Array:
         return x * self._in_precision_of(x)
@@ -84,12 +88,13 @@ class ChannelGrouping(Operator):
     array([ 1., 10.,  2., 20.,  3., 30.])
     """
 
-    is_isometry = is_coisometry = True
+    is_isometry = is_coisometry = is_local = True
 
     def __init__(self, shape: Shape, axis: int = 0) -> None:
         self.in_shape = checked_shape(shape)
         self.out_shape = (math.prod(self.in_shape),)
         (self.axis,) = checked_axes(axis, self.in_shape)
+        self.pixel_mask = np.broadcast_to(True, self.in_shape)
 
     def forward(self, x: Array) -> Array:
         return np.moveaxis(x, self.axis, -1).flatten()

@@ -31,7 +31,7 @@ class Layout(Operator):
         frames: The length of the `time` axis, if there is one. Time runs slowest along the channels.
     """
 
-    is_isometry = is_coisometry = True
+    is_isometry = is_coisometry = is_local = True
 
     def __init__(self, shape: Shape, axes: Axes = None) -> None:
         self.in_shape = tuple(shape)
@@ -39,6 +39,7 @@ class Layout(Operator):
         lengths = dict(zip(self.axes, self.in_shape, strict=True))
         if not {"y", "x"} <= set(lengths):
             raise InputError(f"this method needs an image, and the axes are {','.join(self.axes)}. Name a y and an x.")
+        self.pixel_mask = np.broadcast_to(True, self.in_shape)
         self.frames = lengths.get("time")
         self._order = [self.axes.index(name) for name in _NAMES if name in lengths]
         sizes = [math.prod(lengths.get(name, 1) for name in role) for role in _ROLES]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -57,6 +57,7 @@ class NonuniformFourier(Operator):
         self.weights = np.ones(self.out_shape) if weights is None else np.array(weights, float)
         if self.weights.shape != self.out_shape or not (self.weights >= 0).all():
             raise InputError(f"the weights must be {shape_text(self.out_shape)}, and none negative. Give one a sample.")
+        self.sample_weights, self.transfer_axes = self.weights, tuple(range(-len(self.in_shape), 0))
         self._factors = np.sqrt(self.weights / math.prod(self.in_shape))
         self._precision = complex_type(points.dtype)
         self._transfer_functions: dict[np.dtype[Any], Array] = {}
@@ -93,7 +94,7 @@ class NonuniformFourier(Operator):
     def dtype(self) -> np.dtype[Any]:
         return np.dtype(complex)
 
-    @property
+    @cached_property
     def transfer_function(self) -> Array:
         """AᴴA as a weight on each frequency of the zero-padded image, with frequency zero at index 0.
 

@@ -83,9 +83,11 @@ class PartialTransform(Operator):
 class Mask(PartialTransform):
     """The pixels `x[mask]`, as a flat vector."""
 
+    is_local = True
+
     def __init__(self, mask: ArrayLike) -> None:
         super().__init__(mask)
-        self.axes = ()
+        self.axes, self.pixel_mask = (), self.mask
 
     def forward(self, x: Array) -> Array:
         return x.take(self._positions)
@@ -131,9 +133,12 @@ class PartialFourier(PartialTransform):
     def normal(self, x: Array) -> Array:
         return super().normal(x).astype(np.result_type(x.dtype, np.complex64), copy=False)
 
-    @property
+    @cached_property
+    def transfer_axes(self) -> tuple[int, ...]:
+        return tuple(axis - self.mask.ndim for axis in self.axes)
+
+    @cached_property
     def transfer_function(self) -> Array:
-        """AᴴA as a weight on each frequency, with frequency zero at index 0."""
         return np.fft.ifftshift(self.mask, self.axes)
 
     @cached_property

@@ -57,6 +57,7 @@ class Patches(Operator):
     """
 
     is_isometry = True
+    guide: Array
 
     def __init__(
         self, guide: ArrayLike, axes: Axes = None, *, patch: int | Sequence[int] | None = None, members: int = 32

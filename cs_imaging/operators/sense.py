@@ -48,6 +48,7 @@ class Sense(Operator):
                 "Give them as (coil, y, x)."
             )
         self.detector_count = self._sets.shape[1]
+        self.is_local = sampling.is_local
         self.in_shape = (len(self._sets), *seen) if sets else seen
         self.out_shape = (self.detector_count, *sampling.out_shape)
 
@@ -71,6 +72,11 @@ class Sense(Operator):
 
     def norm(self) -> float:
         return self.sampling.norm() * self._largest_gain
+
+    @cached_property
+    def sample_weights(self) -> Array | None:
+        weights = self.sampling.sample_weights
+        return None if weights is None else np.broadcast_to(weights, self.out_shape)
 
     @cached_property
     def dtype(self) -> np.dtype[Any]:
@@ -103,8 +109,8 @@ class Sense(Operator):
 
     @cached_property
     def _fused(self) -> Callable[[Array], Array] | None:
-        weights = getattr(self.sampling, "transfer_function", None)
-        if weights is None or self._sets.ndim != 4 or not _transforms_planes(self.sampling):
+        weights = self.sampling.transfer_function
+        if weights is None or self._sets.ndim != 4 or self.sampling.transfer_axes != (-2, -1):
             return None
         from cs_imaging._kernels.sense import FusedNormal
 
@@ -126,12 +132,4 @@ def _has_whole_images(maps: Array, sampling: Operator) -> bool:
     """Whether maps with one axis more than the sampling are (coil, *image), and not (set, coil, *grid)."""
     if maps.shape[1:] != tuple(sampling.in_shape):
         return maps.ndim < 4
-    return maps.ndim < 4 or len(maps) > 2 or 0 in getattr(sampling, "axes", ())
-
-
-def _transforms_planes(sampling: Operator) -> bool:
-    """Whether its convolution runs along the last two axes and no other, as the compiled loop's does."""
-    count = len(sampling.in_shape)
-    if hasattr(sampling, "operators"):
-        return all(map(_transforms_planes, sampling.operators))
-    return tuple(getattr(sampling, "axes", (count - 2, count - 1))) == (count - 2, count - 1)
+    return maps.ndim < 4 or len(maps) > 2 or -len(sampling.in_shape) in sampling.transfer_axes

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,14 @@ class _SideBySide(Operator):
         self._ends = np.cumsum([operator.shape[0] for operator in self.operators])
         shapes: set[Shape] = {tuple(operator.out_shape) for operator in self.operators}
         self.out_shape = (len(self.operators), *shapes.pop()) if len(shapes) == 1 else (int(self._ends[-1]),)
+        self.detector_count = max(operator.detector_count for operator in self.operators)
+        self.is_local = all(operator.is_local for operator in self.operators)
+        self.sums_channels = all(operator.sums_channels for operator in self.operators)
+
+    @cached_property
+    def sample_weights(self) -> Array | None:
+        weights = _all_known([operator.sample_weights for operator in self.operators])
+        return self._join(weights) if weights else None
 
     def _join(self, results: list[Array]) -> Array:
         return np.concatenate([result.ravel() for result in results]).reshape(self.out_shape)
@@ -42,6 +51,13 @@ class Stack(_SideBySide):
     def __init__(self, operators: Sequence[Any]) -> None:
         super().__init__(operators)
         self.in_shape = tuple(self.operators[0].in_shape)
+        if all(operator._is_one_coil for operator in self.operators):
+            self.detector_count = len(self.operators)
+
+    @cached_property
+    def pixel_mask(self) -> Array | None:
+        masks = _all_known([operator.pixel_mask for operator in self.operators])
+        return np.logical_or.reduce(masks) if masks else None
 
     def forward(self, x: Array) -> Array:
         return self._join([operator.forward(x) for operator in self.operators])
@@ -76,6 +92,8 @@ class PerChannel(_SideBySide):
         self.in_shape = (len(self.operators), *self.operators[0].in_shape)
         self.is_isometry = all(operator.is_isometry for operator in self.operators)
         self.is_coisometry = all(operator.is_coisometry for operator in self.operators)
+        axes = {operator.transfer_axes for operator in self.operators}
+        self.transfer_axes = axes.pop() if len(axes) == 1 else ()
 
     def forward(self, x: Array) -> Array:
         return self._join([operator.forward(channel) for operator, channel in zip(self.operators, x, strict=True)])
@@ -89,8 +107,18 @@ class PerChannel(_SideBySide):
     def norm(self) -> float:
         return max(operator.norm() for operator in self.operators)
 
+    @cached_property
+    def pixel_mask(self) -> Array | None:
+        masks = _all_known([operator.pixel_mask for operator in self.operators])
+        return np.stack(masks) if masks else None
+
     @property
-    def transfer_function(self) -> Array | None:
-        """Those of the channels, if each one's AᴴA is a convolution."""
-        functions: list[Any] = [getattr(operator, "transfer_function", None) for operator in self.operators]
-        return None if any(function is None for function in functions) else np.stack(functions)
+    def transfer_function(self) -> Array | None:  # type: ignore[override]
+        """Not kept, since each channel keeps its own."""
+        functions = _all_known([operator.transfer_function for operator in self.operators])
+        return np.stack(functions) if functions and self.transfer_axes else None
+
+
+def _all_known(arrays: list[Any]) -> list[Array]:
+    """The parts' declared arrays, or an empty list if any part declares None."""
+    return [] if any(array is None for array in arrays) else arrays

@@ -34,6 +34,8 @@ class Subspace(Operator):
     array([ 5., 15., 25.])
     """
 
+    is_local = True
+
     def __init__(self, basis: ArrayLike, shape: Sequence[int]) -> None:
         self.basis, grid = as_floating(basis, "the basis").copy(), checked_shape(shape)
         if self.basis.ndim != 2 or self.basis.size == 0:
@@ -111,10 +113,5 @@ class _SampledSubspace(Product):
 
 def _convolves_each_image(sampling: Operator) -> bool:
     """Whether its AᴴA is a convolution along all axes but the first."""
-    parts = getattr(sampling, "operators", None)
-    space = tuple(range(len(sampling.in_shape)))
-    if parts is None:
-        along_space = getattr(sampling, "axes", None) == space[1:]
-    else:
-        along_space = all(getattr(part, "axes", space[:-1]) == space[:-1] for part in parts)
-    return along_space and getattr(sampling, "transfer_function", None) is not None
+    space = tuple(range(1 - len(sampling.in_shape), 0))
+    return sampling.transfer_axes == space and sampling.transfer_function is not None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from numbers import Integral
 
 import numpy as np
@@ -50,7 +50,7 @@ class Wavelet(Operator):
         self.wavelet, self.axes = _checked_name(wavelet), checked_axes(axes, self.in_shape)
         self.levels = _default_levels(self.in_shape, self.axes) if levels is None else _checked_levels(levels)
 
-    @property
+    @cached_property
     def groups(self) -> Groups:
         """A coefficient's values along the axes that are not transformed, such as channels, form a group."""
         return Groups.blocks(self.out_shape, _across_channels(self.in_shape, self.axes))
@@ -98,7 +98,7 @@ class UndecimatedWavelet(Operator):
         self._orientations = 2 ** len(self.axes) - 1
         self.out_shape = (1 + self.levels * self._orientations, *self.in_shape)
 
-    @property
+    @cached_property
     def groups(self) -> Groups:
         """The orientations and channels of one place and level form a group. The approximation is unpenalised."""
         places = Groups.blocks(self.in_shape, _across_channels(self.in_shape, self.axes))
