@@ -39,7 +39,7 @@ def on_scans(folder):
     for full in map(np.load, sorted(folder.glob("*.npy"))):
         truth, inside = truth_of(full)
         for pattern in scoring.patterns(full):
-            result, runs = with_cost(scoring.undersample(full, pattern), axes="contrast,coil,y,x")
+            result, runs = with_cost(scoring.undersample(full, pattern), axes="contrast,coil,y,x", combine="rss")
             image = np.abs(result.image)
             image *= (image * truth)[:, inside].sum() / (image**2)[:, inside].sum()
             yield judged(result, image, truth, inside, result.error, runs)

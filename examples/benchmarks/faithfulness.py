@@ -1,6 +1,5 @@
 """Plant a small feature in a real scan, and see how much of it each method keeps, and where else it shows."""
 
-import json
 from functools import partial
 
 import measuring
@@ -8,11 +7,12 @@ import numpy as np
 import peers
 import scoring
 from measuring import print_header, print_row
-from quality import OURS, ours
+from quality import ours
 from scipy import ndimage
 
 import cs_imaging as cs
 
+OURS = {f"`effort={effort}`": {"effort": effort} for effort in ("normal", "fast", "best")}
 SCANS = ("brain_t1_7coil", "brain_flash_16coil", "brain_mprage_4coil")
 
 
@@ -53,13 +53,13 @@ def bart(full, pattern, setting):
 
 
 def lesions(folder):
-    known, rows = json.loads((folder / "bart_best.json").read_text()), []
+    known, rows = {(name, mask): best for name, mask, _, best in scoring.cases(folder.parent)}, []
     print_header("The share of a 10% lesion that is kept, as a mean over three masks", "scan", "BART", *OURS)
     for name in SCANS:
         where = lesion_pixels(full := np.load(folder / f"{name}.npy"))
         marked, kept = planted(full, where, 0.1), []
-        for mask, best in known[name].items():
-            methods = [partial(bart, pattern=mask, setting=best["setting"])]
+        for mask in scoring.patterns(full):
+            methods = [partial(bart, pattern=mask, setting=known[name, mask]["setting"])]
             methods += [lambda k, mask=mask, own=own: ours(k, mask, **own).image for own in OURS.values()]
             kept.append([share_kept(method, full, marked, where)[0] for method in methods])
         rows.append(np.mean(kept, 0))

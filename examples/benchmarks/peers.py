@@ -35,18 +35,19 @@ def bart_slices(folder, count, virtual_coils=None):
 
 
 def bart_image(samples, setting):
-    """From (contrast, coil, y, x), with a setting as `scoring.best_bart` gives it."""
+    """From (contrast, coil, y, x), with a setting as `scoring.best_bart` gives it: maps, flags and any last step."""
     import scoring
 
-    maps, options = setting.split(" maps, ")
+    maps, flags, *last_step = setting.split(", ")
     with tempfile.TemporaryDirectory() as folder:
         scoring.write_cfl(f"{folder}/k", samples / np.abs(samples).max())
-        if maps == "ones":
+        if maps == "ones maps":
             scoring.write_cfl(f"{folder}/m", np.ones_like(samples[:1]))
         else:
-            bart(folder, f"ecalib -m1 {'-c0' * (maps == 'uncropped')} k m")
-        bart(folder, f"pics -S {options} k m x")
-        return scoring.read_cfl_image(f"{folder}/x")
+            bart(folder, f"ecalib -m1 {'-c0' * (maps == 'uncropped maps')} k m")
+        bart(folder, f"pics -S {flags} k m x")
+        image, maps = (np.nan_to_num(scoring.read_cfl_image(f"{folder}/{name}")) for name in "xm")
+    return scoring.with_samples_back(image, maps, samples) if last_step else image
 
 
 def write_cfl(stem, array):

@@ -1,8 +1,11 @@
-"""The yardstick for time series: multi-coil k-space from real image series, and k-t sampling.
+"""The yardstick for time series: multi-coil k-space from real image series, k-t sampling, and BART at its best.
 
 No raw k-t data could be had, so the anatomy and motion are real, and the coils, phase and added noise are simulated.
 K-space is centred and shaped (time, coil, row, column). Score a result with `scoring.score`.
 """
+
+import subprocess
+import tempfile
 
 import numpy as np
 import scoring
@@ -27,6 +30,14 @@ def with_uptake(images):
     arrival = 0.45 - 0.35 * brightness + np.linspace(0, 0.15, images.shape[-1])
     since = np.maximum(np.linspace(0, 1, len(images))[:, None, None] - arrival, 0) / 0.15
     return images * (0.3 + brightness * since**2 * np.exp(2 - 2 * since) + 0.3 * (1 - np.exp(-since / 2)))
+
+
+def with_jumps(images):
+    """Uptake as a scanner gives it: some frames are far dimmer, the phase drifts, and bright tissue has its own."""
+    y, x = np.meshgrid(*(np.linspace(-1, 1, side) for side in images.shape[1:]), indexing="ij")
+    still, time = images.mean(0) / np.percentile(images, 99), np.linspace(0, 1, len(images))[:, None, None]
+    gains = np.where(np.arange(len(images)) % 7 // 2 == 1, 0.25, 1)[:, None, None]
+    return gains * with_uptake(images) * np.exp(1j * (1.2 * (still > 0.6) + np.exp(-4 * time) * (2 + y + x * y)))
 
 
 def scan(images):
@@ -93,3 +104,37 @@ def inversion_recovery(image, frames=48, lines=4, rank=4):
     kspace = scoring.to_kspace(series[:, None] * coil_maps(image.shape))
     kspace += NOISE * random.standard_normal((*kspace.shape, 2)) @ [1, 1j]
     return (kspace * chosen[:, None, None]).astype(np.complex64), series, basis
+
+
+def best_bart(kspace, pattern):
+    """`bart pics` tuned against the answer, and given the true coil maps. We are given none.
+
+    It tries locally low rank, total variation in time, and that with total variation in space.
+    """
+    samples = undersample(kspace, pattern)
+    samples /= np.abs(samples).max()
+    tried = {}
+    with tempfile.TemporaryDirectory() as folder:
+
+        def bart(line):
+            subprocess.run(["bart", *line.split()], cwd=folder, check=True, capture_output=True)
+
+        def pics(setting):
+            if setting not in tried:
+                bart(f"pics -S -i 150 {setting} k maps x")
+                tried[setting] = scoring.score(np.nan_to_num(scoring.read_cfl_image(f"{folder}/x")), kspace)
+            return tried[setting][0]
+
+        def search(setting, weight):
+            for factor in (0.5, 2):
+                while 1e-5 < weight < 1 and pics(setting.format(weight * factor)) > pics(setting.format(weight)):
+                    weight *= factor
+            return weight
+
+        scoring.write_cfl(f"{folder}/k", samples)
+        scoring.write_cfl(f"{folder}/maps", coil_maps(kspace.shape[-2:])[None])
+        search("-R L:3:3:{:.3g}", 2.0**-9)
+        weight = search("-u 0.1 -R T:32:0:{:.3g}", 2.0**-7)
+        pics(f"-u 0.1 -R T:32:0:{weight:.3g} -R T:3:0:{weight / 8:.3g}")
+    setting, (psnr, ssim) = max(tried.items(), key=lambda item: item[1])
+    return {"psnr": round(psnr, 2), "ssim": round(ssim, 4), "setting": f"-i 150 {setting}"}

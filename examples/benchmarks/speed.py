@@ -12,10 +12,10 @@ import numpy as np
 import peers
 import scoring
 from measuring import COMMAND, print_header, print_row, timed, whole_process
+from scipy import fft
 from skimage import transform
 
 from cs_imaging.imaging.simulation import coil_kspace
-from cs_imaging.operators._fft import fft
 
 OURS = {"`auto`": [], "`effort=fast`": ["--set", "effort=fast"], "`effort=best`": ["--set", "effort=best"]}
 # The products with AᴴA of `auto` with several coils.
@@ -46,7 +46,12 @@ class Work:
 
     def bart(self, virtual_coils=None):
         seconds = timed(peers.bart_slices, self.folder, self.count, virtual_coils)[1]
-        np.save(self.folder / "x.npy", [scoring.read_cfl_image(self.folder / f"x{n}") for n in range(self.count)])
+        images = []
+        for n in range(self.count):  # BART is not timed for our last step.
+            names = f"x{n}", f"m{n}", f"c{n}" if virtual_coils else f"k{n}"
+            image, maps, samples = (scoring.read_cfl_image(self.folder / name) for name in names)
+            images.append(scoring.with_samples_back(image, maps, samples[None]))
+        np.save(self.folder / "x.npy", images)
         return self._scored(seconds, None)
 
     def _scored(self, seconds, memory):
@@ -77,10 +82,10 @@ def many_coils(data):
 
 def fft_floor(full, count):
     """The seconds for nothing but the transforms of `auto`'s iterations, if it kept every coil."""
-    fft(full, (1, 2))
+    fft.fft2(full)
     began = time.perf_counter()
     with ThreadPoolExecutor(peers.CORES) as pool:
-        list(pool.map(lambda _: len(fft(fft(full, (1, 2)), (1, 2), inverse=True)), range(count * ITERATIONS)))
+        list(pool.map(lambda _: len(fft.ifft2(fft.fft2(full))), range(count * ITERATIONS)))
     return time.perf_counter() - began
 
 

@@ -31,8 +31,17 @@ def radial(data, count=32):
     )
 
 
-def best_bart(folder, points, full):
-    """The best of two kinds of maps, with and without density weights, at the best weight. Returns PSNR and seconds."""
+def with_samples_back(image, maps, samples, points):
+    """Our last step on a trajectory: each coil's image, plus the gridded residual of its samples."""
+    A, views = NonuniformFourier(points, image.shape[1:]), image * maps
+    weights, predicted = A.density_weights(), np.stack([A(view) for view in views])
+    factor = np.vdot(predicted, weights * samples) / (np.vdot(predicted, weights * predicted) or 1)
+    gridded = np.stack([A.adjoint(weights * residual) for residual in samples - factor * predicted])
+    return np.linalg.norm(factor * views + gridded, axis=0)
+
+
+def best_bart(folder, samples, points, full):
+    """The PSNR and seconds of the best maps, density weights or none, regularisation weight and last step."""
     rows, columns = full.shape[2:]
     peers.write_cfl(folder / "w", np.sqrt(NonuniformFourier(points, (rows, columns)).density_weights()).T[None])
     calibrations = {
@@ -44,7 +53,8 @@ def best_bart(folder, points, full):
     def psnr(maps, weights, power):
         if (maps, weights, power) not in tried:
             spent = timed(peers.bart, folder, f"pics -S -e -i 100 -R W:3:0:{2.0**power} {weights} -t t k {maps} x")[1]
-            score = scoring.score(np.nan_to_num(scoring.read_cfl_image(folder / "x")), full)[0]
+            image, used = (np.nan_to_num(scoring.read_cfl_image(folder / name)) for name in ("x", maps))
+            score = max(scoring.score(x, full)[0] for x in (image, with_samples_back(image, used, samples, points)))
             tried[maps, weights, power] = score, seconds[maps], spent
         return tried[maps, weights, power][0]
 
@@ -67,7 +77,7 @@ def main():
             given = "--trajectory", folder / "t", "--matrix", "x".join(map(str, full.shape[2:]))
             seconds, _ = whole_process(*COMMAND, "reconstruct", folder / "k", *given, "-o", folder / "x.npy")
             psnr = scoring.score(np.load(folder / "x.npy"), full)[0]
-            theirs, calibrating, solving = best_bart(folder, points, full)
+            theirs, calibrating, solving = best_bart(folder, samples, points, full)
         print_row(name, f"{psnr:.1f}", f"{seconds:.1f}", f"{theirs:.1f}", f"{calibrating:.1f} + {solving:.1f}")
 
 
