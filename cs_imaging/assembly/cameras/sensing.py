@@ -20,7 +20,9 @@ from cs_imaging.operators.layout import Layout
 from cs_imaging.operators.matrix import as_operator
 
 
-def read(values: Stored, sensing: Any, *, axes: tuple[str, ...] | None, matrix: Shape | None) -> Measurements:
+def read(
+    values: Stored, sensing: Any, *, axes: tuple[str, ...] | None, matrix: Shape | None, shift: int | None = None
+) -> Measurements:
     """`sensing` is an array or an operator, and `axes` are those of the image."""
     measured = as_floating(values.read(), values.name)
     require_finite(measured, values.name)
