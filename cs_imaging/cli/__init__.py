@@ -23,6 +23,7 @@ from cs_imaging.cli.compare import compare
 from cs_imaging.cli.demo import demo
 from cs_imaging.cli.info import info
 from cs_imaging.cli.methods import methods
+from cs_imaging.cli.options import Commands
 from cs_imaging.cli.reconstruct import reconstruct
 from cs_imaging.cli.simulate import simulate
 from cs_imaging.errors import InputError
@@ -36,6 +37,7 @@ _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 @click.group(
     "cs-imaging",
+    cls=Commands,
     commands=[batch, compare, demo, info, methods, reconstruct, simulate],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )

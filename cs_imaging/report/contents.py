@@ -31,7 +31,10 @@ class Row:
 
     Attributes:
         method: Its name, or the label that it was given.
+        transform: Where the method took the image to be sparse.
+        pattern: The name of the sampling pattern, or of the mask's file.
         ratio: With `noise` and `seed`, how the measurements were simulated.
+        sampled: The fraction of the samples that was really measured.
         psnr: In decibels. With `ssim` and `nrmse`, as in `metrics`.
         support: The share of the truth's significant groups that are among as many of the estimate's largest.
         held_out: ‖Ax − y‖ / ‖y‖ on measurements that the method was not given.
@@ -44,6 +47,7 @@ class Row:
         scale_bias: With `phase_error`, as in `metrics`. No factor is fitted first.
         difference: Decibels above the baseline method on the same measurements, in PSNR or else in held-out error.
         expected_psnr: What the method expected of itself, with no truth.
+        last_step_gain: The decibels that another program's image gained when the measured samples were put back.
         recovered: In a trial of a generator, whether the NRMSE is within the tolerance.
         warnings: Why its result may be wrong.
         parameters: What the generator was given. Each is an item of the record too.
@@ -76,6 +80,10 @@ class Row:
     expected_psnr: float | None = None
     recovered: bool | None = None
     warnings: list[str] = field(default_factory=list)
+    transform: str | None = None
+    pattern: str | None = None
+    sampled: float | None = None
+    last_step_gain: float | None = None
     parameters: dict[str, Any] = field(default_factory=dict, repr=False)
     picture: Array | None = field(default=None, repr=False)
     history: list[dict[str, Any]] = field(default_factory=list, repr=False)
@@ -93,12 +101,13 @@ class Row:
 
     @property
     def label(self) -> str:
-        return self.method + (" (oracle-tuned)" if self.tuned else "")
+        put_back = self.last_step_gain is not None
+        return self.method + (" (oracle-tuned)" if self.tuned else " (samples put back)" if put_back else "")
 
     @property
     def setting(self) -> Setting:
         """All that was varied but the input and the seed."""
-        simulated = {"ratio": self.ratio, "noise": self.noise}
+        simulated = {"pattern": self.pattern, "ratio": self.ratio, "noise": self.noise}
         return tuple((name, value) for name, value in (simulated | self.parameters).items() if value is not None)
 
     @property

@@ -65,6 +65,7 @@ def sweeps(rows: Sequence[Row]) -> list[Figure]:
     settings = [dict(setting) for setting in grouped(rows, lambda row: row.setting)]
     names = dict.fromkeys(name for setting in settings for name in setting)
     varied = [name for name in names if len({setting.get(name) for setting in settings} - {None}) > 1]
+    varied.sort(key="pattern".__eq__)  # A curve runs along a number, if one was varied.
     rows = [row for row in rows if set(varied) <= dict(row.setting).keys()]
     if not varied:
         return []

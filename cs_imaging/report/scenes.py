@@ -41,11 +41,13 @@ class Scene:
         axes: Those in front of the picture's own. Planes are listed with the last one running fastest.
         truth: Its planes, if it is known.
         white: The value that is shown as white, if the pictures have a scale of their own.
+        mask: One plane of what was sampled, if the samples lie on a grid.
     """
 
     axes: tuple[Axis, ...] = ()
     truth: Array | None = field(default=None, repr=False)
     white: float | None = None
+    mask: Array | None = field(default=None, repr=False)
 
     @classmethod
     def of(cls, lengths: Mapping[str, int], most_planes: int, white: float | None = None) -> Scene:

@@ -41,6 +41,7 @@ class Table:
 _PSNR, _HELD_OUT = Column("psnr", "PSNR (dB)", ".2f", 1), Column("held_out", "Held-out error", "#.4g", -1)
 _DIFFERENCE = Column("difference", "Difference (dB)", "+.2f", 1)
 _MEANS = (
+    Column("sampled", "Sampled", ".1%"),
     Column("recovered", "Recovered", ".0%", 1),
     _PSNR,
     _HELD_OUT,
@@ -83,6 +84,7 @@ def _summary(contents: Contents) -> Table:
     columns = [
         *(Column(name, printable(name.capitalize()), "g" if numeric else None) for name, numeric in varied.items()),
         Column("label", "Method"),
+        *([Column("transform", "Transform")] if any(row.transform for row in rows) else []),
         *(column for column in _MEANS if _values(rows, column)),
         Column("status", "Stop reason"),
     ]
@@ -138,6 +140,8 @@ def _by_input(contents: Contents) -> Table:
 def _cell(column: Column, runs: list[Row], contents: Contents) -> Cell:
     if column.field == "label":
         return Cell(_label(runs))
+    if column.field == "transform":
+        return Cell(printable(", ".join(dict.fromkeys(row.transform for row in runs if row.transform))))
     if column.field == "status":
         reasons = Counter(map(_reason, runs))
         return Cell(printable(", ".join(f"{text} ({n})" if len(reasons) > 1 else text for text, n in reasons.items())))

@@ -46,6 +46,8 @@ def test_an_iteration_limit_is_reported(command, scan):
         (["-o", "x.png", "--axes", "coil,y"], "--axes"),
         (["-o", "nowhere/x.png"], "does not exist"),
         (["-o", "scan.npy"], "would replace"),
+        (["-o", "x.png", "--output=y.png"], "x.png and y.png"),
+        (["-o", "x.png", "--method", "tv", "--json", "--method", "grappa"], "--method takes one value"),
         ([], "--output"),
     ],
 )
