@@ -1,42 +1,47 @@
-"""Outputs that appear whole or not at all."""
+"""Outputs that appear whole or not at all.
 
-import filecmp
+Each output is drafted in a hidden workspace beside its place, and then renamed. No single rename replaces a folder or
+several files, so there the old ones step aside first. A journal of those moves lies in each workspace meanwhile, from
+which the next run undoes what a killed one left half done.
+"""
+
+import io
+import json
 import os
 import shutil
-import signal
+import sys
 import tempfile
-import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
 from cs_imaging._failures import is_no_room
 from cs_imaging.errors import InputError
-from cs_imaging.io import swapping
-from cs_imaging.io.streams import created
 
 PathLike = str | os.PathLike[str]
 
 # No output takes this long to write, so an older draft has no writer.
 _ABANDONED_SECONDS = 3600
+_JOURNAL, _JOURNAL_VERSION = "plan.json", 1
 
 
 @contextmanager
 def writing(path: PathLike) -> Iterator[BinaryIO]:
-    """A stream whose bytes replace the file at `path` when the block ends well, and only if the disk took them all."""
-    with replacing(path) as draft, created(draft) as file:
-        yield file
+    """A stream whose bytes replace the file at `path` when the block ends well.
+
+    It is in memory: given a real file, Pillow and NumPy write to its descriptor, and miss a full disk.
+    """
+    with replacing(path) as draft:
+        yield (buffer := io.BytesIO())
+        draft.write_bytes(buffer.getbuffer())
 
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
-    """Give a draft path with the same name, and put what is written there in place when the block ends well.
-
-    The draft may become a file or a folder. Whatever was at `path` is replaced, a folder with all that it holds.
-    Write each file through `streams.created`.
-    """
+    """Give a draft path with the same name. The file or folder written there replaces `path` if the block ends well."""
     with replacing_together([path]) as (draft,):
         yield draft
 
@@ -44,42 +49,31 @@ def replacing(path: PathLike) -> Iterator[Path]:
 @contextmanager
 def replacing_together(paths: Sequence[PathLike]) -> Iterator[list[Path]]:
     """`replacing` for files that belong together. New ones are never seen beside old ones."""
-    targets = [Path(os.path.realpath(path)) for path in paths]  # A link stays a link, to the new content.
     with ExitStack() as stack:
-        stack.enter_context(_blaming(paths[0]))
-        drafts = []
-        for path, target in zip(paths, targets, strict=True):
-            workspace = stack.enter_context(_workspace(target))
-            (workspace / "new").mkdir()
-            drafts.append(workspace / "new" / Path(path).name)
+        drafts = [stack.enter_context(_draft_of(path)) for path in paths]
         yield drafts
-        # Leaving an unchanged BART header alone makes the usual replacement of a pair a single rename.
-        pairs = [pair for pair in zip(drafts, targets, strict=True) if not _is_same_header(*pair)]
-        for draft, target in pairs:
+        targets = [Path(os.path.realpath(path)) for path in paths]  # A link stays a link, to the new content.
+        for draft, target in zip(drafts, targets, strict=True):
             _flush(draft)
             with suppress(OSError):
                 if draft.is_dir() == target.is_dir():
                     shutil.copymode(target, draft)
-        with _uninterrupted():
-            _put_in_place(pairs)
+        if len(drafts) == 1 and drafts[0].is_file() and not targets[0].is_dir():
+            drafts[0].replace(targets[0])
+        else:
+            pairs = zip(drafts, targets, strict=True)
+            _swap_in([_Swap(draft.parents[1], draft.name, target.name, identity(draft)) for draft, target in pairs])
 
 
 def require_writable(path: PathLike) -> None:
     """Find out now, by trying, whether an output can be put at `path`."""
-    target = Path(os.path.realpath(path))
-    remove_abandoned_drafts(target.parent)
-    with _blaming(path), _workspace(target) as workspace:
-        try:
-            (workspace / target.name).touch()
-        except OSError as error:
-            if is_no_room(error):
-                raise
-            raise InputError(f"cannot write {path}: {error.strerror}. Choose another name.") from error
-    require_unprotected(path)
+    remove_abandoned_drafts(Path(os.path.realpath(path)).parent)
+    with _draft_of(path):
+        require_unprotected(path)
 
 
 def require_unprotected(path: PathLike) -> None:
-    """A rename would replace even these."""
+    """Refuse a device, a pipe or a write-protected file, all of which a rename would replace."""
     target = Path(path)
     if target.exists() and not (target.is_file() or target.is_dir()):
         raise InputError(f"{path} is a device or a pipe, not a file. Choose another name.")
@@ -91,70 +85,116 @@ def remove_abandoned_drafts(folder: Path) -> None:
     """Put back the outputs that killed processes had set aside, and remove what else they left."""
     with suppress(OSError):
         for workspace in folder.glob(".cs-imaging-*.partial"):
-            swapping.undo_if_killed(workspace)
+            with suppress(OSError, ValueError, KeyError, TypeError):  # Without a whole journal, nothing has moved.
+                _undo_if_killed(workspace)
             with suppress(OSError):
                 if time.time() - workspace.stat().st_mtime > _ABANDONED_SECONDS and not (workspace / "old").exists():
                     shutil.rmtree(workspace)
 
 
-@contextmanager
-def _blaming(path: PathLike) -> Iterator[None]:
-    """A full disk is reported under the output's name, and not under a draft's or none."""
-    try:
-        yield
-    except OSError as error:
-        if is_no_room(error):
-            error.filename = os.fspath(path)
-        raise
+def identity(path: Path) -> list[int] | None:
+    """What a file keeps when it is renamed, and no later file of its name has."""
+    return [path.stat().st_ino, path.stat().st_mtime_ns] if path.exists() else None
+
+
+def try_lock(handle: int) -> bool:
+    """False if someone else holds this open file. The lock ends when the file is closed, or its process dies."""
+    if sys.platform != "win32":
+        import fcntl
+
+        try:
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:  # Some network file systems have no locks.
+            return not isinstance(error, BlockingIOError)
+    return True
 
 
 @contextmanager
-def _workspace(target: Path) -> Iterator[Path]:
-    """A hidden folder beside the target, since a rename is atomic only within one file system."""
+def _draft_of(path: PathLike) -> Iterator[Path]:
+    """A free path in a workspace beside the output, since a rename is atomic only within one file system."""
+    folder, workspace, ready, done = Path(os.path.realpath(path)).parent, None, False, False
     try:
-        folder = tempfile.mkdtemp(prefix=".cs-imaging-", suffix=".partial", dir=target.parent)
-    except FileNotFoundError as error:
-        raise InputError(f"the folder {target.parent} does not exist. Create it, or write elsewhere.") from error
+        workspace = Path(tempfile.mkdtemp(prefix=".cs-imaging-", suffix=".partial", dir=folder))
+        draft = workspace / "new" / Path(path).name
+        draft.mkdir(parents=True)  # Tries the name.
+        draft.rmdir()
+        ready = True
+        yield draft
+        done = True
     except OSError as error:
         if is_no_room(error):
-            raise
-        raise InputError(f"cannot write in {target.parent}: {error.strerror}. Choose another folder.") from error
-    try:
-        yield Path(folder)
-    except BaseException:
-        if not Path(folder, "old").exists():  # Otherwise even the undoing failed, and the next run tries again.
-            shutil.rmtree(folder, ignore_errors=True)
+            error.filename = os.fspath(path)  # Not a draft's name. Of several outputs, the first has the last word.
+        elif not folder.exists():
+            raise InputError(f"the folder {folder} does not exist. Create it, or write elsewhere.") from error
+        elif not ready:
+            where, change = (path, "name") if workspace else (f"in {folder}", "folder")
+            raise InputError(f"cannot write {where}: {error.strerror}. Choose another {change}.") from error
         raise
-    shutil.rmtree(folder, ignore_errors=True)
+    finally:
+        if workspace and (done or not (workspace / "old").exists()):  # If the undoing failed, the next run tries again.
+            shutil.rmtree(workspace, ignore_errors=True)
 
 
 def _flush(draft: Path) -> None:
     """A network file system may report a full disk only now, and a crash must not leave a renamed, empty file."""
-    for path in draft.rglob("*") if draft.is_dir() else [draft]:
-        if path.is_file():
-            with path.open("r+b") as file:
-                os.fsync(file.fileno())
+    for path in draft.iterdir() if draft.is_dir() else [draft]:
+        with path.open("r+b") as file:
+            os.fsync(file.fileno())
 
 
-def _is_same_header(draft: Path, target: Path) -> bool:
-    return draft.suffix.lower() == ".hdr" and target.is_file() and filecmp.cmp(draft, target, shallow=False)
+@dataclass
+class _Swap:
+    """The draft `workspace/new/draft_name` replaces `name` beside the workspace. `mark` is the draft's `identity`."""
+
+    workspace: Path
+    draft_name: str
+    name: str
+    mark: list[int] | None
+
+    def paths(self) -> tuple[Path, Path, Path]:
+        """The draft, the output, and the place to which the earlier output steps aside."""
+        return self.workspace / "new" / self.draft_name, self.workspace.with_name(self.name), self.workspace / "old"
 
 
-def _put_in_place(pairs: list[tuple[Path, Path]]) -> None:
-    if len(pairs) == 1 and pairs[0][0].is_file() and not pairs[0][1].is_dir():
-        pairs[0][0].replace(pairs[0][1])
-    else:
-        swapping.swap_in(pairs)
-
-
-@contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """Hold back Ctrl-C and a scheduler's termination signal until the block ends."""
-    held: list[int] = []
+def _swap_in(swaps: list[_Swap]) -> None:
+    """Put each draft in its output's place: all of them, or none."""
     with ExitStack() as stack:
-        stack.callback(lambda: signal.raise_signal(held[0]) if held else None)
-        if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
-                if signal.getsignal(number) is not None:  # None is a handler that Python could not put back.
-                    stack.callback(signal.signal, number, signal.signal(number, lambda got, _: held.append(got)))
-        yield
+        for swap in swaps:
+            journal = stack.enter_context((swap.workspace / _JOURNAL).open("w", encoding="ascii"))
+            try_lock(journal.fileno())
+            rows = [vars(each) | {"workspace": os.path.relpath(each.workspace, swap.workspace)} for each in swaps]
+            json.dump({"format_version": _JOURNAL_VERSION, "swaps": rows}, journal)
+            journal.flush()
+            os.fsync(journal.fileno())
+        try:
+            for _, target, old in map(_Swap.paths, reversed(swaps)):
+                if target.exists():
+                    target.replace(old)
+            for draft, target, _ in map(_Swap.paths, swaps):
+                draft.replace(target)
+        except BaseException:
+            _undo(swaps)
+            raise
+
+
+def _undo_if_killed(workspace: Path) -> None:
+    with (workspace / _JOURNAL).open("r+", encoding="ascii") as journal:
+        is_own = os.fstat(journal.fileno()).st_uid == (os.getuid() if sys.platform != "win32" else 0)
+        plan = json.load(journal) if is_own and try_lock(journal.fileno()) else None
+        if plan is None or plan["format_version"] != _JOURNAL_VERSION:
+            return
+        swaps = [_Swap(**row | {"workspace": (workspace / row["workspace"]).resolve()}) for row in plan["swaps"]]
+        if any(draft.exists() for draft, _, _ in map(_Swap.paths, swaps)):
+            _undo(swaps)
+    shutil.rmtree(workspace)
+
+
+def _undo(swaps: list[_Swap]) -> None:
+    """An output that another run has written since stays."""
+    for swap in swaps:
+        draft, target, _ = swap.paths()
+        if identity(target) == swap.mark:
+            target.rename(draft)
+    for _, target, old in map(_Swap.paths, swaps):
+        if old.exists() and not target.exists():
+            old.rename(target)

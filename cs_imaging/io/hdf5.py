@@ -19,7 +19,6 @@ from cs_imaging.data import Image, arrange
 from cs_imaging.data.axes import AXES
 from cs_imaging.data.stored import FileState, Index, Stored
 from cs_imaging.errors import InputError
-from cs_imaging.io.streams import created
 from cs_imaging.limits import parsing, require_expansion, require_memory
 
 # The names under which programs store the two parts of a complex number.
@@ -132,5 +131,4 @@ def write(path: Path, image: Image) -> None:
         file["reconstruction"].attrs["axes"] = ",".join(axes)
         if image.time_step:
             file["reconstruction"].attrs["time_step"] = image.time_step
-    with created(path) as output:
-        output.write(buffer.getbuffer())
+    path.write_bytes(buffer.getbuffer())

@@ -21,7 +21,6 @@ from cs_imaging.data import Image
 from cs_imaging.data.stored import Bytes, Converted, FileState, OnDisk, SplitComplex, Stored, from_columns
 from cs_imaging.errors import InputError
 from cs_imaging.io.packed import CHUNK_BYTES, Expanded
-from cs_imaging.io.streams import created
 from cs_imaging.limits import parsing, require_expansion, require_stored, size_text
 
 _HEADER_BYTES = 128
@@ -172,5 +171,5 @@ def write(path: Path, image: Image) -> None:
         raise InputError(
             f"a .mat variable holds 2 GB, and the image is {size_text(image.image.nbytes)}. Write .npy or .cfl."
         )
-    with created(path) as file:
+    with path.open("wb") as file:
         savemat(file, {"image": image.image})

@@ -19,7 +19,6 @@ from cs_imaging import remarks
 from cs_imaging._arrays import Array, floating_type, require_finite
 from cs_imaging.data import Geometry, Image, arrange
 from cs_imaging.errors import InputError
-from cs_imaging.io.streams import created
 from cs_imaging.limits import parsing, require_expansion, require_memory, require_stored, size_text
 
 # By the header's codes for metres, millimetres and microns, and for seconds, milliseconds and microseconds.
@@ -172,7 +171,7 @@ def write(path: Path, image: Image) -> None:
     if np.allclose(directions.T @ directions, np.eye(3), atol=1e-3):  # A qform cannot hold a shear.
         output.set_qform(geometry.affine, space)
     _describe(output.header, image, has_time="time" in series or (image.frames,) == values.shape[3:])
-    with created(path) as file:
+    with path.open("wb") as file:
         if path.suffix.lower() != ".gz":
             output.to_stream(cast(IOBase, file))
             return

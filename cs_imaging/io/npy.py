@@ -12,7 +12,6 @@ from cs_imaging._arrays import Array
 from cs_imaging.data import Image
 from cs_imaging.data.stored import Bytes, FileState, OnDisk, Stored
 from cs_imaging.errors import InputError
-from cs_imaging.io.streams import created
 from cs_imaging.limits import parsing
 
 HEADER_BYTES = 2**14  # NumPy itself refuses a longer header.
@@ -62,12 +61,12 @@ def parse(head: bytes, file: Bytes, start: int, name: str) -> OnDisk | None:
 
 
 def write(path: Path, image: Image) -> None:
-    with created(path) as file:
+    with path.open("wb") as file:
         write_array(file, image.image)
 
 
 def write_array(file: IO[bytes], values: Array) -> None:
-    """In one piece and row-major. NumPy's own copies it piece by piece into such a stream."""
+    """Row-major, through Python's `write`: NumPy's own writer does not say why a write failed."""
     values = np.asarray(values, order="C")
     np.lib.format.write_array_header_1_0(file, np.lib.format.header_data_from_array_1_0(values))
     file.write(values.reshape(-1).view(np.uint8).data)

@@ -15,7 +15,6 @@ from cs_imaging.data.stored import FileState, Stored, from_columns, in_memory
 from cs_imaging.errors import InputError
 from cs_imaging.io import foreign, npy
 from cs_imaging.io.packed import CHUNK_BYTES, Expanded
-from cs_imaging.io.streams import created
 from cs_imaging.limits import parsing, require_expansion, require_stored
 
 _LOCAL_HEADER = struct.Struct("<26x2H")  # It ends with the lengths of the two fields that come before the data.
@@ -127,7 +126,7 @@ def write(path: Path, image: Image) -> None:
 
 def write_arrays(path: Path, arrays: Iterable[tuple[str, Array]]) -> None:
     """One at a time, and with no date, so that equal arrays make equal files."""
-    with created(path) as file, zipfile.ZipFile(file, "w") as archive:
+    with path.open("wb") as file, zipfile.ZipFile(file, "w") as archive:
         for name, values in arrays:
             with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
                 npy.write_array(member, values)

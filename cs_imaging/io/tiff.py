@@ -1,5 +1,6 @@
 """TIFF: pictures, bands and stacks, at their full depth."""
 
+import io
 import logging
 import math
 from collections.abc import Iterator
@@ -18,8 +19,7 @@ from cs_imaging.data import Image, arrange
 from cs_imaging.data.stored import Stored, in_memory
 from cs_imaging.errors import InputError, shape_text
 from cs_imaging.io.pictures import grey_if_colourless, upright
-from cs_imaging.io.shades import is_colour
-from cs_imaging.io.streams import created
+from cs_imaging.io.viewing import is_colour
 from cs_imaging.limits import parsing, require_expansion, require_memory, require_stored
 
 # tifffile's letters for axes. S counts the samples of a pixel, and R regions.
@@ -93,8 +93,8 @@ def _array(series: Any, name: str) -> Stored:
         palette = page.colormap.T.astype(np.uint8) if page.colormap.max() < 256 else page.colormap.T
         pixels = grey_if_colourless(palette[pixels.astype(np.intp)])
         letters = (letters + "S")[: pixels.ndim]
-    elif page.photometric == PHOTOMETRIC.MINISWHITE and pixels.dtype.kind == "u":
-        pixels = (2**page.bitspersample - 1) - pixels
+    elif page.photometric == PHOTOMETRIC.MINISWHITE and pixels.dtype.kind in "bu":
+        pixels = pixels ^ pixels.dtype.type(2**page.bitspersample - 1)
     if (
         pixels.dtype.kind == "u"
         and page.bitspersample not in (8, 16, 32, 64)
@@ -151,11 +151,12 @@ def write(path: Path, image: Image) -> None:
     order = [name for name in _LETTERS if name in sizes and not (interleaved and name == "contrast")]
     letters = "".join(_LETTERS[name] for name in order) + "S" * interleaved
     values = arrange(values, image.axes, order + ["contrast"] * interleaved)
-    with created(path) as file:
-        tifffile.imwrite(
-            file,
-            values,
-            photometric="rgb" if colour else "minisblack",
-            planarconfig="contig" if interleaved else None,
-            metadata={"axes": letters},
-        )
+    buffer = io.BytesIO()  # Into a file, tifffile writes through NumPy, which does not say why a write failed.
+    tifffile.imwrite(
+        buffer,
+        values,
+        photometric="rgb" if colour else "minisblack",
+        planarconfig="contig" if interleaved else None,
+        metadata={"axes": letters} | ({"TimeIncrement": image.time_step} if image.time_step else {}),
+    )
+    path.write_bytes(buffer.getbuffer())

@@ -1,67 +1,146 @@
-"""Outputs for the eye: a picture or a contact sheet as PNG or JPEG, and a series as an animated GIF."""
+"""Outputs for the eye: a picture or a contact sheet as PNG or JPEG, a series as a GIF, and a map with a colour bar."""
 
+import io
+import math
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Self
 
-import imageio.v3 as imageio
 import numpy as np
 
 from cs_imaging import remarks
-from cs_imaging._arrays import Array
-from cs_imaging.data import Image
+from cs_imaging._arrays import Array, require_finite
+from cs_imaging.data import Image, arrange
 from cs_imaging.errors import InputError, shape_text
-from cs_imaging.io.shades import contact_sheet, in_eight_bits, shown
-from cs_imaging.io.streams import created
 
+_STACK = ("time", "contrast", "slice", "z")
 _JPEG_QUALITY = 95  # Higher adds bytes and hardly any fidelity.
 _LARGEST_SIDE = 65500  # of a JPEG or a GIF
 # A GIF counts hundredths of a second, in 16 bits. Browsers play frames that last under two of them much more slowly.
 _USUAL_HUNDREDTHS, _FEWEST_HUNDREDTHS, _MOST_HUNDREDTHS = 10, 2, 2**16 - 1
-_STACKING_AXES = 4  # time, contrast, slice and z
+# A colour bar ends at this percentile, so that a few pixels do not darken the rest. An arrow shows that it is passed.
+_BAR_PERCENTILE = 99.9
+# The colour bar's layout, in pixels. Small maps are enlarged by a whole factor, until there is room for its label.
+_LEAST_HEIGHT, _MARGIN, _BAR, _LABELS = 256, 16, 14, 90
+_DOTS_PER_INCH = 100
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Quantity(Image):
+    """Real values that are derived from an image, such as its phase. Its contrasts are never colours."""
+
+    @classmethod
+    def like(cls, image: Image, values: Array, *, picture: bool = False) -> Self:
+        """With the image's axes, place and times."""
+        layout = {field.name: getattr(image, field.name) for field in fields(Image)}
+        return replace(cls(**layout), image=values, picture=picture)
+
+
+def is_colour(image: Image) -> bool:
+    """Whether each frame's contrasts are red, green and blue, and not echoes. An array of integers may add alpha."""
+    count, last, kind = _by_frame(image, image.image).shape[1], image.axes[-1] == "contrast", image.image.dtype.kind
+    if isinstance(image, Quantity) or kind == "c":
+        return False
+    if count == 4:
+        return last and kind == "u"
+    return count == 3 and (image.picture or (last and image.geometry is None))
 
 
 def write(path: Path, image: Image) -> None:
     """Eight bits, or in a PNG sixteen for an array that has them. All planes are on one scale."""
-    shades, suffix = shown(image), path.suffix.lower()
-    if suffix == ".gif":
-        content = _animation(shades, image.time_step)
-    elif suffix == ".png":
-        content = _png(_sheet(shades))
+    import PIL.Image
+
+    levels, suffix = _by_frame(image, _grey_levels(image)), path.suffix.lower()
+    if is_colour(image):
+        levels = np.moveaxis(levels, 1, -1)[:, None]
+    buffer = io.BytesIO()  # Into a file, Pillow writes through the descriptor, and misses a full disk.
+    if suffix == ".gif":  # It runs through the first axis of the stack. The other planes lie side by side.
+        moving = next((axis for axis in range(len(_STACK)) if levels.shape[axis] > 1), 0)
+        sheets = map(_contact_sheet, np.split(levels, levels.shape[moving], moving))
+        first, *others = (PIL.Image.fromarray(_eight_bits(sheet, "GIF")) for sheet in sheets)
+        duration = _gif_milliseconds(image.time_step if _STACK[moving] in ("time", "contrast") else None)
+        first.save(buffer, "gif", save_all=True, append_images=others, duration=duration, loop=0)
+    elif suffix != ".png":
+        sheet = _eight_bits(_contact_sheet(levels), "JPEG")
+        PIL.Image.fromarray(sheet).save(buffer, "jpeg", quality=_JPEG_QUALITY, subsampling=0)
+    elif levels.dtype == np.uint8:
+        PIL.Image.fromarray(_contact_sheet(levels)).save(buffer, "png")
     else:
-        content = _encoded(_narrowed(_sheet(shades), "JPEG"), ".jpg", quality=_JPEG_QUALITY, subsampling=0)
-    with created(path) as file:
-        file.write(content)
+        import imagecodecs  # Pillow has no 16-bit colour.
+
+        buffer.write(imagecodecs.png_encode(_contact_sheet(levels)))
+    path.write_bytes(buffer.getbuffer())
 
 
-def _sheet(shades: Array) -> Array:
-    return contact_sheet(shades.reshape(-1, *shades.shape[_STACKING_AXES:]))
+def with_colour_bar(values: Image, label: str) -> Image:
+    """All planes side by side, on one scale from zero, as a colour picture."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import Normalize
+    from matplotlib.figure import Figure
+
+    planes = _by_frame(values, values.image)
+    top = float(np.percentile(planes, _BAR_PERCENTILE)) or float(planes.max()) or 1.0
+    sheet = _contact_sheet(planes)
+    zoom = -(-_LEAST_HEIGHT // len(sheet))
+    shades = ScalarMappable(Normalize(0, top), "inferno")
+    pixels = shades.to_rgba(sheet, bytes=True)[..., :3].repeat(zoom, 0).repeat(zoom, 1)
+
+    height, width = len(pixels), _MARGIN + _BAR + _LABELS
+    figure = Figure(
+        ((width + 0.5) / _DOTS_PER_INCH, (height + 0.5) / _DOTS_PER_INCH), _DOTS_PER_INCH, facecolor="white"
+    )
+    bar = figure.add_axes((_MARGIN / width, _MARGIN / height, _BAR / width, 1 - 2.5 * _MARGIN / height))
+    figure.colorbar(shades, cax=bar, label=label, extend="max" if planes.max() > top else "neither")
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    picture = np.hstack([pixels, np.asarray(canvas.buffer_rgba())[:height, :, :3]])
+    return Image(image=picture, axes=("y", "x", "contrast"), picture=True)
 
 
-def _png(pixels: Array) -> bytes:
-    if pixels.dtype == np.uint8:
-        return _encoded(pixels, ".png")
-    import imagecodecs  # Pillow has no deep colour.
-
-    return bytes(imagecodecs.png_encode(pixels))
+def _by_frame(image: Image, values: Array) -> Array:
+    """Values that have the image's shape, as (time, contrast, slice, z, y, x)."""
+    return arrange(values, image.axes, (*_STACK, "y", "x"), image.frames)
 
 
-def _animation(shades: Array, time_step: float | None) -> bytes:
-    """It runs through time, or else through the contrasts, the slices or z. The other planes lie side by side."""
-    moving = next((axis for axis in range(_STACKING_AXES) if shades.shape[axis] > 1), 0)
-    frames = np.stack([_narrowed(_sheet(frame), "GIF") for frame in np.split(shades, shades.shape[moving], moving)])
-    hundredths = _USUAL_HUNDREDTHS
-    if time_step and moving < 2:
-        hundredths = min(max(round(100 * time_step), _FEWEST_HUNDREDTHS), _MOST_HUNDREDTHS)
-        if abs(hundredths - 100 * time_step) > 0.5:
-            remarks.note(f"The GIF shows each frame for {hundredths / 100:g} s, not for the {time_step:g} s it took.")
-    return _encoded(frames, ".gif", is_batch=True, duration=10 * hundredths, loop=0)
+def _grey_levels(image: Image) -> Array:
+    """A picture keeps its scale. Otherwise white is the largest value, and black is zero or the lowest below it."""
+    values = image.image
+    if values.dtype.kind == "u" and values.itemsize <= 2:
+        return values.astype(values.dtype.newbyteorder("="), copy=False)
+    values = np.abs(values) if np.iscomplexobj(values) else values.astype(np.result_type(values.dtype, np.float32))
+    require_finite(values, "the image")
+    if not image.picture:
+        values -= min(values.min(), 0)
+        values /= values.max() or 1
+    return np.rint(values.clip(0, 1) * 255).astype(np.uint8)
 
 
-def _narrowed(pixels: Array, kind: str) -> Array:
+def _contact_sheet(stack: Array) -> Array:
+    """The planes of (time, contrast, slice, z, y, x), grey or with a last axis of colours, in a row or a square."""
+    planes = stack.reshape(-1, *stack.shape[len(_STACK) :])
+    count, height, width, *colours = planes.shape
+    columns = count if count <= 4 else math.ceil(math.sqrt(count))
+    rows = math.ceil(count / columns)
+    cells = np.zeros((rows * columns, *planes.shape[1:]), planes.dtype)
+    cells[:count] = planes
+    return (
+        cells.reshape(rows, columns, *planes.shape[1:]).swapaxes(1, 2).reshape(rows * height, columns * width, *colours)
+    )
+
+
+def _eight_bits(pixels: Array, kind: str) -> Array:
+    """For JPEG and GIF, which have no more bits, and no alpha."""
     if max(pixels.shape) > _LARGEST_SIDE:
         raise InputError(f"{kind} cannot hold {shape_text(pixels.shape[:2])} pixels. Write .png or .tif instead.")
-    return in_eight_bits(pixels)
+    pixels = np.rint(pixels / 257).astype(np.uint8) if pixels.dtype == np.uint16 else pixels
+    return pixels[..., :3] if pixels.ndim == 3 else pixels
 
 
-def _encoded(pixels: Array, suffix: str, **options: Any) -> bytes:
-    return imageio.imwrite("<bytes>", pixels, plugin="pillow", extension=suffix, **options)
+def _gif_milliseconds(time_step: float | None) -> int:
+    if not time_step:
+        return 10 * _USUAL_HUNDREDTHS
+    hundredths = min(max(round(100 * time_step), _FEWEST_HUNDREDTHS), _MOST_HUNDREDTHS)
+    if abs(hundredths - 100 * time_step) > 0.5:
+        remarks.note(f"The GIF shows each frame for {hundredths / 100:g} s, not for the {time_step:g} s it took.")
+    return 10 * hundredths

@@ -1,5 +1,6 @@
 """A derived MR series, with no patient in it."""
 
+import io
 import math
 import re
 from datetime import datetime
@@ -14,7 +15,6 @@ from cs_imaging._arrays import Array, require_finite
 from cs_imaging.data import Geometry, Image, arrange
 from cs_imaging.data.geometry import LPS_TO_RAS
 from cs_imaging.errors import InputError, shape_text
-from cs_imaging.io.streams import created
 
 _LARGEST = 2**16 - 1
 # The steps between stored values for which the scale below stays within double precision.
@@ -67,8 +67,8 @@ def write(path: Path, image: Image) -> None:
             _describe_time(dataset, frame, frames, image.time_step)
         dataset.ImagePositionPatient = _decimals((LPS_TO_RAS @ geometry.affine @ [0, 0, plane, 1])[:3])
         dataset.PixelData = np.rint((values[contrast, plane].astype(float) - lowest) / step).astype("<u2").tobytes()
-        with created(path if single else path / f"MR{number:05}.dcm") as file:
-            dataset.save_as(file, enforce_file_format=True)
+        dataset.save_as(buffer := io.BytesIO(), enforce_file_format=True)  # pydicom would hide why a write failed.
+        (path if single else path / f"MR{number:05}.dcm").write_bytes(buffer.getbuffer())
 
 
 def require_replaceable(path: Path) -> None:
