@@ -11,12 +11,21 @@ HEAD_BYTES = 4096  # Every format is known by this much of its start.
 
 @dataclass(frozen=True)
 class Foreign:
-    """Known by a regular expression for the start of the file or, if the format has no such mark, for its name."""
+    """A format, and how it is known.
+
+    Attributes:
+        signature: A regular expression for the start of the file.
+        name: One for the file's name. It is a hint, which counts only if no reader knows the file.
+        opening: One for the start of the file, but too loose to be more than a hint.
+        beside: The name of its parameter file, by which its folder is known, and a file of that `name` in the folder.
+    """
 
     what: str
     way_out: str
     signature: bytes | None = None
     name: str | None = None
+    opening: bytes | None = None
+    beside: str | None = None
 
     def refusal(self, path: Path) -> InputError:
         return InputError(f"{path} is {self.what}: a format that cs-imaging does not read. {self.way_out}")
@@ -27,8 +36,15 @@ _AS_FRAMES = "Save its frames as a TIFF stack or as .npy."
 _AS_VOLUME = "Convert it to NIfTI."
 _AS_ARRAY = "Save the array with numpy.save."
 _AS_TEXT = "Save the table as CSV."
-_AS_RAW = "Convert it to ISMRMRD, or export its k-space as .npy, .mat or .cfl."
+_AS_RAW = "Convert it with the ISMRMRD project's {}_to_ismrmrd, or export its k-space as .npy, .mat or .cfl."
+_EXPORT = "Export its k-space as .npy, .mat or .cfl."
 _UNPACK = "Unpack it first."
+# The first lines of a .list or a .sin file.
+_PHILIPS_INDEX = rb"#.*(DATA DESCRIPTION FILE|Gyroscan|typ +mix +dyn)|( \d\d){3}: \w+"
+# A P-file starts with its revision, 20 to 30, as a little-endian float, and then a whole number.
+_GE_REVISION = rb"..[\xa0\xc0\xc8\xd0\xd8\xe0\xf0]\x41...\x00"
+# A Varian fid starts with its numbers of blocks, traces and points, and the bytes of one, as big-endian integers.
+_VARIAN_SIZES = rb"(\x00...){3}\x00{3}[\x02\x04]"
 
 # Zip archives that are no .npz come first, the more specific before the plain one.
 FOREIGN = (
@@ -69,26 +85,49 @@ FOREIGN = (
     Foreign("a MetaImage volume", _AS_VOLUME, rb"(ObjectType|NDims) *="),
     Foreign("an MRC volume", _AS_VOLUME, rb".{208}MAP "),
     Foreign("an HTML web page", "If it was meant to be the data, download that again.", rb"(?i)\s*<(!doctype )?html"),
-    Foreign("a GE P-file", _AS_RAW, rb".{34}GE_MED_NMR", r"P\d{5}\.7"),
-    Foreign("a Philips raw file", _AS_RAW, name=r".*\.(lab|sin|list|data|cpx)"),
-    Foreign("a Philips PAR/REC image", _AS_VOLUME, name=r".*\.(par|rec)"),
-    Foreign("a Bruker or Varian raw file", _AS_RAW, name=r"fid|ser|rawdata\.job\d+"),
-    Foreign("a Bruker image", _AS_VOLUME, name=r"2dseq"),
+    Foreign("a Git LFS pointer", "Fetch the data with 'git lfs pull'.", rb"version https://git-lfs"),
+    Foreign("a Pulseq sequence", "Give the raw file of the scan.", rb"# Pulseq|.*\[VERSION\]\s+major"),
+    Foreign("a GE P-file", _AS_RAW.format("ge"), rb".*GE_MED_NMR", r"P\d{5}.*\.7", _GE_REVISION),
+    Foreign("a Philips PAR/REC image", _AS_VOLUME, rb"#.*image export tool", r".*\.(par|rec)"),
+    Foreign("a Philips raw file", _AS_RAW.format("philips"), _PHILIPS_INDEX, r".*\.(lab|sin|list|data|cpx)"),
+    Foreign("a Bruker image", _AS_VOLUME, name="2dseq", beside="reco"),
+    Foreign("a Bruker scan", _AS_RAW.format("bruker"), rb"##TITLE=.*##\$", r"fid|ser|rawdata\.job\d+", beside="acqp"),
+    Foreign("a Varian (Agilent) scan", _EXPORT, name="fid|procpar", opening=_VARIAN_SIZES, beside="procpar"),
     Foreign("a FreeSurfer MGH volume", _AS_VOLUME, name=r".*\.mgh"),
 )
 
 
-def read(path: Path) -> None:
-    """Refuse a file that starts as one of these does."""
+def head_of(path: Path) -> bytes:
+    """The start of a file. A folder starts with nothing."""
+    if path.is_dir():
+        return b""
     with path.open("rb") as file:
-        head = file.read(HEAD_BYTES)
+        return file.read(HEAD_BYTES)
+
+
+def read(path: Path) -> None:
+    """Refuse a file that has the signature of one of these formats."""
+    head = head_of(path)
     for entry in FOREIGN:
         if entry.signature and re.match(entry.signature, head, re.DOTALL):
             raise entry.refusal(path)
 
 
-def refuse_by_name(path: Path) -> None:
-    """For a file that no reader knows by its content."""
+def refuse_by_neighbours(path: Path) -> None:
+    """Refuse a scanner's folder, and the file of bare values in it, which may start with any bytes."""
+    folder = path if path.is_dir() else path.parent
     for entry in FOREIGN:
-        if entry.name and re.fullmatch(entry.name, path.name, re.IGNORECASE):
+        if entry.beside and (folder / entry.beside).is_file() and (path == folder or _has_name(path, entry)):
             raise entry.refusal(path)
+
+
+def refuse_by_hint(path: Path) -> None:
+    """For a file that no reader knows."""
+    head = head_of(path)
+    likely = [entry for entry in FOREIGN if entry.opening and re.match(entry.opening, head, re.DOTALL)]
+    if likely := likely or [entry for entry in FOREIGN if _has_name(path, entry)]:
+        raise likely[0].refusal(path)
+
+
+def _has_name(path: Path, entry: Foreign) -> bool:
+    return bool(entry.name and re.fullmatch(entry.name, path.name, re.IGNORECASE))

@@ -1,6 +1,7 @@
 """The tables of formats. A new format is a module and a line here. A module is imported only when a file needs it."""
 
 import gzip
+import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ from cs_imaging.data.stored import Stored
 from cs_imaging.errors import InputError, unknown_name
 from cs_imaging.io import cfl, foreign
 from cs_imaging.io.atomic import remove_abandoned_drafts
-from cs_imaging.io.foreign import HEAD_BYTES
+from cs_imaging.io.foreign import HEAD_BYTES, head_of
 from cs_imaging.limits import parsing
 
 # What a reader gives: something that is understood, or bare arrays by name.
@@ -51,6 +52,8 @@ class Writer:
 
 
 _HDF5 = rb"(.{512}|.{1024}|.{2048})?\x89HDF\r\n"
+_DICOM = rb".{128}DICM"
+_PICTURES = (".png", ".bmp", ".tif", ".tiff", ".jpg", ".jpeg", ".webp")
 _RAW_OPTIONS = ("matrix", "units", "trajectory")
 _BART = Reader("BART", "cfl", b"", ("axes",))  # Its values have no signature: it is known by its pair of names.
 _FOREIGN = Reader("", "foreign", rb".")
@@ -80,7 +83,7 @@ READERS = (
     Reader("JPEG", "pictures", rb"\xff\xd8\xff"),
     Reader("BMP", "pictures", rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\x00{3}"),
     Reader("WebP", "pictures", rb"RIFF.{4}WEBP"),
-    Reader("DICOM", "dicom", rb".{128}DICM|\Z"),
+    Reader("DICOM", "dicom", _DICOM + rb"|\Z"),
     Reader("TIFF", "tiff", rb"II[*+]\x00|MM\x00[*+]"),
     _NIFTI,
     Reader("MATLAB v4", "matlab_v4", _MATLAB_V4),
@@ -118,7 +121,7 @@ def read(path: Path, options: Mapping[str, Any]) -> tuple[Reader, Content]:
         content = module_of(reader).read(path, **{key: options[key] for key in reader.options if key in options})
         if content is not None:
             return reader, content
-    foreign.refuse_by_name(path)
+    foreign.refuse_by_hint(path)
     known = ", ".join(reader.name for reader in (_BART, *READERS) if reader.name)
     raise InputError(f"{path} is damaged, or in no known format. Save it as one of: {known}.")
 
@@ -133,16 +136,11 @@ def _readers_for(path: Path) -> list[Reader]:
             raise InputError(f"{path} does not exist. Check the name and the folder.")
         if path.name.lower().endswith(_PAIRED_VALUES) and len(files_read(path)) > 1:
             return [_NIFTI]
-        head = b""
-        if not path.is_dir():
-            if not path.is_file():
-                raise InputError(f"{path} is a device or a pipe, not a file. Save the data to a file first.")
-            with path.open("rb") as file:
-                head = file.read(HEAD_BYTES)
-            if not head:
-                raise InputError(f"{path} is empty. Copy or export it again.")
-    if head.startswith(b"version https://git-lfs"):
-        raise InputError(f"{path} is a Git LFS pointer, not the data. Fetch it with 'git lfs pull'.")
+        if not (path.is_file() or path.is_dir()):
+            raise InputError(f"{path} is a device or a pipe, not a file. Save the data to a file first.")
+        if not (head := head_of(path)) and path.is_file():
+            raise InputError(f"{path} is empty. Copy or export it again.")
+        foreign.refuse_by_neighbours(path)
     if head.startswith(b"\x1f\x8b"):  # Only NIfTI comes in gzip.
         with parsing(path, "a gzip archive"), gzip.open(path) as unpacked:
             return [_NIFTI] if re.match(_NIFTI.signature, unpacked.read(HEAD_BYTES), re.DOTALL) else [_FOREIGN]
@@ -150,7 +148,10 @@ def _readers_for(path: Path) -> list[Reader]:
 
 
 def files_read(path: Path) -> tuple[Path, ...]:
-    """The file, or the pair that it belongs to: BART's, or NIfTI's header and values."""
+    """The file, or its pair (BART's, or NIfTI's header and values), or a folder's pictures and DICOM files."""
+    if os.path.isdir(path) and not cfl.is_named(path):  # noqa: PTH112 (Path's own raises for a long name)
+        with parsing(path, "a folder"):
+            return (*pictures_in(path), *dicom_files_in(path)) or (path,)
     if cfl.is_named(path):
         return cfl.pair(path)
     for own, others in (_PAIRED_HEADERS, _PAIRED_VALUES), (_PAIRED_VALUES, _PAIRED_HEADERS):
@@ -158,6 +159,14 @@ def files_read(path: Path) -> tuple[Path, ...]:
             partners = (path.with_name(path.name[: -len(suffix)] + end) for end in (*others, *map(str.upper, others)))
             return (path, *[partner for partner in partners if partner.is_file()][:1])
     return (path,)
+
+
+def pictures_in(folder: Path) -> list[Path]:
+    return sorted(file for file in folder.iterdir() if file.suffix.lower() in _PICTURES and file.name[0] != ".")
+
+
+def dicom_files_in(folder: Path) -> list[Path]:
+    return sorted(file for file in folder.iterdir() if file.is_file() and re.match(_DICOM, head_of(file), re.DOTALL))
 
 
 def writer_for(path: Path) -> Writer:

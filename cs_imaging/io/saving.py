@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -14,20 +15,49 @@ from cs_imaging.io import cfl, formats
 from cs_imaging.io.atomic import PathLike, replacing, replacing_together, require_unprotected, require_writable
 from cs_imaging.io.formats import files_read
 from cs_imaging.io.references import as_path, split_reference
-from cs_imaging.io.shades import Quantity
+from cs_imaging.io.viewing import Quantity
 
 
 def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     """Raise an `InputError` unless `path` names a known format, can be written, and would replace none of `inputs`."""
     path = as_path(path)
     formats.writer_for(path)
-    read = [file for source in inputs for file in files_read(split_reference(source)[0])]
+    require_inputs_spared([path], inputs)
     for file in files_written(path):
-        for source in read:
-            if _would_replace(file, source):
-                raise InputError(f"writing {path} would replace {source}, which this run needs. Choose another name.")
         require_writable(file)
     _require_replaceable(path)
+
+
+def require_inputs_spared(outputs: Iterable[PathLike], inputs: Iterable[PathLike]) -> None:
+    """Raise an `InputError` if writing one of `outputs` would replace a file that is read for one of `inputs`.
+
+    An input is a file, `FILE:NAME`, one of a pair, or a folder of pictures or DICOM files, under any name or link.
+    """
+    needed: dict[object, Path] = {}
+    series = set()
+    for source in {split_reference(reference)[0] for reference in inputs}:
+        for file in files_read(source):
+            real = Path(os.path.realpath(file))
+            for place in real, *real.parents:  # A DICOM output replaces a whole folder.
+                if place not in needed:
+                    needed |= dict.fromkeys(_identities(place), file)
+        series |= _identities(source)
+    for output in map(as_path, outputs):
+        for file in files_written(output):
+            if lost := [needed[key] for key in _identities(file) if key in needed]:
+                raise InputError(
+                    f"writing {output} would replace {lost[0]}, which this run needs. Choose another name."
+                )
+        if output.suffix.lower() == ".dcm" and series & _identities(output.parent):
+            raise InputError(f"writing {output} would add it to the series that is read. Choose another folder.")
+
+
+def _identities(path: Path) -> set[object]:
+    """Its real path and, if it exists, its inode, which also finds hard links and names that differ in case."""
+    keys: set[object] = {Path(os.path.realpath(path))}
+    with suppress(OSError):
+        keys.add((path.stat().st_dev, path.stat().st_ino or path))  # Some file systems have no inodes.
+    return keys
 
 
 def _require_replaceable(path: Path) -> None:
@@ -89,14 +119,3 @@ def phase_of(image: Image, path: Path) -> Image:
 
 def files_written(path: Path) -> tuple[Path, ...]:
     return cfl.pair(path) if path.suffix.lower() == ".cfl" else (path,)
-
-
-def _would_replace(output: Path, source: Path) -> bool:
-    """The same file under any name, a folder that holds the source, or a file of a source that is a folder."""
-    output, source = Path(os.path.realpath(output)), Path(os.path.realpath(source))
-    if source.is_relative_to(output):
-        return True
-    try:
-        return output.samefile(source) or (output.parent.samefile(source) and output.suffix.lower() == ".dcm")
-    except OSError:
-        return False

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pydicom
-from pydicom.misc import is_dicom
 from pydicom.pixels import apply_color_lut, pixel_array
 from pydicom.uid import DeflatedExplicitVRLittleEndian
 
@@ -16,6 +15,7 @@ from cs_imaging._arrays import Array, require_finite
 from cs_imaging.data import Geometry, Image
 from cs_imaging.errors import InputError
 from cs_imaging.io.dicom.ordering import Position, in_order, timing
+from cs_imaging.io.formats import dicom_files_in
 from cs_imaging.limits import parsing, require_expansion, require_memory, require_stored
 
 # Planes nearer than this, in millimetres, are contrasts of one slice.
@@ -70,13 +70,11 @@ def read(path: Path) -> Image:
 
 
 def _files_in(folder: Path) -> list[Path]:
-    files = {file: is_dicom(file) for file in sorted(folder.iterdir()) if file.is_file()}
-    for file, readable in files.items():
-        if not readable and file.suffix.lower() in (".dcm", ".ima") and not file.name.startswith("."):
-            raise InputError(
-                f"{file} is cut off, or has no DICOM preamble. Copy it again, or move it out of the series."
-            )
-    return [file for file, readable in files.items() if readable]
+    files = dicom_files_in(folder)
+    for file in sorted({*folder.iterdir()} - {*files}):
+        if file.is_file() and file.suffix.lower() in (".dcm", ".ima") and not file.name.startswith("."):
+            raise InputError(f"{file} is cut off, or has no DICOM preamble. Copy it again, or move it elsewhere.")
+    return files
 
 
 def _places(planes: list[_Plane]) -> list[list[_Plane]]:
