@@ -33,6 +33,7 @@ class Stored(ABC):
     Attributes:
         name: What messages call it.
         axes: The names that the file itself gives its axes. One of length one may have none.
+        columns: For a table, the names of the entries along its last axis, in lower case.
         cfl_shape: For a BART file, the sizes in its header.
     """
 
@@ -40,6 +41,7 @@ class Stored(ABC):
     shape: Shape
     dtype: np.dtype[Any]
     axes: tuple[str | None, ...] | None = None
+    columns: tuple[str, ...] | None = None
     cfl_shape: Shape | None = None
 
     @property
