@@ -27,12 +27,13 @@ def parse_settings(context: click.Context, parameter: click.Parameter, pairs: It
 
 
 def _with_solver(method: str, settings: dict[str, str], **shaping: Any) -> Keywords:
-    from cs_imaging.solvers.registry import find_solver
+    from cs_imaging.methods.recipe import TRANSFORM_OPTIONS, Recipe
 
-    if "transform" in shaping and "@" not in method:
-        method = f"{method}@{shaping.pop('transform')}"
+    transform = {name: shaping[name] for name in TRANSFORM_OPTIONS if name in shaping}
+    if clash := [name for name in settings if name in TRANSFORM_OPTIONS]:
+        raise click.UsageError(f"{clash[0]} is no option of a method. Give it as --{clash[0]}.")
     # The settings travel inside the solver, so that none can be mistaken for a keyword of `reconstruct`.
-    return {"method": find_solver(method, **settings), **shaping}
+    return {"method": Recipe.of(method, **transform, **settings).solver, **shaping}
 
 
 _METHOD = (
@@ -76,7 +77,7 @@ _DATA = (
     click.Option(
         ["--combine"],
         type=click.Choice(["rss", "linear"]),
-        help="The coils' root sum of squares (default), or their sum through the maps, which has no noise floor.",
+        help="How the coils become one image. Default: linear (no noise floor) for a series or contrasts, else rss.",
     ),
 )
 

@@ -35,10 +35,10 @@ def methods(names: tuple[str, ...], as_json: bool) -> None:
 
 
 def _described(name: str) -> dict[str, Any]:
-    from cs_imaging.solvers.registry import METHODS, find_solver
+    from cs_imaging.methods.lookup import find_solver
+    from cs_imaging.solvers.registry import METHODS
 
-    found = find_solver(name)
-    solver = type(getattr(found, "method", found))
+    solver = type(find_solver(name).bare)
     summary = " ".join((inspect.getdoc(solver) or "").split("\n\n")[0].split())
     options = [{"name": spec.name, "default": spec.default, **spec.metadata} for spec in dataclasses.fields(solver)]
     return {

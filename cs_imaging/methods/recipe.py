@@ -2,24 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from cs_imaging._arrays import Array
-from cs_imaging.methods.auto import Auto
+from cs_imaging.errors import InputError
+from cs_imaging.methods.lookup import Method, find_solver, with_transform
+from cs_imaging.methods.solving import checked_run
+from cs_imaging.methods.transformed.method import InTransform, in_transform
+from cs_imaging.methods.transformed.transforms import TRANSFORMS, NamedTransform
 from cs_imaging.operators.layout import Layout
 from cs_imaging.problem import Problem
 from cs_imaging.remarks import warn
-from cs_imaging.solvers import Result, Solver, Step
-from cs_imaging.solvers.loop import checked_run
-from cs_imaging.solvers.registry import find_solver
-
-if TYPE_CHECKING:
-    from cs_imaging.methods.transformed.named import NamedTransform
+from cs_imaging.solvers.base import Result, Solver
+from cs_imaging.solvers.loop import Callback
 
 TRANSFORM_OPTIONS = ("transform", "wavelet", "levels", "grouping")
 
@@ -28,7 +27,7 @@ TRANSFORM_OPTIONS = ("transform", "wavelet", "levels", "grouping")
 class Recipe:
     """Solves for an image with any method. The arguments are those of `reconstruct`.
 
-    A method that brings no transform, and is given none, gets the orthogonal wavelet.
+    A solver that brings no transform, and is given none, gets the orthogonal wavelet.
     """
 
     solver: Solver
@@ -36,19 +35,33 @@ class Recipe:
     wavelet: str | None = None
     levels: int | None = None
     grouping: str | None = None
-    callback: Callable[[Step], bool | None] | None = None
+    callback: Callback | None = None
     progress: bool = False
 
     def __post_init__(self) -> None:
-        _ = self._method
+        _ = self._runnable
 
     @classmethod
-    def of(cls, method: str | Solver = "auto", **options: Any) -> Recipe:
-        """From a method, its options, and those in `TRANSFORM_OPTIONS`."""
+    def of(cls, method: Method = "auto", /, **options: Any) -> Recipe:
+        """From a method, its options, and those in `TRANSFORM_OPTIONS`.
+
+        A bare name takes `patches` if its method can. A weight holds in one transform only, so it keeps the wavelet.
+        The recipe's `solver` remembers that choice, and may be passed on in place of the name.
+        """
         shaping = {name: options.pop(name, None) for name in TRANSFORM_OPTIONS}
-        if isinstance(method, str) and "@" not in method and shaping["transform"] is not None:
-            method = f"{method}@{shaping['transform']}"  # which may give it other options
+        if isinstance(method, str) and "@" not in method:
+            if shaping["transform"] is not None:
+                method = f"{method}@{shaping['transform']}"
+            elif not any(shaping.values()) and _takes_patches(solver := find_solver(method), options):
+                method, options = with_transform(solver, NamedTransform("patches"), options, implied=True), {}
         return cls(solver=find_solver(method, **options), **shaping)
+
+    @staticmethod
+    def usable(method: Method, options: dict[str, Any]) -> dict[str, Any]:
+        """Those of the `TRANSFORM_OPTIONS` given that apply to this method, in a comparison of several."""
+        solver = find_solver(method)
+        takes = TRANSFORMS[solver.transform_name][1] if solver.bare is not solver and solver.transform_name else ()
+        return {name: value for name, value in options.items() if name in takes or not solver.on_images}
 
     @property
     def names_transform(self) -> bool:
@@ -56,58 +69,69 @@ class Recipe:
         return any(getattr(self, name) is not None for name in TRANSFORM_OPTIONS)
 
     def settings(self, layout: Layout) -> dict[str, Any]:
-        """The options of the transform that is used, for the record."""
-        transform = getattr(self._method, "transform", None)
-        return transform.settings(layout) if "@" in self._method.name and transform else {}
+        """The transform that is used and its options, for the record. Empty if the method brings its own."""
+        return self._runnable.transform.settings(layout) if isinstance(self._runnable, InTransform) else {}
 
     def solve(self, problem: Problem) -> Result:
         """The result, whose `x` is the image."""
-        if self.names_transform and not self.settings(problem.layout) and self._shapes_transform:
-            warn(f"{self._method.name} does not use the wavelet, levels or grouping given. Leave them out.")
+        if (self.wavelet or self.levels or self.grouping) and not self.settings(problem.layout):
+            warn(f"{self._runnable.name} does not use the wavelet, levels or grouping given. Leave them out.")
         if self.levels is not None and self._pixels_are_sparse:
             warn("levels is not used, since the wavelet is none. Leave it out.")
-        result = checked_run(problem, self._method, self.callback, self.progress)
-        is_implied = self.transform is None and "@" not in self.solver.name
-        return replace(result, solver=getattr(result.solver, "method", result.solver)) if is_implied else result
+        return checked_run(problem, self._runnable, self.callback, self.progress)
 
     @property
     def trials(self) -> list[Solver]:
         """The settings among which held-out samples should choose, if any."""
-        return self.solver.trials() if isinstance(self.solver, Auto) and not self.names_transform else []
+        return [] if self.names_transform else self.solver.trials()
 
     def as_strong_as(self, trial: Solver) -> Recipe:
-        return replace(self, solver=self._method.with_options(strength=trial.options["strength"]))
+        return replace(self, solver=self._runnable.with_options(strength=trial.options["strength"]))
+
+    def convex(self) -> Recipe:
+        """If the method was left to us, a convex one, whose failure looks like one. Otherwise this recipe."""
+        if self.solver.on_images or _is_open(self.solver) or self.names_transform:
+            return self
+        limits = {name: value for name, value in self.solver.given.items() if name in ("max_iter", "tol")}
+        return replace(self, solver=find_solver("group-lasso@undecimated", **limits))
 
     def spread(self, image: Array) -> float:
-        """The sum of the roots of the groups' norms, which is least in the basis where the image is sparsest."""
+        """Σ√‖(Wx)_g‖, which is least in the basis W where the image is sparsest."""
         axes = ("set", "contrast", *("z", "y", "x")[2 - image.ndim :])
         W, groups = self._named().basis(Layout(image.shape, axes))
         return float(np.sqrt(groups.norms(W.forward(image))).sum())
 
     @cached_property
-    def _method(self) -> Solver:
-        if isinstance(self.solver, Auto) and not self.names_transform:
-            return self.solver.for_images()
-        if self.solver.on_images and self.transform is None and "@" not in self.solver.name:
-            if self.names_transform:
-                self._named()  # refuses a bad name
-            return self.solver
-        from cs_imaging.methods.transformed.method import in_transform
-
-        return in_transform(self.solver, self._named())
+    def _runnable(self) -> Solver:
+        solver, transform = self.solver, self._named()
+        if not (self.names_transform or _is_open(solver)):
+            return solver.for_images()
+        if isinstance(solver, InTransform):
+            if transform.name != solver.transform_name:
+                raise InputError(
+                    f"{solver.name} is in {solver.transform_name}, not {transform.name}. Give one transform."
+                )
+            return replace(solver, transform=transform)
+        if solver.on_images and self.transform is None:
+            return solver
+        return in_transform(solver, transform, implied=self.transform is None)
 
     def _named(self) -> NamedTransform:
-        from cs_imaging.methods.transformed.named import NamedTransform
-
-        name = self.transform or self.solver.name.partition("@")[2] or "wavelet"
+        name = self.transform or (self.solver.bare is not self.solver and self.solver.transform_name) or "wavelet"
         if self._pixels_are_sparse and name in ("wavelet", "none"):
             return NamedTransform("none", grouping=self.grouping)
         return NamedTransform(name, self.wavelet, self.levels, self.grouping)
 
     @property
-    def _shapes_transform(self) -> bool:
-        return (self.wavelet, self.levels, self.grouping) != (None, None, None)
-
-    @property
     def _pixels_are_sparse(self) -> bool:
         return self.wavelet is not None and str(self.wavelet).lower() == "none"
+
+
+def _takes_patches(solver: Solver, options: dict[str, Any]) -> bool:
+    given = {name.replace("-", "_") for name, value in options.items() if value is not None}
+    return _is_open(solver) and solver.takes_frames and given.isdisjoint({solver.tunable, *solver.weights})
+
+
+def _is_open(solver: Solver) -> bool:
+    """Whether a method needs to be given a transform for an image: it brings none, and chooses none."""
+    return not solver.for_images().on_images

@@ -15,6 +15,7 @@ from cs_imaging.errors import InputError, unknown_name
 from cs_imaging.problem import Problem
 from cs_imaging.remarks import warn
 from cs_imaging.solvers.options import checked, option
+from cs_imaging.solvers.thresholds import Thresholds
 
 
 class Status(StrEnum):
@@ -44,6 +45,7 @@ class Step:
         objective: The value being minimised, if there is one and it is at hand.
         status: Set to stop by the solver's own rule.
         details: More figures for the history, such as a duality gap.
+        noise: Set by a solver that has estimated the standard deviation of one measurement itself.
         solver: Set by a solver that hands over to others: the one at work. Its `tol` applies, and the result names it.
     """
 
@@ -53,6 +55,7 @@ class Step:
     status: Status | None = None
     details: dict[str, Any] = field(default_factory=dict)
     solver: Solver | None = None
+    noise: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,20 +65,36 @@ class Solver(ABC):
     Attributes:
         name: What `solve` and `--method` call it.
         tunable: The option that sets how sparse the result is, which `compare` may search over.
-        on_images: The unknown is an image and the solver brings its own transform; otherwise it is sparse itself.
+        weights: Its other options whose values hold in one transform only.
+        on_images: The unknown is an image and the solver brings its own prior; otherwise it is sparse itself.
+        transform_name: The transform that it brings, if that has a name.
+        predicts: Its result says something of what was not measured, as zero filling does not.
+        fills_kspace: It completes each coil's k-space with `fill(kspace, mask, calibration)`, and takes no `Problem`.
+        gives_second_opinion: Other results are checked against its first stage, so its own is only if it is very rough.
         takes_bounds: It honours `Problem.bounds`.
         takes_any_loss: It works with losses other than least squares.
         takes_overlap: It works with overlapping groups, or ignores the groups.
         takes_unpenalised: It charges nothing for the entries that `Groups` marks as unpenalised.
+        takes_frames: It can work in a redundant tight frame, such as `patches`.
+        takes_refits: Such a frame may be fitted again to its result.
+        takes_analysis: It minimises loss + weight · Σ‖x_g‖, which can be solved for any transform of x.
     """
 
     name: ClassVar[str] = "custom"
     tunable: ClassVar[str | None] = None
+    weights: ClassVar[tuple[str, ...]] = ()
     on_images: ClassVar[bool] = False
+    transform_name: ClassVar[str | None] = None
+    predicts: ClassVar[bool] = True
+    fills_kspace: ClassVar[bool] = False
+    gives_second_opinion: ClassVar[bool] = False
     takes_bounds: ClassVar[bool] = False
     takes_any_loss: ClassVar[bool] = False
     takes_overlap: ClassVar[bool] = False
     takes_unpenalised: ClassVar[bool] = False
+    takes_frames: ClassVar[bool] = True
+    takes_refits: ClassVar[bool] = True
+    takes_analysis: ClassVar[bool] = False
 
     max_iter: int = option(1000, "Stop after this many iterations.", minimum=1)
     tol: float = option(1e-5, "Stop when the relative change falls to this.", minimum=0)
@@ -95,6 +114,27 @@ class Solver(ABC):
 
     def resolve(self, problem: Problem) -> Solver:
         """The solver that will run: this one, with every option left open filled in from the problem."""
+        return self
+
+    def options_for(self, thresholds: Thresholds) -> dict[str, Any]:
+        """Its options for a noise level in a tight frame. The user's own win, and `resolve` derives those left out."""
+        return {}
+
+    def in_frame(self, fitted: bool) -> Solver:
+        """What it becomes in a redundant transform, which may be `fitted` to the image. As a rule, itself."""
+        return self
+
+    def for_images(self) -> Solver:
+        """What it becomes for an image that is given no transform. As a rule, itself."""
+        return self
+
+    def trials(self) -> list[Solver]:
+        """Variants of it among which held-out samples should choose. As a rule, none."""
+        return []
+
+    @property
+    def bare(self) -> Solver:
+        """The method without the transform that it was put in."""
         return self
 
     def with_options(self, **options: Any) -> Self:
@@ -144,6 +184,8 @@ class Result:
         warnings: Why the result may be wrong, and what to do. Empty if nothing was noticed.
         notes: What was assumed.
         intercept: If the problem asks for it, the constant that is added to Ax, for each measurement vector.
+        residual: ‖Ax − y‖ / ‖y‖ for the x returned. None for other losses than least squares.
+        estimated_noise: The standard deviation of one measurement, if the method estimated it.
     """
 
     x: Array = field(repr=False)
@@ -155,6 +197,8 @@ class Result:
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list, repr=False)
     intercept: Any = field(default=None, repr=False)
+    residual: float | None = field(default=None, repr=False)
+    estimated_noise: float | None = field(default=None, repr=False)
 
     def _repr_html_(self) -> str:
         facts = {"method": self.solver.name, "status": self.status, "iterations": self.n_iter, "seconds": self.seconds}

@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Generator, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from cs_imaging._arrays import norm
 from cs_imaging.errors import InputError
+from cs_imaging.penalties.group import GroupCount
 from cs_imaging.problem import Problem
 from cs_imaging.solvers import estimates
 from cs_imaging.solvers.base import Solver, Status, Step
 from cs_imaging.solvers.estimates import MISFIT_MARGIN
 from cs_imaging.solvers.options import option
+from cs_imaging.solvers.proximal_gradient import proximal_gradient
 from cs_imaging.solvers.support.candidate import Candidate
 from cs_imaging.solvers.support.scaling import Scaled
 from cs_imaging.solvers.support.search import message_passing, reweighting
 from cs_imaging.solvers.support.selection import at_most, select
+from cs_imaging.solvers.thresholds import Thresholds
 
 # Limits on `Candidate.doubt`. Up to the first, a fit counts as exactly sparse; photographs stay above 0.3. Beyond the
 # second, a support is not worth testing.
@@ -44,6 +48,10 @@ class GroupL0(Solver):
     takes_any_loss = takes_unpenalised = True
 
     tol: float = option(3e-3, "Stop reweighting when the relative change falls to this.", minimum=0)
+
+    def in_frame(self, fitted: bool) -> Solver:
+        """No image is exactly sparse in a redundant transform, so there is no support to find: penalise the count."""
+        return GroupHardThreshold(**self.given)
 
     def steps(self, problem: Problem) -> Iterator[Step]:
         if not problem.is_least_squares:
@@ -88,6 +96,31 @@ class GroupL0(Solver):
             if fit and fit.doubt <= _CONVINCING and not np.any(fit.clear & ~fit.active):
                 return fit, True
         return candidate, False
+
+
+@dataclass(frozen=True, kw_only=True)
+class GroupHardThreshold(Solver):
+    """Minimise ½‖Ax − y‖² + weight · (the number of non-zero groups) by iterative hard thresholding.
+
+    The method is that of Blumensath and Davies (2008). Extrapolation reaches minima that fit the noise.
+    """
+
+    name = GroupL0.name
+    tunable = "weight"
+    takes_unpenalised = True
+    takes_refits = False  # the frame would learn the noise that survives a hard threshold
+
+    weight: float | None = option(None, "The price of a non-zero group. Default: from the data.", minimum=0)
+    momentum: float = option(0.0, "The largest extrapolation weight. At 0 the objective falls.", minimum=0, below=1)
+
+    def options_for(self, thresholds: Thresholds) -> dict[str, Any]:
+        return {"weight": thresholds.lipschitz * thresholds.hard**2 / 2}
+
+    def steps(self, problem: Problem) -> Iterator[Step]:
+        assert self.weight is not None
+        penalty = GroupCount(problem.groups, self.weight)
+        for step in proximal_gradient(problem, penalty, momentum_limit=self.momentum):
+            yield replace(step, objective=problem.value(step.x) + penalty.value(step.x))
 
 
 def _step(problem: Problem, scaled: Scaled, candidate: Candidate, status: Status | None = None) -> Step:

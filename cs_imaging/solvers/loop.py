@@ -4,21 +4,19 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from cs_imaging import remarks
 from cs_imaging._arrays import norm
 from cs_imaging.errors import InputError
-from cs_imaging.methods.checks import check
 from cs_imaging.problem import Problem
 from cs_imaging.progress import progress_bar
 from cs_imaging.solvers.base import Result, Solver, Status, Step
-from cs_imaging.solvers.registry import find_solver
 from cs_imaging.solvers.regression import intercept, posed
+
+Callback = Callable[[Step], bool | None]
 
 _ADVICE = {
     Status.ITERATION_LIMIT: "reached its limit of {n} iterations before converging. Raise max_iter to go on.",
@@ -27,49 +25,8 @@ _ADVICE = {
 }
 
 
-def solve(
-    problem: Problem,
-    method: str | Solver = "auto",
-    *,
-    start: ArrayLike | None = None,
-    callback: Callable[[Step], bool | None] | None = None,
-    progress: bool = False,
-    **options: Any,
-) -> Result:
-    """Run a method on a problem.
-
-    Args:
-        problem: What to recover.
-        method: A name from `cs-imaging methods`, or a solver object.
-        start: The first iterate. Default: the method's own, as a rule zero.
-        callback: Called with each `Step`. It returns True to stop.
-        progress: Show a progress bar on standard error.
-        **options: The method's options. Those left out are derived from the problem.
-    """
-    solver = find_solver(method, **options)
-    if not isinstance(problem, Problem):
-        raise InputError(f"solve takes a Problem, not a {type(problem).__name__}. Build one with Problem(A, y).")
-    result = checked_run(problem if start is None else problem.starting_from(start), solver, callback, progress)
-    remarks.note(*result.notes)
-    remarks.warn(*result.warnings)
-    return result
-
-
-def checked_run(
-    problem: Problem, solver: Solver, callback: Callable[[Step], bool | None] | None = None, progress: bool = False
-) -> Result:
-    """`run`, and then the checks of its result."""
-    result = run(problem, solver, callback, progress)
-    is_image = len(problem.shape) > 1 and (problem.axes is not None or solver.on_images)
-    with remarks.collected() as said:
-        check(posed(problem) if problem.is_least_squares else problem, result, is_image and not problem.intercept)
-    return replace(result, warnings=list(dict.fromkeys(result.warnings + said.warnings)))
-
-
-def run(
-    problem: Problem, solver: Solver, callback: Callable[[Step], bool | None] | None = None, progress: bool = False
-) -> Result:
-    """`solve`, with its notes and warnings only in the result: for a solver that runs another as one of its stages."""
+def run(problem: Problem, solver: Solver, callback: Callback | None = None, progress: bool = False) -> Result:
+    """Iterate until there is a reason to stop. Notes and warnings go into the result, which is not checked."""
     with remarks.collected() as said:
         result = _iterate(posed(problem), solver, callback, progress)
         if result.status in _ADVICE:
@@ -77,27 +34,21 @@ def run(
     return replace(result, warnings=said.warnings, notes=said.notes, intercept=intercept(problem, result.x))
 
 
-def _iterate(
-    problem: Problem, solver: Solver, callback: Callable[[Step], bool | None] | None, progress: bool
-) -> Result:
-    began = time.perf_counter()
-    if problem.transform is None:
-        solver.check(problem)
-        solver = solver.resolve(problem)
-        steps = solver.steps
-    else:
-        from cs_imaging.methods.transformed.method import steps_in_own_transform
-
-        steps = partial(steps_in_own_transform, method=solver)
+def _iterate(problem: Problem, solver: Solver, callback: Callback | None, progress: bool) -> Result:
+    began, noise = time.perf_counter(), None
+    if problem.transform is not None:
+        raise InputError("a solver on its own takes no transform. Pass the problem and the solver to solve.")
+    solver.check(problem)
+    solver = solver.resolve(problem)
     x, status = problem.start(), Status.COMPLETED
     history: list[dict[str, Any]] = []
     # Overflow is reported as divergence, not as a stream of NumPy warnings.
     with progress_bar(solver.name, None, progress) as advance, np.errstate(over="ignore", invalid="ignore"):
-        for step in steps(problem):
+        for step in solver.steps(problem):
             if not math.isfinite(norm(step.x)):
                 status = Status.DIVERGED
                 break
-            x, solver = step.x, step.solver or solver
+            x, solver, noise = step.x, step.solver or solver, step.noise or noise
             figures = {"seconds": time.perf_counter() - began, "change": step.change, "objective": step.objective}
             history.append(figures | step.details)
             advance()
@@ -105,7 +56,7 @@ def _iterate(
             if reason := _reason_to_stop(step, solver, len(history), asked_to_stop):
                 status = reason
                 break
-    return Result(x, status, len(history), time.perf_counter() - began, history, solver)
+    return Result(x, status, len(history), time.perf_counter() - began, history, solver, estimated_noise=noise)
 
 
 def _reason_to_stop(step: Step, solver: Solver, iterations: int, asked_to_stop: bool) -> Status | None:

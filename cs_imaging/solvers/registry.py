@@ -48,13 +48,4 @@ def solver_class(name: str) -> type[Solver]:
 
 def find_solver(method: str | Solver, /, **options: Any) -> Solver:
     """The solver for a name, `NAME@TRANSFORM` or a solver object, with these options set and checked."""
-    if isinstance(method, str) and "@" in method:
-        from cs_imaging.methods.transformed.method import NamedTransform, in_transform
-
-        name, _, transform = method.partition("@")
-        solver = solver_class(name)()
-        if name == "auto":  # Its own options take part in its choice.
-            solver, options = solver.with_options(**options), {}
-        return in_transform(solver, NamedTransform(transform)).with_options(**options)
-    solver = method if isinstance(method, Solver) else solver_class(method)()
-    return solver.with_options(**options)
+    return import_module("cs_imaging.methods.lookup").find_solver(method, **options)

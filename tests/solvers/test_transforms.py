@@ -104,7 +104,7 @@ def test_group_l0_in_patches_is_3_db_above_the_group_lasso_on_colour():
 
     picture = data.astronaut()[60:156, 170:266] / 255
     measured = simulate(picture, "fourier", 0.25)
-    ours, lasso = (cs.reconstruct(measured, name).image for name in ("group-l0@patches", "group-lasso"))
+    ours, lasso = (cs.reconstruct(measured, name).image for name in ("group-l0", "group-lasso@wavelet"))
     assert cs.metrics.psnr(picture, ours) > cs.metrics.psnr(picture, lasso) + 3
 
 

@@ -1,77 +1,129 @@
-"""A method's own algorithm on the balanced model of a tight frame."""
+"""Any method in a tight frame, by the balanced model of Shen, Toh and Yun (2011).
+
+With WᴴW = I it minimises ½‖AWᴴα − y‖² + ½‖A‖²·‖α − WWᴴα‖² + penalty(α), which is an ordinary sparse problem in α.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
-from cs_imaging._arrays import Array
+import numpy as np
+
+from cs_imaging._arrays import Array, as_floating
+from cs_imaging.errors import InputError
 from cs_imaging.groups import Groups
-from cs_imaging.methods.default import constants
-from cs_imaging.methods.default.guide import Guide, first_image
-from cs_imaging.methods.transformed.balanced import balanced
-from cs_imaging.methods.transformed.weights import Scale, derived_options
+from cs_imaging.methods.default.guide import first_image
+from cs_imaging.methods.transformed.transforms import Transform
 from cs_imaging.operators.base import Operator
 from cs_imaging.problem import Problem
 from cs_imaging.solvers import estimates
 from cs_imaging.solvers.base import Solver, Status, Step
 from cs_imaging.solvers.proximal_gradient import relative_change
+from cs_imaging.solvers.thresholds import NoiseMultiples, Thresholds
 
-# From the image so far to a frame and its groups.
-FrameFor = Callable[[Array], tuple[Operator, Groups]]
+# In a frame that is fitted to the image, signal and noise lie further apart, so concave penalties can act higher.
+_FITTED_FRAME = NoiseMultiples(soft=0.27, hard=3.6, firm=0.63, cap=11)
+_FIXED_FRAME = NoiseMultiples(soft=0.27, hard=0.9, firm=0.27, cap=9)
+# The iterations in each frame but the last.
+_ITERATIONS_PER_FIT = 8
+# The first steps may be short while the momentum builds up, so this many cannot meet `tol`.
+_WARM_UP = 4
+# The default tolerance is min(_TOL, _TOL_PER_PIXEL · pixels), since precision is cheap on a small image.
+_TOL = 1e-3
+_TOL_PER_PIXEL = 1e-7
 
 
-def steps_in_frames(
-    problem: Problem, method: Solver, frame_for: FrameFor, *, fitted: bool, refits: int = 0, sparsity: int | None = None
-) -> Iterator[Step]:
-    """The steps as images. Whatever the method, `tol` is compared with the image's relative change.
+def steps_in_frames(problem: Problem, method: Solver, transform: Transform) -> Iterator[Step]:
+    """The method's steps, as images. Whatever the method, `tol` is compared with the image's relative change.
 
-    Args:
-        problem: In the image, with no transform.
-        method: Its options that are open are derived in the first frame, and kept.
-        frame_for: Builds the frame.
-        fitted: The frame is fitted to an image, which is therefore nearly sparse in it.
-        refits: How often it is built again from the result. The last one is kept until the iteration rests.
-        sparsity: The number of non-zero groups, if it is known.
+    Options that were left open are derived in the first frame, and kept when the frame is fitted again.
     """
-    guide = partial(first_image, problem)
-    is_image = len(problem.shape) > 1
-    image = problem.start() if problem.has_start or not is_image else guide().image
-    for number in range(refits + 1):
-        W, groups = frame_for(image)
-        sparse = balanced(problem, W, groups, image, sparsity)
-        if number == 0:
+    if problem.bounds is not None or not problem.is_least_squares:
+        raise InputError("a redundant transform takes least squares with no bounds. Leave those out, or use @wavelet.")
+    image = problem.start() if problem.has_start or len(problem.shape) < 2 else _guide(problem, transform).image
+    refits = transform.refits if method.takes_refits else 0
+    for fit in range(refits + 1):
+        W, groups = transform.build(problem, image)
+        sparse, is_last = _balanced(problem, W, groups, image, transform.sparsity), fit == refits
+        if fit == 0:
             method.check(sparse)
-            method = _resolved(method, sparse, image.size, partial(_scale, problem, sparse, W, guide, fitted))
-        for turn, step in enumerate(method.steps(sparse), start=1):
+            multiples = _FITTED_FRAME if transform.is_fitted else _FIXED_FRAME
+            thresholds = Thresholds(sparse, multiples, partial(_group_noise, problem, transform, W, groups))
+            method = _resolved(method, thresholds, image.size)
+        for iteration, step in enumerate(method.steps(sparse), start=1):
             previous, image = image, problem.cast(W.adjoint(step.x))
-            # The first steps take the guide's noise off, and may be short while the momentum builds up.
-            change = relative_change(image, previous) if number == refits and turn > constants.FRAME_WARM_UP else None
-            status = step.status if number == refits or step.status is not Status.CONVERGED else None
-            yield replace(
-                step, x=image, change=change, status=status, details=step.details | {"frame": number}, solver=method
-            )
-            if number < refits and (turn == constants.FRAME_ITERATIONS or step.status):
+            change = relative_change(image, previous) if is_last and iteration > _WARM_UP else None
+            status = step.status if is_last or step.status is not Status.CONVERGED else None
+            details = step.details | {"frame": fit}
+            yield replace(step, x=image, change=change, status=status, details=details, solver=method)
+            if not is_last and (iteration == _ITERATIONS_PER_FIT or step.status):
                 break
-        if number < refits:
+        if not is_last:
             image = image - problem.step * problem.gradient(image)
 
 
-def _resolved(method: Solver, sparse: Problem, pixels: int, scale: Callable[[], Scale]) -> Solver:
-    options = derived_options(method, scale)
-    if method.given.get("tol") is None:
-        # Precision is cheap on a small problem.
-        options["tol"] = max(min(constants.FRAME_TOL, constants.TOL_PER_UNKNOWN * pixels), 1e-6)
-    return method.with_options(**options).resolve(sparse)
+def _guide(problem: Problem, transform: Transform) -> Any:
+    """A first `image` and its `noise`. Only a fitted frame needs the default's wavelets; a fixed one stands alone."""
+    return first_image(problem) if transform.is_fitted else estimates.image_pilot(problem)
 
 
-def _scale(problem: Problem, sparse: Problem, W: Operator, guide: Callable[[], Guide], fitted: bool) -> Scale:
-    thresholds = constants.FITTED_FRAME if fitted else constants.FIXED_FRAME
-    if len(problem.shape) < 2:
-        weight = estimates.pilot(problem.replace(A=problem.A @ W.H, groups=sparse.groups)).weight
-        return Scale(sparse, weight * problem.step / thresholds.soft or 1.0, thresholds)
-    # A tight frame spreads a pixel's noise over this many coefficients.
-    redundancy = W.shape[0] / W.shape[1]
-    return Scale(sparse, guide().noise * math.sqrt(float(sparse.groups.sizes.mean()) / redundancy), thresholds)
+def _resolved(method: Solver, thresholds: Thresholds, pixels: int) -> Solver:
+    options = method.options_for(thresholds) | {"tol": max(min(_TOL, _TOL_PER_PIXEL * pixels), 1e-6)}
+    left_open = {name: value for name, value in options.items() if method.given.get(name) is None}
+    return method.with_options(**left_open).resolve(thresholds.problem)
+
+
+def _group_noise(problem: Problem, transform: Transform, W: Operator, groups: Groups) -> float:
+    """The norm of a group of coefficients that holds only noise and aliasing."""
+    if len(problem.shape) < 2:  # no image: choose it so that the soft threshold is the pilot lasso's
+        weight = estimates.pilot(problem.replace(A=problem.A @ W.H, groups=groups)).weight
+        return weight * problem.step / _FIXED_FRAME.soft or 1.0
+    redundancy = W.shape[0] / W.shape[1]  # a tight frame spreads a pixel's noise over this many coefficients
+    return float(_guide(problem, transform).noise) * math.sqrt(float(groups.sizes.mean()) / redundancy)
+
+
+def _balanced(problem: Problem, W: Operator, groups: Groups, image: Array, sparsity: int | None) -> Problem:
+    """The problem in W's coefficients, starting from those of an image."""
+    y = np.concatenate([problem.y.ravel(), np.zeros(W.shape[0], problem.y.dtype)])
+    real = problem.real and W.dtype.kind != "c"
+    return Problem(_Balanced(problem, W), y, groups, sparsity=sparsity, real=real).starting_from(W.forward(image))
+
+
+class _Balanced(Operator):
+    """α ↦ (AWᴴα, ‖A‖·(α − WWᴴα)). The second part keeps α near the coefficients of some image."""
+
+    def __init__(self, problem: Problem, W: Operator) -> None:
+        self.A, self.W, self.real = problem.A, W, problem.real
+        self.in_shape, self.out_shape = W.out_shape, (self.A.shape[0] + W.shape[0],)
+
+    def forward(self, x: Array) -> Array:
+        image = self.W.adjoint(x)
+        gap = self.norm() * (x - self.W.forward(image))
+        return np.concatenate([self.A.forward(self._projected(image)).ravel(), gap.ravel()])
+
+    def adjoint(self, y: Array) -> Array:
+        samples, gap = np.split(as_floating(y), [self.A.shape[0]])
+        image = self._projected(self.A.adjoint(samples.reshape(self.A.out_shape)))
+        gap = self.norm() * gap.reshape(self.in_shape)
+        return self.W.forward(image - self.W.adjoint(gap)) + gap
+
+    def normal(self, x: Array) -> Array:
+        image, lipschitz = self.W.adjoint(x), self.norm() ** 2
+        return (
+            self.W.forward(self._projected(self.A.normal(self._projected(image))) - lipschitz * image) + lipschitz * x
+        )
+
+    def norm(self) -> float:
+        return self.A.norm()
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.result_type(np.float32 if self.real else self.A.dtype, self.W.dtype)
+
+    def _projected(self, image: Array) -> Array:
+        """Onto the real images, if the unknown is real, so that the frame never sees an imaginary part."""
+        return image.real if self.real else image

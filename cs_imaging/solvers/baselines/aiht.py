@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from cs_imaging.solvers.baselines.penalised import Baseline
 from cs_imaging.solvers.least_squares import least_squares
 from cs_imaging.solvers.options import option
 from cs_imaging.solvers.proximal_gradient import relative_change
+from cs_imaging.solvers.thresholds import Thresholds
 
 # Conjugate-gradient steps on the support after each threshold. More need fewer iterations, each dearer.
 _REFINEMENTS = 3
@@ -29,6 +31,10 @@ class AIHT(Baseline):
     entrywise = takes_overlap = True
 
     sparsity: int | None = option(None, "The number of non-zero entries. Default: from the problem.", minimum=0)
+
+    def options_for(self, thresholds: Thresholds) -> dict[str, Any]:
+        entries = float(thresholds.problem.groups.sizes.mean())
+        return {"sparsity": round(thresholds.groups_above(thresholds.hard) * entries)}
 
     def resolve(self, problem: Problem) -> Solver:
         problem = self.seen(problem)

@@ -40,7 +40,7 @@ class Grappa(Solver):
 
     name = "grappa"
     tunable = "weight"
-    on_images = True
+    on_images = fills_kspace = True
     takes_overlap = True
 
     weight: float | None = option(

@@ -24,6 +24,7 @@ class Greedy(Solver):
 
     tunable = "radius"
     takes_unpenalised = True
+    takes_frames = False  # a frame has far too many groups to add a few at a time
 
     max_iter: int = option(5000, "Stop after this many iterations.", minimum=1)
     tol: float = option(1e-8, "The relative accuracy of the last least-squares fit.", minimum=0)

@@ -41,7 +41,8 @@ class GroupLasso(Penalised):
     """
 
     name = "group-lasso"
-    convex = takes_bounds = takes_any_loss = takes_overlap = True
+    convex = takes_bounds = takes_any_loss = takes_overlap = takes_analysis = True
+    weights = ("l1_weight", "weight_from")
 
     weight_from: str | None = option(
         None,

@@ -29,6 +29,7 @@ class GroupSPGL1(Solver):
 
     name = "group-spgl1"
     tunable = "radius"
+    takes_frames = False  # it starts from zero, and cannot be stopped to fit the frame again
 
     max_iter: int = option(5000, "Stop after this many of SPGL1's iterations.", minimum=1)
     tol: float = option(1e-3, "SPGL1's optimality tolerance, relative to the radius.", minimum=0)

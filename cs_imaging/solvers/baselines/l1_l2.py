@@ -10,6 +10,7 @@ from cs_imaging.solvers import estimates
 from cs_imaging.solvers.base import Step
 from cs_imaging.solvers.baselines.penalised import Penalised
 from cs_imaging.solvers.proximal_gradient import proximal_gradient
+from cs_imaging.solvers.thresholds import Thresholds
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,6 +22,9 @@ class L1L2(Penalised):
 
     def default_weight(self, problem: Problem) -> float:
         return estimates.pilot(problem).weight  # it shrinks all but the largest entries as the lasso does
+
+    def frame_threshold(self, thresholds: Thresholds) -> float:
+        return thresholds.soft
 
     def iterate(self, problem: Problem, thresholds: Iterator[float]) -> Iterator[Step]:
         return proximal_gradient(problem, (Sparing(NormDifference(weight), problem.groups) for weight in thresholds))

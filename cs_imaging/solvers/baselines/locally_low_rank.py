@@ -9,10 +9,10 @@ import numpy as np
 
 from cs_imaging._arrays import Array
 from cs_imaging.errors import InputError
-from cs_imaging.methods.default.guide import first_image
 from cs_imaging.operators.layout import Layout
 from cs_imaging.penalties.base import Shrinker
 from cs_imaging.problem import Problem
+from cs_imaging.solvers import estimates
 from cs_imaging.solvers.base import Solver, Status, Step
 from cs_imaging.solvers.options import option
 from cs_imaging.solvers.proximal_gradient import proximal_gradient
@@ -45,8 +45,8 @@ class LocallyLowRank(Solver):
             raise InputError("locally-low-rank needs several frames or contrasts. Name them with --axes, or use auto.")
         if weight is None:
             reach = math.sqrt(layout.out_shape[1]) + self.block
-            weight = _OF_NOISE * first_image(problem).noise * reach / problem.step
-        started = problem if problem.has_start else problem.starting_from(first_image(problem).image)
+            weight = _OF_NOISE * estimates.image_pilot(problem).noise * reach / problem.step
+        started = problem if problem.has_start else problem.starting_from(estimates.image_pilot(problem).image)
         rng, used = np.random.default_rng(0), self.with_options(weight=weight)
         shrinkers = (_Blocks(layout, weight, self.block, rng.integers(self.block, size=2)) for _ in itertools.count())
         for count, step in enumerate(proximal_gradient(started, shrinkers, momentum_limit=_MOMENTUM), start=1):

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from cs_imaging.solvers.base import Solver, Step
 from cs_imaging.solvers.baselines.zero_filled import zero_filled
 from cs_imaging.solvers.continuation import continuation
 from cs_imaging.solvers.options import option
+from cs_imaging.solvers.thresholds import Thresholds
 
 # The default tolerance stops when an iteration moves x by this share of what the threshold takes off it.
 _PRECISION = 0.02
@@ -71,6 +72,17 @@ class Penalised(Baseline):
         if self.convex:
             return estimates.pilot(problem).weight
         return self.weight_at(problem, estimates.noise_threshold(problem, estimates.noise(problem)))
+
+    def options_for(self, thresholds: Thresholds) -> dict[str, Any]:
+        if self.weight is not None:
+            return {}
+        entries = float(thresholds.problem.groups.sizes.mean()) if self.entrywise else 1.0
+        threshold = thresholds.lipschitz * self.frame_threshold(thresholds) / entries**0.5
+        return {"weight": self.weight_at(self.seen(thresholds.problem), threshold)}
+
+    def frame_threshold(self, thresholds: Thresholds) -> float:
+        """The least norm that a group of a tight frame must have to be kept."""
+        return thresholds.soft if self.convex else thresholds.firm
 
     def weight_at(self, problem: Problem, threshold: float) -> float:
         """The weight that a threshold amounts to: the inverse of `threshold`."""

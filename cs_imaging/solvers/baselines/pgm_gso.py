@@ -12,6 +12,7 @@ from cs_imaging.solvers.base import Step
 from cs_imaging.solvers.baselines.penalised import Penalised
 from cs_imaging.solvers.options import option
 from cs_imaging.solvers.proximal_gradient import proximal_gradient
+from cs_imaging.solvers.thresholds import Thresholds
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +31,10 @@ class PGMGSO(Penalised):
     def weight_at(self, problem: Problem, threshold: float) -> float:
         stiffness = estimates.column_norm(problem) ** 2
         return stiffness * (threshold / stiffness / self._unit_threshold()) ** (2 - self.power)
+
+    def frame_threshold(self, thresholds: Thresholds) -> float:
+        """Between the hard threshold at power 0 and the soft one at power 1."""
+        return float(thresholds.hard ** (1 - self.power) * thresholds.soft**self.power)
 
     def iterate(self, problem: Problem, thresholds: Iterator[float]) -> Iterator[Step]:
         return proximal_gradient(problem, (self._penalty(problem, threshold) for threshold in thresholds))

@@ -9,14 +9,21 @@ import numpy as np
 
 from cs_imaging.errors import InputError
 from cs_imaging.groups import Groups
-from cs_imaging.methods.default import constants
-from cs_imaging.methods.default.guide import first_image
 from cs_imaging.operators import FiniteDifferences, Operator
 from cs_imaging.problem import Problem
 from cs_imaging.remarks import warn
+from cs_imaging.solvers import estimates
 from cs_imaging.solvers.base import Solver, Step
 from cs_imaging.solvers.options import option
 from cs_imaging.solvers.primal_dual import primal_dual
+
+# The default weight shrinks a group of differences by this multiple of its noise, in one gradient step.
+_NOISE_MULTIPLE = 0.27
+# Neighbouring frames are more alike than neighbouring pixels, so their differences count this many times as much.
+_TIME_WEIGHT = 2.0
+# The default tolerance is min(_TOL, _TOL_PER_PIXEL · pixels), since precision is cheap on a small image.
+_TOL = 1e-4
+_TOL_PER_PIXEL = 1e-7
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,18 +36,19 @@ class TotalVariation(Solver):
 
     name = "tv"
     tunable = "weight"
-    on_images = takes_bounds = takes_overlap = takes_unpenalised = True
+    on_images = takes_bounds = takes_overlap = takes_unpenalised = takes_analysis = True
+    transform_name = "differences"
 
     max_iter: int = option(5000, "Stop after this many iterations.", minimum=1)
     tol: float | None = option(  # type: ignore[assignment]
         None, "Stop when the relative change falls to this. Default: far below the noise.", minimum=0
     )
     weight: float | None = option(None, "Larger gives flatter regions. Default: from the data.", minimum=0)
-    time_weight: float = option(constants.TV_TIME, "The factor on differences along a time axis.", minimum=0)
+    time_weight: float = option(_TIME_WEIGHT, "The factor on differences along a time axis.", minimum=0)
 
     def check(self, problem: Problem) -> None:
         super().check(problem)
-        if "time_weight" in self.given and self.time_weight != constants.TV_TIME and not problem.layout.frames:
+        if "time_weight" in self.given and self.time_weight != _TIME_WEIGHT and not problem.layout.frames:
             warn("tv does not use time_weight, since no axis is named time. Name one with --axes.")
 
     def steps(self, problem: Problem) -> Iterator[Step]:
@@ -53,16 +61,16 @@ class TotalVariation(Solver):
 
 def analysis_steps(solver: Solver, problem: Problem, K: Operator, groups: Groups) -> Iterator[Step]:
     """The group lasso of Kx, for a solver with the options `weight` and `tol`, which are derived if they are open."""
-    guide = partial(first_image, problem)
+    guide = partial(estimates.image_pilot, problem)
     weight, tol = solver.options["weight"], solver.options["tol"]
     if weight is None and len(problem.shape) < 2:
         raise InputError(f"{solver.name} derives its weight in this transform only for an image. Give a weight.")
     if weight is None:
-        weight = constants.TV * guide().noise * math.sqrt(float(groups.sizes.mean())) / (problem.step * K.norm() or 1)
-    if tol is None:
-        tol = max(
-            min(constants.TV_TOL, constants.TOL_PER_UNKNOWN * problem.A.shape[1]), 4 * np.finfo(problem.dtype).eps
+        weight = (
+            _NOISE_MULTIPLE * guide().noise * math.sqrt(float(groups.sizes.mean())) / (problem.step * K.norm() or 1)
         )
+    if tol is None:
+        tol = max(min(_TOL, _TOL_PER_PIXEL * problem.A.shape[1]), 4 * np.finfo(problem.dtype).eps)
     if not problem.has_start and len(problem.shape) > 1:
         problem = problem.starting_from(guide().image)
     used = solver.with_options(weight=weight, tol=tol)

@@ -14,6 +14,7 @@ class ZeroFilled(Solver):
 
     name = "zero-filled"
     on_images = True
+    predicts = False
     takes_overlap = takes_unpenalised = True
 
     def steps(self, problem: Problem) -> Iterator[Step]:

@@ -6,6 +6,7 @@ Every estimate scales with the data and with the operator, and is computed once 
 from cs_imaging.solvers.estimates.columns import column_norm, column_norms, group_norms
 from cs_imaging.solvers.estimates.doubts import is_compressible, pilot
 from cs_imaging.solvers.estimates.equations import determined_groups, equations, measurement_count
+from cs_imaging.solvers.estimates.image_pilot import image_pilot
 from cs_imaging.solvers.estimates.levels import (
     MISFIT_MARGIN,
     better_fit,
@@ -37,6 +38,7 @@ __all__ = [
     "equations",
     "first_guess",
     "group_norms",
+    "image_pilot",
     "is_compressible",
     "largest_weight",
     "measurement_count",

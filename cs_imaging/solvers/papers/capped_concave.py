@@ -22,6 +22,8 @@ from cs_imaging.solvers.options import option
 from cs_imaging.solvers.papers.constraints import Constraints, Point, inequalities
 from cs_imaging.solvers.papers.given_penalty import require_concave, require_radial
 from cs_imaging.solvers.papers.nonmonotone import Subproblem, nonmonotone_descent
+from cs_imaging.solvers.proximal_gradient import proximal_gradient
+from cs_imaging.solvers.thresholds import Thresholds
 
 # The default cap over the size that noise gives a group. Larger is nearer the group lasso, which suits real images.
 _CAP_RATIO = 2.0
@@ -33,6 +35,10 @@ _KNEE_RATIO = 2.0
 _ROUNDING_POWER = 0.75
 # Once the violation costs this many times more than all the groups together, no larger weight will cure it.
 _HOPELESS = 1e3
+# In a tight frame, the default radius is the residual after this many steps on the penalised form of the problem.
+_TRIAL_ITERATIONS = 6
+# There the start nearly meets the constraint, so it is first smoothed over only this fraction of the radius.
+_FIRST_SMOOTHING = 0.1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +51,7 @@ class CappedConcave(Solver):
 
     name = "capped-concave"
     tunable = "radius"
+    weights = ("cap", "knee", "first_weight", "inequality_matrix")
     takes_bounds = takes_unpenalised = True
 
     max_iter: int = option(5000, "Stop after this many inner iterations in all.", minimum=1)
@@ -111,6 +118,17 @@ class CappedConcave(Solver):
             if isinstance(self.penalty, Capped) and self.cap not in (None, self.penalty.cap):
                 raise InputError(f"cap is {self.cap:g}, but the penalty's own is {self.penalty.cap:g}. Leave cap out.")
 
+    def options_for(self, thresholds: Thresholds) -> dict[str, Any]:
+        radius = _penalised_radius(thresholds) if self.radius is None else self.radius
+        return {
+            "radius": radius,
+            "first_weight": 1 / (2 * thresholds.capped_weight or 1),
+            "first_smoothing": (_FIRST_SMOOTHING * radius) ** 2 or thresholds.capped_weight,
+            "x_scale": math.sqrt(thresholds.firm * thresholds.cap),
+            "fallback": False,
+            "refit": False,
+        } | ({} if isinstance(self.penalty, Capped) else {"cap": thresholds.cap})
+
     def resolve(self, problem: Problem) -> Self:
         solver = replace(self, decay=self.decay or 1 / self.growth)
         if solver.radius is None:
@@ -175,6 +193,14 @@ class CappedConcave(Solver):
 def _default_cap(problem: Problem) -> float:
     ratio = _SHARP_CAP_RATIO if estimates.sharp_fit(problem) else _CAP_RATIO
     return ratio * estimates.noise_threshold(problem) / estimates.column_norm(problem) ** 2 or 1.0
+
+
+def _penalised_radius(thresholds: Thresholds) -> float:
+    """The residual that the capped ℓ1 penalty leaves, at the weight that suits the noise."""
+    problem, groups = thresholds.problem, thresholds.problem.groups
+    penalty = Capped(groups, thresholds.capped_weight, base=GroupNorm(groups), cap=thresholds.cap)
+    last = next(itertools.islice(proximal_gradient(problem, penalty), _TRIAL_ITERATIONS - 1, None))
+    return norm(problem.A.forward(last.x) - problem.y)
 
 
 def _pilot_radius(problem: Problem) -> float:

@@ -30,6 +30,7 @@ from cs_imaging.solvers.options import option
 from cs_imaging.solvers.papers.given_penalty import require_radial
 from cs_imaging.solvers.papers.point import Point
 from cs_imaging.solvers.proximal_gradient import nesterov_momentum
+from cs_imaging.solvers.thresholds import Thresholds
 
 # The default weight over the one whose hard threshold is the noise's. Lower keeps more weak groups, and more noise.
 _WEIGHT_SHARE = 0.5
@@ -55,6 +56,7 @@ class _DifferenceOfConvex(Solver):
 
     cap_decay: ClassVar[float]
     tunable = "group_weight"
+    weights = ("entry_weight", "l1_weight", "group_factors", "cap", "penalty")
     takes_bounds = takes_any_loss = takes_overlap = takes_unpenalised = True
 
     max_iter: int = option(3000, "Stop after this many iterations.", minimum=1)
@@ -103,6 +105,14 @@ class _DifferenceOfConvex(Solver):
         require_radial(self.name, penalty, problem.groups)
         if self.group_weight is not None or self.group_factors is not None or (capped_norm and self.cap):
             raise InputError("penalty sets the groups' prices, and any cap that it has. Leave out those options.")
+
+    def options_for(self, thresholds: Thresholds) -> dict[str, Any]:
+        # The cap that makes the relaxation exact is so small that no group would leave the start's support.
+        if self.penalty is not None:
+            return {"cap_steps": 0} | ({} if isinstance(self.penalty, Capped) else {"cap": thresholds.cap})
+        cap = self.cap or thresholds.cap
+        weight = thresholds.lipschitz * thresholds.firm * cap
+        return {"group_weight": weight, "entry_weight": 0.0, "cap": cap, "cap_steps": 0}
 
     def resolve(self, problem: Problem) -> Self:
         solver = self._with_penalty_as_options()._with_weights(problem)

@@ -19,6 +19,7 @@ from cs_imaging.solvers.base import Solver, Step
 from cs_imaging.solvers.options import option
 from cs_imaging.solvers.papers.given_penalty import require_concave, require_radial, zeroing_strength
 from cs_imaging.solvers.papers.point import Point
+from cs_imaging.solvers.thresholds import Thresholds
 
 # The paper's two step lengths, which are for an operator of norm 1. Its proof of descent needs them below 1.
 _ENTRY_STEP, _GROUP_STEP = 0.7, 0.9
@@ -77,6 +78,7 @@ class PartialSparse(Solver):
 
     name = "partial-sparse"
     tunable = "sparsity"
+    weights = ("entry_count", "group_count", "entry_weight", "group_weight")
     takes_any_loss = takes_unpenalised = True
 
     max_iter: int = option(3000, "Stop after this many iterations.", minimum=1)
@@ -145,6 +147,11 @@ class PartialSparse(Solver):
             if np.ndim(self.penalty.weight) or self.penalty.weight != 1:
                 raise InputError(f"{self.name} takes only the penalty's shape. Give its weight as group_weight.")
             require_concave(self.name, self.penalty, self.group_cap or self.entry_cap or 1.0)
+
+    def options_for(self, thresholds: Thresholds) -> dict[str, Any]:
+        if (self.sparsity, self.group_count, thresholds.problem.sparsity, self.penalty) != (None,) * 4:
+            return {}
+        return {"group_weight": thresholds.capped_weight, "group_cap": thresholds.cap}
 
     def resolve(self, problem: Problem) -> Self:
         chosen: dict[str, Any] = {

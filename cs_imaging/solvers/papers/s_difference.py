@@ -19,6 +19,7 @@ from cs_imaging.solvers.least_squares import least_squares
 from cs_imaging.solvers.options import option
 from cs_imaging.solvers.papers import given_penalty
 from cs_imaging.solvers.proximal_gradient import proximal_gradient, relative_change
+from cs_imaging.solvers.thresholds import Thresholds
 
 _BASES: dict[str, tuple[type[Difference], type[bases.Base]]] = {
     "l1": (SeparableDifference, bases.Absolute),
@@ -52,6 +53,7 @@ class SDifference(Solver):
 
     name = "s-difference"
     tunable = "weight"
+    weights = ("sparsity", "counts", "knee", "onset", "floor")
     takes_any_loss = takes_unpenalised = True
 
     max_iter: int = option(5000, "Stop after this many iterations, inner ones included.", minimum=1)
@@ -143,6 +145,13 @@ class SDifference(Solver):
                 f"{self.algorithm} needs a base that is convex, or concave with a finite slope at 0, "
                 f"which {type(base).__name__} is not. Set algorithm to fbs."
             )
+
+    def options_for(self, thresholds: Thresholds) -> dict[str, Any]:
+        known = thresholds.problem.sparsity
+        options: dict[str, Any] = {"sparsity": thresholds.groups_above(thresholds.cap) if known is None else known}
+        if self.base == "l1" and self.counts == "groups":
+            options["weight"] = thresholds.lipschitz * thresholds.firm
+        return options
 
     def resolve(self, problem: Problem) -> Self:
         problem = self._seen(problem)
