@@ -4,14 +4,12 @@ import click
 
 SAMPLINGS = click.Choice(["fourier", "gaussian", "hadamard", "pixels", "blocks", "convolution", "coded-aperture"])
 
-pattern_option = click.option(
-    "--pattern",
-    metavar="NAME",
-    help="Where the samples lie: variable-density (the default, but for pixels), uniform, poisson-disc, "
-    "random-lines, regular-lines or radial; fastMRI's equispaced or fastmri-random; a scanner's every-nth, "
-    "partial-fourier or interleaved.",
+PATTERN_NAMES = (
+    "variable-density (the default, but for pixels), uniform, poisson-disc, random-lines, regular-lines or radial; "
+    "fastMRI's equispaced or fastmri-random; a scanner's every-nth, partial-fourier or interleaved"
 )
+pattern_option = click.option("--pattern", metavar="NAME", help=f"Where the samples lie: {PATTERN_NAMES}.")
 
 centre_option = click.option(
-    "--centre", type=float, metavar="N", help="Fully sampled central lines; below 1, their share."
+    "--centre", type=float, metavar="N", help="Fully sampled central (ACS) lines; below 1, their fraction."
 )

@@ -27,15 +27,17 @@ from cs_imaging.errors import InputError
 @click.option("--seed", type=click.IntRange(min=0), default=0, metavar="N", help="For the masks, matrices and noise.")
 @input_options
 def simulate(source: str, output: str, sampling: str, ratio: float | None, reading: Keywords, **choices: Any) -> None:
-    """Undersample an image or fully sampled k-space."""
+    """Undersample an image or fully sampled k-space, by a pattern or by your own --mask."""
     from cs_imaging import io
     from cs_imaging.imaging import simulation
 
-    simulation.check_simulation(sampling, ratio, **choices)
+    simulation.check_simulation(sampling, ratio, mask=reading.get("mask"), **choices)
     if not output.lower().endswith(".npz"):
         raise InputError(f"measurements are written to a .npz file, which {output} is not. Change its suffix.")
     io.check_output(output, input_files(source, reading))
-    measurements = simulation.simulate(io.load_source(source, **reading), sampling, ratio, **choices)
+    mask = reading.pop("mask", None)
+    measurements = simulation.simulate(io.load_source(source, **reading), sampling, ratio, mask=mask, **choices)
     console.print_notes(measurements.notes)
     io.save(output, measurements)
-    console.say("wrote", f"{output} ({sampling} sampling{f' at ratio {ratio:g}' if ratio else ''})")
+    at_ratio = "" if sampling == "convolution" else f" at ratio {simulation.sampled_share(measurements):.3g}"
+    console.say("wrote", f"{output} ({sampling} sampling{at_ratio})")

@@ -13,16 +13,13 @@ from cs_imaging.errors import InputError, shape_text
 from cs_imaging.io import formats
 from cs_imaging.limits import parsing, require_memory
 
-_PICTURES = (".png", ".bmp", ".tif", ".tiff", ".jpg", ".jpeg", ".webp")
-
 
 def read_folder(folder: Path) -> Stored | None:
     """The folder's pictures as (pattern, y, x), from 0 to 1, in natural order. None if it holds no picture."""
     with parsing(folder, "a folder"):
-        files = [file for file in folder.iterdir() if file.suffix.lower() in _PICTURES and file.name[0] != "."]
+        files = sorted(formats.pictures_in(folder), key=_natural_order)
     if not files:
         return None
-    files.sort(key=_natural_order)
     shape = _pattern(files[0]).shape
     require_memory(4 * len(files) * shape[0] * shape[1], f"the {len(files)} patterns in {folder}")
     stack = np.empty((len(files), *shape), np.float32)

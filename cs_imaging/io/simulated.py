@@ -15,7 +15,7 @@ import numpy as np
 from cs_imaging._arrays import Array, Shape, as_floating, complex_type, require_finite
 from cs_imaging.assembly.arrays.named import SPACE
 from cs_imaging.assembly.arrays.slabs import LazySlabs
-from cs_imaging.data import Geometry, Measurements, Scan, Slab
+from cs_imaging.data import Geometry, Measurements, Protocol, Scan, Slab
 from cs_imaging.data.axes import IMAGE_AXES
 from cs_imaging.data.stored import Stored
 from cs_imaging.errors import InputError
@@ -29,6 +29,7 @@ _MASKED_KINDS = ("fourier", "hadamard", "pixels")
 _SEEDED_KINDS = ("gaussian", "blocks")
 # Version 2 added these, and the axis `time`. A file without them is marked as version 1, so that any release opens it.
 _KINDS_SINCE_2 = ("blocks", "convolution", "coded-aperture")
+_PROTOCOL_KEYS = ("echo_times", "inversion_times", "repetition_time", "flip_angle", "field_strength")
 
 Arrays = dict[str, Stored]
 Header = dict[str, Any]
@@ -80,8 +81,10 @@ def _pack_scan(scan: Scan) -> tuple[Header, Iterator[tuple[str, Any]]]:
                 yield f"{index}/mask", np.packbits(slab.mask)
             yield from ((f"{index}/{name}", getattr(slab, name)) for name in ("trajectory", "calibration", "maps"))
 
-    keys = ("contrasts", "coils", "cartesian", "interpolated", "matrix", "cfl_shape")
-    return {"kind": "kspace", "slices": len(scan.slabs)} | {key: getattr(scan, key) for key in keys}, arrays()
+    keys = ("contrasts", "coils", "cartesian", "interpolated", "matrix", "cfl_shape", "readout")
+    protocol = {key: value for key in _PROTOCOL_KEYS if (value := getattr(scan.protocol, key))}
+    header = {"kind": "kspace", "slices": len(scan.slabs), "protocol": protocol}
+    return header | {key: getattr(scan, key) for key in keys}, arrays()
 
 
 def read(path: Path) -> Measurements | Scan | None:
@@ -185,13 +188,21 @@ def _scan(header: Header, arrays: Arrays, path: Path) -> Scan:
         _require(len(size) == len(grid), "size")
         require_memory(8 * contrasts * math.prod(size), f"the image of {path}")
     slabs = _Slabs(path, arrays, slices, (contrasts, coils, *grid), bool(header["cartesian"]))
-    covariance = arrays.get("noise_covariance")
+    covariance, readout = arrays.get("noise_covariance"), header.get("readout", -1)
+    _require(type(readout) is int and -len(grid) <= readout < 0, "readout axis")
+    protocol: dict[str, Any] = {
+        key: tuple(map(float, value)) if key.endswith("times") else float(value)
+        for key in _PROTOCOL_KEYS
+        if (value := header.get("protocol", {}).get(key))
+    }
     return Scan(
         slabs=slabs.settled(8 * slices * math.prod(slabs.shape)),
         contrasts=contrasts,
         coils=coils,
         cartesian=slabs.cartesian,
         noise_covariance=_numbers(covariance, (coils, coils)) if covariance else None,
+        readout=readout,
+        protocol=Protocol(**protocol),
         format=_NAME,
         interpolated=sizes["interpolated"] or None,
         matrix=sizes["matrix"] or None,

@@ -10,9 +10,8 @@ import numpy as np
 
 from cs_imaging._arrays import Array
 from cs_imaging.errors import InputError, shape_text, unknown_name
-from cs_imaging.sampling.patterns import COUNTED
+from cs_imaging.sampling.patterns import COUNTED, Request, check_centre
 from cs_imaging.sampling.protocols import PROTOCOLS
-from cs_imaging.sampling.request import Request, check_centre
 
 __all__ = ["PATTERNS", "mask"]
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from cs_imaging._arrays import Array
 from cs_imaging.errors import InputError
-from cs_imaging.sampling.request import Request, default_width, width_along
+from cs_imaging.sampling.patterns import Request, default_width, width_along
 
-# FastMRI spends this share of its lines on the centre: 8% of k-space at acceleration 4, and 4% at 8.
+# fastMRI's centre fraction is this over the acceleration: 8% of k-space at 4, and 4% at 8.
 _FASTMRI_CENTRE = 0.32
 # An acceleration this near to a whole number stands for it, so that a ratio of 0.33 or 0.17 can be typed.
 _WHOLE_TOLERANCE = 0.05
@@ -55,8 +55,8 @@ def _partial_fourier(request: Request, lines: Array) -> Array:
 
 
 def _interleaved(request: Request, lines: Array) -> Array:
-    turns = request.frame + np.indices(request.shape[:-2]).sum(0)
-    return ((lines - turns[..., None]) % _step(request, "interleaved") == 0) | _centre(request, lines, 0)
+    offsets = request.frame + np.indices(request.shape[:-2]).sum(0)
+    return ((lines - offsets[..., None]) % _step(request, "interleaved") == 0) | _centre(request, lines, 0)
 
 
 def _count(request: Request, lines: Array) -> int:

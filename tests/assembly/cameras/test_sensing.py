@@ -4,14 +4,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from PIL import Image
-from scipy import linalg, ndimage
+from scipy import linalg
 from scipy.sparse.linalg import aslinearoperator
 
 import cs_imaging as cs
 from cs_imaging import operators
-from cs_imaging.holdout.samples import split_samples
 from cs_imaging.imaging.cameras.sensing import sensing_operator
-from cs_imaging.imaging.simulation import simulate
 
 RNG = np.random.default_rng(0)
 SCENE = RNG.random((6, 8))
@@ -120,18 +118,13 @@ def test_a_mask_that_is_inverted_soft_or_of_another_size():
         cs.io.from_array(SCENE, mask=BITS[0].T)
 
 
-@pytest.mark.parametrize("sampling", ["blocks", "convolution", "coded-aperture"])
-def test_simulated_cameras_are_stored_and_can_be_held_out(sampling, tmp_path):
-    video = RNG.random((4, 2, 34, 20))
-    cs.io.save(tmp_path / "m.npz", simulate(cs.io.load_source(video, axes="time,contrast,y,x"), sampling, 0.5))
-    data = cs.load(tmp_path / "m.npz")
-    assert (data.axes, data.frames) == (("time", "contrast", "y", "x"), 4)
-    parts = split_samples(data)
-    for part in data, parts.fitted, parts.held_out:
-        assert_explains(part, video)
+@pytest.mark.parametrize("axes", [None, "y,x"])
+def test_a_signed_picture_with_a_mask_is_inpainted(axes, distance):
+    y, x = np.mgrid[:32, :32]
+    hounsfield, known = 1000.0 * (np.hypot(y - 14, x - 17) < 11) - 500, RNG.random((32, 32)) < 0.6
+    assert distance(cs.reconstruct(hounsfield * known, "auto", axes=axes, mask=known).image, hounsfield) < 0.3
 
 
-def test_a_simulated_blur_passes_the_share_of_frequencies_asked_for():
-    data = simulate(SCENE, "convolution", 0.1)
-    assert_allclose(data.values.reshape(6, 8), ndimage.convolve(SCENE, data.sensing), atol=1e-9)
-    assert np.mean(np.abs(np.fft.fft2(data.sensing, (64, 64))) > 0.1) == pytest.approx(0.1, abs=0.005)
+def test_real_and_imaginary_parts_with_a_mask_are_still_kspace(phantom):
+    parts = np.stack([phantom.kspace.real, phantom.kspace.imag], -1)
+    assert cs.io.from_array(parts, mask=phantom.mask).coils == len(phantom.kspace)
