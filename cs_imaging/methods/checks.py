@@ -54,7 +54,7 @@ def checked(problem: Problem, result: Result, is_image: bool) -> Result:
         is_judged = result.solver.predicts and result.status is not Status.STOPPED
         failures = list(_failures(plain, result, residual, is_image and not problem.intercept)) if is_judged else []
     warnings = list(dict.fromkeys(result.warnings + failures))
-    return replace(result, residual=norm(residual) / (norm(plain.y) or 1), warnings=warnings)
+    return replace(result, relative_residual=norm(residual) / (norm(plain.y) or 1), warnings=warnings)
 
 
 def _failures(problem: Problem, result: Result, residual: Array, is_image: bool) -> Iterator[str]:

@@ -184,7 +184,7 @@ class Result:
         warnings: Why the result may be wrong, and what to do. Empty if nothing was noticed.
         notes: What was assumed.
         intercept: If the problem asks for it, the constant that is added to Ax, for each measurement vector.
-        residual: ‖Ax − y‖ / ‖y‖ for the x returned. None for other losses than least squares.
+        relative_residual: ‖Ax − y‖ / ‖y‖ for the x returned. None for other losses than least squares.
         estimated_noise: The standard deviation of one measurement, if the method estimated it.
     """
 
@@ -197,7 +197,7 @@ class Result:
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list, repr=False)
     intercept: Any = field(default=None, repr=False)
-    residual: float | None = field(default=None, repr=False)
+    relative_residual: float | None = field(default=None, repr=False)
     estimated_noise: float | None = field(default=None, repr=False)
 
     def _repr_html_(self) -> str:
