@@ -13,7 +13,19 @@ Options = dict[str, Any]
 # The options that any scan takes, whatever its format.
 SCAN_OPTIONS = ("calibration", "spokes", "basis", "delay_correction")
 # The keywords of `load`.
-INPUT_OPTIONS = ("axes", "variable", "mask", "maps", "trajectory", "units", "matrix", "fov", "sensing", *SCAN_OPTIONS)
+INPUT_OPTIONS = (
+    "axes",
+    "variable",
+    "mask",
+    "maps",
+    "trajectory",
+    "units",
+    "matrix",
+    "fov",
+    "sensing",
+    "shift",
+    *SCAN_OPTIONS,
+)
 UNITS = {
     "cycles": "cycles per pixel (±0.5)",
     "radians": "radians per pixel (±π)",
@@ -42,6 +54,10 @@ def checked(**options: Any) -> Options:
         if not re.fullmatch(r"[1-9][0-9]{0,8}", str(given["spokes"])):
             raise InputError(f"--spokes is the number of spokes in a frame, not {given['spokes']!r}. Give 1 or more.")
         given["spokes"] = int(given["spokes"])
+    if "shift" in given:
+        if not re.fullmatch(r"-?[0-9]{1,9}", str(given["shift"])):
+            raise InputError(f"--shift is a number of pixels, not {given['shift']!r}. Give a whole number.")
+        given["shift"] = int(given["shift"])
     correction = given.pop("delay_correction", True)
     if correction not in (True, False):
         raise InputError(f"delay_correction cannot be {correction!r}. Give True or False.")

@@ -41,7 +41,13 @@ _ACQUISITION = (
     ),
     click.Option(["--spokes"], type=int, metavar="N", help="Cut a continuous radial scan into frames of N spokes."),
     click.Option(["--basis"], type=FILE, metavar="FILE", help="(contrast, k): curves whose span holds the series."),
-    click.Option(["--sensing"], type=FILE, metavar="FILE", help="Your own sensing matrix. It needs --matrix."),
+    click.Option(["--sensing"], type=FILE, metavar="FILE", help="Your own matrix, patterns, or coded aperture."),
+    click.Option(
+        ["--shift"],
+        type=int,
+        metavar="PIXELS",
+        help="How far each band lies to the right of the last, behind a coded aperture.",
+    ),
 )
 
 input_options = bundle("reading", *_ARRAY, *_ACQUISITION)

@@ -5,6 +5,6 @@ from cs_imaging.data.geometry import Geometry
 from cs_imaging.data.image import Image
 from cs_imaging.data.measurements import Measurements
 from cs_imaging.data.protocol import Protocol
-from cs_imaging.data.scan import Scan, Slab
+from cs_imaging.data.scan import LazySlabs, Scan, Slab
 
-__all__ = ["AXES", "Geometry", "Image", "Measurements", "Protocol", "Scan", "Slab", "arrange"]
+__all__ = ["AXES", "Geometry", "Image", "LazySlabs", "Measurements", "Protocol", "Scan", "Slab", "arrange"]

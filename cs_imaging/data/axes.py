@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from cs_imaging._arrays import Array
 
 AXES = ("slice", "time", "contrast", "coil", "z", "y", "x")
+SPACE = ("z", "y", "x")
 IMAGE_AXES = ("slice", "contrast", "z", "y", "x")
 
 

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from cs_imaging._arrays import Array, Shape
+from cs_imaging.data.axes import SPACE, arrange
 from cs_imaging.data.geometry import Geometry
+from cs_imaging.data.image import Image
 from cs_imaging.data.protocol import Protocol
 
 
@@ -29,6 +32,24 @@ class Slab:
     trajectory: Array | None = None
     calibration: Array | None = None
     maps: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class LazySlabs(Sequence[Slab]):
+    """`length` slabs, each made by `read(index)` when it is asked for, so that memory does not grow with their number.
+
+    A scan is sent to workers, so `read` must pickle: a `functools.partial` of a module's function does.
+    """
+
+    read: Callable[[int], Slab]
+    length: int
+
+    def __len__(self) -> int:
+        return self.length
+
+    def __getitem__(self, index: Any) -> Any:
+        chosen = range(self.length)[index]
+        return [self.read(each) for each in chosen] if isinstance(chosen, range) else self.read(chosen)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -96,3 +117,40 @@ class Scan:
     def image_grid(self) -> Shape:
         """The size of one slice or volume of the output."""
         return self.matrix or self.interpolated or self.grid
+
+    @property
+    def kspace_axes(self) -> tuple[str, ...]:
+        """The image's axes with `coil`: where the input array had it, or else before space (in BART's, after it)."""
+        axes = list(self.axes)
+        space = [index for index, name in enumerate(axes) if name in SPACE]
+        if self.coil_axis is not None:
+            axes.insert(self.coil_axis, "coil")
+        elif self.coils > 1:
+            axes.insert(space[-1] + 1 if self.cfl_shape else space[0], "coil")
+        return tuple(axes)
+
+    def map_axes(self, sets: int) -> tuple[str, ...]:
+        """The axes of this many sets of coil maps, as `--save-maps` writes them and `--maps` first tries them."""
+        axes = [name for name in self.kspace_axes if name not in ("time", "contrast")]
+        if sets > 1:
+            axes.insert(axes.index("coil") + 1 if self.cfl_shape and "coil" in axes else 0, "set")
+        return tuple(axes)
+
+    def maps_to_save(self, maps: Array) -> Image:
+        """From (set, coil, slice, *grid)."""
+        values = arrange(maps, ("set", "coil", "slice", *SPACE[-len(self.grid) :]), self.map_axes(len(maps)))
+        # BART keeps coils in dimension 3, sets in 4, and contrasts from there to 12.
+        sizes = self.cfl_shape and (*self.cfl_shape[:3], self.coils, len(maps), *[1] * 8, *self.cfl_shape[13:])
+        return Image(image=values, axes=self.map_axes(len(maps)), cfl_shape=sizes, protocol=self.protocol)
+
+    def kspace_to_save(self, kspace: Array) -> Image:
+        """From centred k-space, (contrast, coil, slice, *grid)."""
+        stack_axes = ("contrast", "coil", "slice", *SPACE[-len(self.grid) :])
+        return Image(
+            image=arrange(kspace, stack_axes, self.kspace_axes, self.frames),
+            axes=self.kspace_axes,
+            cfl_shape=self.cfl_shape and (*self.cfl_shape[:3], self.coils, *self.cfl_shape[4:]),
+            frames=self.frames,
+            time_step=self.time_step,
+            protocol=self.protocol,
+        )

@@ -33,7 +33,7 @@ class Stored(ABC):
     Attributes:
         name: What messages call it.
         axes: The names that the file itself gives its axes. One of length one may have none.
-        columns: For a table, the names of the entries along its last axis, in lower case.
+        time_step: The seconds from one frame to the next, if the file says.
         cfl_shape: For a BART file, the sizes in its header.
     """
 
@@ -41,7 +41,7 @@ class Stored(ABC):
     shape: Shape
     dtype: np.dtype[Any]
     axes: tuple[str | None, ...] | None = None
-    columns: tuple[str, ...] | None = None
+    time_step: float | None = None
     cfl_shape: Shape | None = None
 
     @property

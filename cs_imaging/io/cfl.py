@@ -17,7 +17,6 @@ from cs_imaging._arrays import Array, Shape
 from cs_imaging.data import Image, arrange
 from cs_imaging.data.stored import FileState, Index, OnDisk, Stored
 from cs_imaging.errors import InputError
-from cs_imaging.io.streams import created
 from cs_imaging.limits import parsing, size_text
 
 _TYPE = np.dtype("<c8")
@@ -192,7 +191,7 @@ def _write(values: Path, header: Path, array: Array, sizes: Shape) -> None:
             stored = np.ascontiguousarray(array.T, _TYPE)
         except FloatingPointError as error:
             raise InputError("the image is too large for BART's single precision. Write .npy instead.") from error
-    with created(values) as file:
+    with values.open("wb") as file:
         file.write(stored.reshape(-1).view(np.uint8).data)
-    with created(header) as file:
+    with header.open("wb") as file:
         file.write(f"# Dimensions\n{' '.join(map(str, sizes))}\n".encode())

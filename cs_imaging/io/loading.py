@@ -15,12 +15,11 @@ from cs_imaging.assembly.arrays.basis import with_basis
 from cs_imaging.assembly.arrays.calibration import with_calibration
 from cs_imaging.assembly.arrays.companions import amend
 from cs_imaging.assembly.arrays.readouts import cut_into_frames
-from cs_imaging.assembly.cameras import patterns
 from cs_imaging.assembly.options import SCAN_OPTIONS, Options, checked, require_only
 from cs_imaging.data import Image, Measurements, Scan
 from cs_imaging.data.stored import Stored, in_memory
 from cs_imaging.errors import InputError
-from cs_imaging.io import cfl, formats
+from cs_imaging.io import cfl, formats, patterns
 from cs_imaging.io.atomic import PathLike
 from cs_imaging.io.references import COMPANIONS, choose, holds, split_reference
 from cs_imaging.operators import Operator
@@ -58,6 +57,7 @@ def load(
     matrix: Size = None,
     fov: str | float | Sequence[float] | None = None,
     sensing: Companion = None,
+    shift: int | None = None,
     calibration: Companion = None,
     spokes: int | None = None,
     basis: Companion = None,
@@ -81,6 +81,7 @@ def load(
         fov: The field of view in millimetres, such as 220 or "220x180", for an array on a trajectory.
         sensing: The user's own matrix, dense or sparse, with a row for each measurement; a stack or a folder of
             patterns; a snapshot's masks; or any `Operator`. With it, `axes` names the image's axes.
+        shift: With a coded aperture's mask for `sensing`, how many pixels each band lies to the right of the last.
         calibration: The k-space of a separate calibration scan, from which the coil maps are estimated.
         spokes: Cut a continuous radial or spiral scan into frames of this many spokes, along a new axis `time`.
         basis: (contrast, k). The series lies in the span of its columns.
@@ -88,7 +89,7 @@ def load(
     """
     options = checked(axes=axes, variable=variable, mask=mask, maps=maps, trajectory=trajectory, sensing=sensing)
     options |= checked(units=units, matrix=matrix, calibration=calibration, spokes=spokes, basis=basis)
-    options |= checked(fov=fov, delay_correction=delay_correction)
+    options |= checked(fov=fov, shift=shift, delay_correction=delay_correction)
     loaded = _open(path, options, "measurements" if sensing is not None else "kspace")
     if isinstance(loaded, Image):
         raise meaning.not_kspace(os.fspath(path))
@@ -120,6 +121,7 @@ def from_array(
     matrix: Size = None,
     fov: str | float | Sequence[float] | None = None,
     sensing: Companion = None,
+    shift: int | None = None,
     calibration: Companion = None,
     spokes: int | None = None,
     basis: Companion = None,
@@ -128,7 +130,7 @@ def from_array(
     """`load` for an array in memory, which is never changed."""
     options = checked(axes=axes, mask=mask, maps=maps, trajectory=trajectory, units=units, matrix=matrix)
     options |= checked(sensing=sensing, calibration=calibration, spokes=spokes, basis=basis)
-    options |= checked(fov=fov, delay_correction=delay_correction)
+    options |= checked(fov=fov, shift=shift, delay_correction=delay_correction)
     loaded = _understood(in_memory(array, "the array"), _Arrays().resolve(options), "kspace")
     assert not isinstance(loaded, Image)
     return loaded
@@ -163,6 +165,7 @@ def _understood(stored: Stored, options: Options, role: str) -> Scan | Measureme
     loaded = meaning.as_source(stored, others) if role == "source" else meaning.as_measured(stored, others)
     if stored.cfl_shape and stored.axes and not isinstance(loaded, Measurements):  # BART has a dimension for time.
         loaded = replace(loaded, frames=loaded.frames or cfl.frames(stored.cfl_shape))
+    loaded = replace(loaded, time_step=loaded.time_step or stored.time_step)
     return _amended(loaded, for_scans, f"{stored.name}, which is not k-space")
 
 

@@ -26,8 +26,10 @@ def as_measured(stored: Stored, options: Options) -> Scan | Measurements:
     _require_values(stored)
     axes = options.get("axes")
     if "sensing" in options:
-        require_only(options, ("sensing", "axes", "matrix"), "measurements that have a --sensing matrix")
-        return sensing.read(stored, options["sensing"], axes=axes, matrix=options.get("matrix"))
+        require_only(options, ("sensing", "axes", "matrix", "shift"), "measurements that have a --sensing matrix")
+        return sensing.read(
+            stored, options["sensing"], axes=axes, matrix=options.get("matrix"), shift=options.get("shift")
+        )
     if "mask" in options and options.keys() <= {"mask", "axes"} and inpainting.is_picture(stored):
         return inpainting.read(stored, options["mask"], axes)
     axis = _pair_axis(stored, options)
