@@ -8,7 +8,7 @@ from cs_imaging.assembly.arrays.named import long_axes, visible_shape
 from cs_imaging.data.stored import Stored
 from cs_imaging.errors import InputError, unknown_name
 from cs_imaging.io.atomic import PathLike
-from cs_imaging.io.text.table import Table
+from cs_imaging.io.table import Table
 
 _MOST_LISTED = 12
 
