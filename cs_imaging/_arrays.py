@@ -16,6 +16,11 @@ _SAFE_SQUARES = (1e-25, 1e30)
 _LARGEST_PEAK = 1e120
 
 
+def namespace(array: Array) -> Any:
+    """The array's library, as the array API standard defines it."""
+    return array.__array_namespace__()
+
+
 def floating_type(dtype: DTypeLike) -> np.dtype[Any]:
     """The native type that data of this type is computed in: single precision stays single, the rest is double."""
     dtype = np.dtype(dtype)

@@ -16,9 +16,9 @@ from cs_imaging.errors import InputError, shape_text
 __all__ = ["Groups"]
 
 # Arrays from this size up go to compiled loops. Smaller ones would not repay the time that loading those takes.
-_COMPILED_FROM = 2**16
+_MIN_COMPILED_SIZE = 2**16
 # Adjacent entries of one group are taken together where such runs are this long on average.
-_SHORTEST_RUN = 8
+_MIN_MEAN_RUN = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,7 +153,7 @@ class Groups:
         return Groups(count * self.size, np.repeat(self.owners, count), members, 0, count * self.unpenalised)
 
     def extended(self, count: int) -> Groups:
-        """These groups, and after their entries this many more, each a group of its own."""
+        """These groups, followed by `count` more entries, each a group of its own."""
         owners = np.where(self.owners < self.count, self.owners, self.count + count)
         owners, added = np.append(owners, self.count + np.arange(count)), self.size + np.arange(count)
         members = None if self.members is None else np.append(self.members, added)
@@ -199,17 +199,13 @@ class Groups:
     def norms(self, x: ArrayLike) -> Array:
         """The Euclidean norm of each group, in the precision of `x`."""
         x = np.asarray(x)
-        if not self._is_compiled_for(x):
-            return np.sqrt(self.sums(np.square(np.abs(x), dtype=float))).astype(real_type(x.dtype), copy=False)
-        from cs_imaging._kernels import groups as kernels
+        if self._is_worth_a_kernel(x):
+            from cs_imaging._kernels.groups import group_energies
 
-        values, sums = _as_reals(x), np.zeros(self.count + 1)
-        if self._runs is None:
-            kernels.add_squares_of_entries(values, self.owners, sums)
+            energies = group_energies(x, self.owners, self._runs, self.count + 1)[:-1]
         else:
-            edges, owners = self._runs
-            kernels.add_squares_of_runs(values, edges * (values.size // self.size), owners, sums)
-        return np.sqrt(sums[:-1]).astype(values.dtype, copy=False)
+            energies = self.sums(np.square(np.abs(x), dtype=float))
+        return np.sqrt(energies).astype(real_type(x.dtype), copy=False)
 
     def expand(self, values: Array, unpenalised: float = 0) -> Array:
         """Give each entry its group's value, or else the value `unpenalised`, as a flat array."""
@@ -220,14 +216,11 @@ class Groups:
     def scale(self, x: Array, gains: Array) -> Array:
         """Multiply each group of `x` by its gain, keeping the shape and type of `x`."""
         gains = gains.astype(real_type(x.dtype), copy=False)
-        if not self._is_compiled_for(x) or self._runs is None or gains.shape != (self.count,):
+        if not self._is_worth_a_kernel(x) or gains.shape != (self.count,):
             return x * self.expand(gains, 1).reshape(x.shape)
-        from cs_imaging._kernels import groups as kernels
+        from cs_imaging._kernels.groups import scale_groups
 
-        (edges, owners), values, scaled = self._runs, _as_reals(x), np.empty(x.shape, x.dtype)
-        gains = np.append(gains, gains.dtype.type(1))
-        kernels.scale_runs(values, edges * (values.size // self.size), owners, gains, _as_reals(scaled))
-        return scaled
+        return scale_groups(x, self.owners, self._runs, np.append(gains, gains.dtype.type(1)))
 
     def keep_largest(self, x: Array, count: int) -> Array:
         """Zero all but the `count` groups of largest norm."""
@@ -237,18 +230,14 @@ class Groups:
             kept[np.argpartition(self.norms(x), first)[first:]] = True
         return self.scale(x, kept)
 
-    def _is_compiled_for(self, x: Array) -> bool:
-        return x.size == self.size >= _COMPILED_FROM and not self.overlapping and x.dtype == floating_type(x.dtype)
+    def _is_worth_a_kernel(self, x: Array) -> bool:
+        return x.size == self.size >= _MIN_COMPILED_SIZE and not self.overlapping and x.dtype == floating_type(x.dtype)
 
     @cached_property
     def _runs(self) -> tuple[Array, Array] | None:
         """The edges of the runs of adjacent entries that share a group, and their groups. None if runs are short."""
         starts = np.flatnonzero(np.diff(self.owners, prepend=-1))
-        return (np.append(starts, self.size), self.owners[starts]) if _SHORTEST_RUN * starts.size <= self.size else None
-
-
-def _as_reals(x: Array) -> Array:
-    return np.ravel(x).view(real_type(x.dtype))
+        return (np.append(starts, self.size), self.owners[starts]) if _MIN_MEAN_RUN * starts.size <= self.size else None
 
 
 def _whole_numbers(values: ArrayLike, what: str) -> Array:

@@ -1,1 +1,1 @@
-"""Compiled loops that know nothing of the rest of the package."""
+"""Compiled loops that know nothing of the rest of the package. `plain` defines what each of them computes."""

@@ -15,14 +15,12 @@ from numba import types
 from numba.core import cgutils
 
 from cs_imaging._arrays import Array
-from cs_imaging._kernels.code import LANES, Code
-from cs_imaging._kernels.compiling import inlined
-from cs_imaging._kernels.simd import interleave_high, interleave_low, intrinsic
+from cs_imaging._kernels.simd import LANES, Code, intrinsic
 
 WIDTH = LANES // 2
-# Each has straight code of its own. Beyond these, a butterfly's values no longer fit the registers.
+# Each radix has straight code of its own. Beyond these, a butterfly's values no longer fit the registers.
 _RADICES = range(2, 18)
-# The floats of one root of unity: its real part twice, and then its imaginary part with either sign.
+# The floats of one twiddle factor: its real part twice, and then its imaginary part with either sign.
 _ROOT = 4
 
 
@@ -57,29 +55,9 @@ def frequencies(n: int) -> Array:
     return np.arange(n).reshape((radices(n) or ())[::-1]).T.ravel()
 
 
-@inlined
-def transposed(upper: Any, lower: Any) -> Any:
-    """The columns of 8×8 complex numbers, from twice four rows: three riffles do it."""
-    return _riffle(_riffle(_riffle(upper + lower)))
-
-
-@inlined
-def _riffle(p: Any) -> Any:
-    return (
-        interleave_low(p[0], p[4]),
-        interleave_high(p[0], p[4]),
-        interleave_low(p[1], p[5]),
-        interleave_high(p[1], p[5]),
-        interleave_low(p[2], p[6]),
-        interleave_high(p[2], p[6]),
-        interleave_low(p[3], p[7]),
-        interleave_high(p[3], p[7]),
-    )
-
-
 @intrinsic
-def transform(typing: Any, work: Any, at: Any, plan: Any, back: Any) -> Any:
-    """Transform the packs that start at `at`, into the order of `frequencies`, or if `back` from that order.
+def transform(typing: Any, work: Any, at: Any, plan: Any, from_scrambled: Any) -> Any:
+    """Transform the packs that start at `at`, into the order of `frequencies`, or out of that order.
 
     Call it from a kernel itself: each function that does gets a copy, which takes seconds to compile.
     """
@@ -100,42 +78,46 @@ def transform(typing: Any, work: Any, at: Any, plan: Any, back: Any) -> Any:
     return types.void(work, types.intp, plan, types.boolean), generate
 
 
-def _generate(builder: Any, packs: Any, length: Any, passes: Any, count: Any, roots: Any, back: Any) -> None:
-    whole = length.type
+def _generate(builder: Any, packs: Any, length: Any, passes: Any, count: Any, roots: Any, from_scrambled: Any) -> None:
+    integer = length.type
     with cgutils.for_range(builder, count) as loop:
-        number = builder.select(back, builder.sub(builder.sub(count, whole(1)), loop.index), loop.index)
-        own = builder.gep(passes, [builder.mul(number, whole(3))])
-        radix, span, first = (builder.load(builder.gep(own, [whole(k)]), typ=whole) for k in range(3))
+        number = builder.select(from_scrambled, builder.sub(builder.sub(count, integer(1)), loop.index), loop.index)
+        own = builder.gep(passes, [builder.mul(number, integer(3))])
+        radix, span, first = (builder.load(builder.gep(own, [integer(k)]), typ=integer) for k in range(3))
         for size in _RADICES:
-            with builder.if_then(builder.icmp_signed("==", radix, whole(size))):
-                _generate_pass(builder, size, packs, builder.gep(roots, [first]), length, span, back)
+            with builder.if_then(builder.icmp_signed("==", radix, integer(size))):
+                _generate_pass(builder, size, packs, builder.gep(roots, [first]), length, span, from_scrambled)
     builder.ret_void()
 
 
-def _generate_pass(builder: Any, radix: int, packs: Any, table: Any, length: Any, span: Any, back: Any) -> None:
-    whole = span.type
-    gap = builder.mul(span, whole(LANES))
+def _generate_pass(
+    builder: Any, radix: int, packs: Any, table: Any, length: Any, span: Any, from_scrambled: Any
+) -> None:
+    integer = span.type
+    gap = builder.mul(span, integer(LANES))
     with (
-        cgutils.for_range_slice(builder, whole(0), length, builder.mul(span, whole(radix))) as (block, _),
+        cgutils.for_range_slice(builder, integer(0), length, builder.mul(span, integer(radix))) as (block, _),
         cgutils.for_range(builder, span) as loop,
     ):
-        first = builder.gep(packs, [builder.mul(builder.add(block, loop.index), whole(LANES))])
-        places = [builder.gep(first, [builder.mul(gap, whole(k))]) for k in range(radix)]
-        roots = builder.gep(table, [builder.mul(loop.index, whole(_ROOT * radix))])
-        turns = builder.icmp_signed(">", loop.index, whole(0))
-        values = _turned([Code.load(builder, place) for place in places], roots, builder.and_(turns, back))
-        values = _turned(_dft(values), roots, builder.and_(turns, builder.not_(back)))
+        first = builder.gep(packs, [builder.mul(builder.add(block, loop.index), integer(LANES))])
+        places = [builder.gep(first, [builder.mul(gap, integer(k))]) for k in range(radix)]
+        roots = builder.gep(table, [builder.mul(loop.index, integer(_ROOT * radix))])
+        is_twiddled = builder.icmp_signed(">", loop.index, integer(0))
+        values = _twiddled(
+            [Code.load(builder, place) for place in places], roots, builder.and_(is_twiddled, from_scrambled)
+        )
+        values = _twiddled(_dft(values), roots, builder.and_(is_twiddled, builder.not_(from_scrambled)))
         for value, place in zip(values, places, strict=True):
             value.store(place)
 
 
-def _turned(values: list[Code], roots: Any, condition: Any) -> list[Code]:
-    """Each value times its root, if the condition holds when the code runs."""
+def _twiddled(values: list[Code], roots: Any, condition: Any) -> list[Code]:
+    """Each value times its twiddle factor, if the condition holds when the code runs."""
     builder = values[0].builder
     slots = [cgutils.alloca_once_value(builder, value.pack) for value in values]
     with builder.if_then(condition):
         for k, value in enumerate(values[1:], 1):
-            real, imaginary = (Code.load_pair(builder, roots, _ROOT * k + part) for part in (0, 2))
+            real, imaginary = (Code.load_pair(builder, cgutils.gep(builder, roots, _ROOT * k + i)) for i in (0, 2))
             builder.store((value * real + value.swapped() * imaginary).pack, slots[k])
     return [Code(builder, builder.load(slot)) for slot in slots]
 

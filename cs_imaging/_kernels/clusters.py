@@ -3,20 +3,16 @@
 import numpy as np
 
 from cs_imaging._arrays import Array
-from cs_imaging._kernels.compiling import kernel, subroutine
+from cs_imaging._kernels import plain
+from cs_imaging._kernels.compiling import defined_by, kernel, subroutine
+from cs_imaging._kernels.plain import MAX_SAMPLES, POWER_ITERATIONS, TINY
 
-# A principal direction is found from at most this many of a cluster's points, in this many power iterations.
-_SAMPLES, _POWER_ITERATIONS = 96, 4
 
-
+@defined_by(plain.clustered)
 def clustered(features: Array, members: int) -> Array:
-    """An order of the rows in which each run of `members` is alike. Only the last run may be shorter.
-
-    Each cluster is cut near the median of its first principal direction, again and again (Sproull, 1991).
-    """
     count, length = features.shape
     order, keys = np.arange(count, dtype=np.int32), np.empty(count, np.float32)
-    pending, work = np.zeros((64, 2), np.intp), np.empty((_SAMPLES + 3, length), np.float32)
+    pending, work = np.zeros((64, 2), np.intp), np.empty((MAX_SAMPLES + 3, length), np.float32)
     _cut(np.ascontiguousarray(features, np.float32), members, order, keys, pending, work)
     return order
 
@@ -44,7 +40,7 @@ def _cut(features: Array, members: int, order: Array, keys: Array, pending: Arra
 
 @subroutine
 def _principal_direction(features: Array, rows: Array, work: Array) -> None:
-    """Leave it in `work[0]`."""
+    """The result is `work[0]`. The other rows hold the mean, the next direction and the samples."""
     direction, mean, following, count = work[0], work[1], work[2], min(len(rows), len(work) - 3)
     length, farthest = len(mean), np.float32(-1)
     for k in range(length):
@@ -63,7 +59,7 @@ def _principal_direction(features: Array, rows: Array, work: Array) -> None:
             farthest = energy
             for k in range(length):
                 direction[k] = sample[k]
-    for _ in range(_POWER_ITERATIONS):
+    for _ in range(POWER_ITERATIONS):
         for k in range(length):
             following[k] = 0
         for i in range(count):
@@ -72,7 +68,7 @@ def _principal_direction(features: Array, rows: Array, work: Array) -> None:
                 along += sample[k] * direction[k]
             for k in range(length):
                 following[k] += along * sample[k]
-        size = np.float32(1e-30)
+        size = np.float32(TINY)
         for k in range(length):
             size += abs(following[k])
         for k in range(length):
@@ -100,12 +96,9 @@ def _partition(keys: Array, order: Array, low: int, high: int, middle: int) -> N
             return
 
 
+@defined_by(plain.gather)
 @kernel
 def gather(image: Array, pixels: Array, counts: Array, centred: Array, means: Array) -> None:
-    """Split the flat image's values at `pixels` (cluster, pixel, member) into the members' mean and the rest.
-
-    A cluster has `counts` members, and zeros after them. The mean is multiplied by the root of that count.
-    """
     for cluster in range(len(pixels)):
         count = counts[cluster]
         for row in range(pixels.shape[1]):
@@ -122,9 +115,9 @@ def gather(image: Array, pixels: Array, counts: Array, centred: Array, means: Ar
             means[cluster, row] *= count**0.5
 
 
+@defined_by(plain.scatter)
 @kernel
 def scatter(centred: Array, means: Array, pixels: Array, counts: Array, image: Array) -> None:
-    """Add the adjoint of `gather` to the image. `means` is overwritten."""
     for cluster in range(len(pixels)):
         count = counts[cluster]
         for row in range(pixels.shape[1]):

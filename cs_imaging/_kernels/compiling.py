@@ -1,4 +1,4 @@
-"""How kernels are compiled and cached, and the aligned buffers that they work in."""
+"""How kernels are compiled and cached, when their plain forms run instead, and the buffers that they work in."""
 
 import ctypes
 import logging
@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial, wraps
-from typing import Any
+from typing import Any, TypeVar
 
 import numba
 import numpy as np
@@ -15,9 +15,10 @@ from numba.core.compiler import Compiler
 from numpy.typing import DTypeLike
 
 from cs_imaging._arrays import Array, Shape
-from cs_imaging.errors import InputError
 
 logger = logging.getLogger("cs_imaging")
+
+Form = TypeVar("Form", bound=Callable[..., Any])
 
 _CACHE_LINE = 64
 
@@ -42,8 +43,8 @@ def kernel(function: Callable[..., Any]) -> Any:
         compiled = _compiled(function, cache=True)
     except RuntimeError:  # numba found no writable folder
         return _compiled(function)
-    if compiled is function:
-        return _interpreted(function)
+    if compiled is function:  # NUMBA_DISABLE_JIT is set
+        return function
     # Before it reads its cache, numba imports its whole library, which takes 0.3 s. Only compiling needs that, and
     # the compiler has a context of its own.
     compiled.targetctx = compiled.targetctx.subtarget(refresh=lambda: None)
@@ -65,17 +66,22 @@ def _compile_despite_cache(compiled: Any, through_cache: Callable[..., Any], sig
     return compiled.overloads[signature].entry_point
 
 
-def _interpreted(function: Callable[..., Any]) -> Any:
-    """With compiling turned off, plain loops still run. Explicit vectors exist only in compiled code."""
+def is_compiled_for(array: Any) -> bool:
+    """The one switch between the kernels and their plain forms."""
+    return isinstance(array, np.ndarray) and not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
 
-    @wraps(function)
-    def run(*arguments: Any) -> Any:
-        try:
-            return function(*arguments)
-        except NotImplementedError:
-            raise InputError("this method's kernels must be compiled. Unset NUMBA_DISABLE_JIT.") from None
 
-    return run
+def defined_by(plain: Form) -> Callable[[Callable[..., Any]], Form]:
+    """A decorator: run the plain form instead, unless kernels are compiled for the first argument."""
+
+    def decorate(fused: Callable[..., Any]) -> Any:
+        @wraps(fused, updated=())
+        def run(array: Any, *arguments: Any, **keywords: Any) -> Any:
+            return (fused if is_compiled_for(array) else plain)(array, *arguments, **keywords)
+
+        return run
+
+    return decorate
 
 
 def subroutine(function: Callable[..., Any]) -> Any:

@@ -1,29 +1,20 @@
-"""For each reference patch, the most similar patches near it. A place is the flat index of a patch's first pixel."""
+"""Block matching. One pack holds a row of candidates, and a sorting network picks the nearest."""
 
 import numpy as np
 
 from cs_imaging._arrays import Array
-from cs_imaging._kernels.compiling import aligned_zeros, kernel
-from cs_imaging._kernels.simd import LANES, load, spread, store
-from cs_imaging._kernels.squares import least
+from cs_imaging._kernels import plain
+from cs_imaging._kernels.compiling import aligned_zeros, defined_by, kernel
+from cs_imaging._kernels.plain import RADIUS
+from cs_imaging._kernels.simd import LANES, Code, load, on_square, spread, store
 
-# Candidates lie up to this far away. One pack holds a row of them.
-RADIUS = LANES // 2
 _CANDIDATES = LANES * LANES
 # Bits of a float: all but its sign, and those of 2⁻¹²⁶ and 2¹²⁶. Distances are made ordinary numbers, even from NaN.
-_SIZE, _SMALLEST, _LARGEST = 0x7FFFFFFF, 0x00800000, 0x7E800000
+_MAGNITUDE, _SMALLEST, _LARGEST = 0x7FFFFFFF, 0x00800000, 0x7E800000
 
 
+@defined_by(plain.match)
 def match(planes: Array, references: Array, centres: Array, pixels: Array, members: Array) -> None:
-    """Fill `members` (reference, member) with places. A reference that is its own centre is among them.
-
-    Args:
-        planes: (channel, row, column), padded by `RADIUS` beyond every reference patch.
-        references: Their places.
-        centres: For each, the place around which to search.
-        pixels: The flat offsets of a patch's pixels from its place, in all channels.
-        members: The result.
-    """
     work = aligned_zeros((2, _CANDIDATES))
     image, width = planes.reshape(-1), planes.shape[-1]
     _match(image, width, references, centres, pixels, members, *work, work.view(np.int32).ravel())
@@ -58,13 +49,37 @@ def _match(
             store(distances, (row + 3) * LANES, d)
         # The candidate's number goes in the last byte of its distance, which breaks ties and survives the sorting.
         for candidate in range(_CANDIDATES):
-            size = min(np.int32(bits[candidate] & _SIZE), np.int32(_LARGEST)) + _SMALLEST
+            size = min(np.int32(bits[candidate] & _MAGNITUDE), np.int32(_LARGEST)) + _SMALLEST
             bits[candidate] = size & ~0xFF | candidate
         if centres[number] == reference:
             distances[RADIUS * (LANES + 1)] *= -1  # the reference comes first, even among equals
         for member in range(members.shape[1]):
             if member % LANES == 0:
-                least(distances, nearest)
+                _select_nearest(distances, 0, LANES, nearest, 0, LANES)
             candidate = bits[_CANDIDATES + member % LANES * LANES] & 0xFF
             members[number, member] = corner + (candidate >> 4) * width + (candidate & 15)
             distances[candidate] = np.inf
+
+
+def _least(rows: list[Code]) -> list[Code]:
+    """The 16 least values in rising order, down every column, by bitonic merges (Batcher, 1968)."""
+    rows = _sorted(rows)
+    for bit in 1, 2, 4, 8:
+        others = [row.permuted(lambda lane, bit=bit: lane ^ bit) for row in reversed(rows)]
+        rows = _merged([row.ordered(other)[0] for row, other in zip(rows, others, strict=True)])
+    return rows
+
+
+def _sorted(rows: list[Code]) -> list[Code]:
+    half = len(rows) // 2
+    return _merged(_sorted(rows[:half]) + _sorted(rows[half:])[::-1]) if half else rows
+
+
+def _merged(rows: list[Code]) -> list[Code]:
+    """Sort columns that rise and then fall."""
+    half = len(rows) // 2
+    pairs = [rows[k].ordered(rows[k + half]) for k in range(half)]
+    return _merged([low for low, _ in pairs]) + _merged([high for _, high in pairs]) if half else rows
+
+
+_select_nearest = on_square(_least)

@@ -1,8 +1,6 @@
-"""Shrinking the singular values of groups of patches, without a decomposition.
+"""Shrinking the singular values of groups of patches, and averaging the patches.
 
-A group is a matrix Y with a row for each member and a column for each pixel, less the members' mean. Multiplying it
-by (I − (I + YᵀY/τ)⁻¹)ⁿ multiplies each singular value s by (s² / (s² + τ))ⁿ. The same can be done from the left with
-YYᵀ, and the smaller of the two is taken.
+The gain of `plain.shrink` can be applied from the left with YYᵀ or from the right with YᵀY. The smaller is taken.
 """
 
 from functools import lru_cache
@@ -10,36 +8,14 @@ from functools import lru_cache
 import numpy as np
 
 from cs_imaging._arrays import Array
-from cs_imaging._kernels.compiling import aligned_zeros, inlined, kernel, subroutine
-from cs_imaging._kernels.simd import (
-    LANES,
-    QUAD,
-    add_quads,
-    load,
-    load_one,
-    load_quads,
-    spread,
-    store,
-    zip_high,
-    zip_low,
-)
-from cs_imaging._kernels.squares import invert
-
-# τ is at least this share of a group's energy, which keeps the inverse accurate in single precision.
-_SMALLEST_LEVEL = 2e-6
+from cs_imaging._kernels import plain, simd
+from cs_imaging._kernels.compiling import aligned_zeros, defined_by, inlined, kernel, subroutine
+from cs_imaging._kernels.plain import MIN_RELATIVE_LEVEL, TINY
+from cs_imaging._kernels.simd import LANES, QUAD, Code, add_quads, load, load_one, load_quads, spread, store
 
 
+@defined_by(plain.shrink)
 def shrink(planes: Array, members: Array, pixels: Array, level: float, squarings: int, sums: Array) -> None:
-    """Add each group's shrunk patches to `sums`, which is shaped like `planes`.
-
-    Args:
-        planes: (channel, row, column), with at least three more floats after any patch.
-        members: (group, member), from `match`. Their number is a multiple of `LANES`.
-        pixels: The flat offsets of a patch's pixels from its place, in all channels.
-        level: τ.
-        squarings: n is 2 to this power.
-        sums: The result.
-    """
     quads, used = _as_quads(tuple(pixels.tolist()))
     count, length = members.shape[1], used.size
     size = min(count, length)
@@ -49,9 +25,9 @@ def shrink(planes: Array, members: Array, pixels: Array, level: float, squarings
     _shrink(*arrays, np.float32(level), squarings)
 
 
+@defined_by(plain.average)
 @kernel
 def average(sums: Array, cover: Array, planes: Array, margin: int) -> None:
-    """Divide by the `cover`, within the margin. A pixel that no patch covers gets the mean of the nine around it."""
     for channel in range(len(sums)):
         for y in range(margin, len(cover) - margin):
             row, counts = sums[channel, y], cover[y]
@@ -123,7 +99,9 @@ def _shrink(
 def _filter(group: Array, out: Array, square: Array, count: int, length: int, level: float, squarings: int) -> None:
     gain, spare, size = square[0], square[1], min(count, length)
     if count < length:
-        _transpose(group, out, count, length)
+        for row in range(0, count, LANES):
+            for column in range(0, length, LANES):
+                simd.transpose_floats(group, row * length + column, length, out, column * count + row, count)
     tall = out if count < length else group
     _multiply(tall, 1, size, tall, gain, size, max(count, length), size)
     _wiener(gain, size, level, square[2])
@@ -132,39 +110,6 @@ def _filter(group: Array, out: Array, square: Array, count: int, length: int, le
         gain, spare = spare, gain
     left, right = (gain, group) if count < length else (group, gain)
     _multiply(left, size, 1, right, out, count, size, length)
-
-
-@inlined
-def _transpose(matrix: Array, out: Array, rows: int, columns: int) -> None:
-    """Zipping the first half of all the floats with the second moves a bit of their index from its top to its end."""
-    for row in range(0, rows, LANES):
-        for column in range(0, columns, LANES):
-            source, target = row * columns + column, column * rows + row
-            for i in range(4):
-                _zip_four(matrix, source + i * columns, 4 * columns, out, target + 4 * i * rows, rows)
-            for i in range(4):
-                _zip_four(out, target + i * rows, 4 * rows, out, target + i * rows, 4 * rows)
-            for i in range(4):
-                for j in range(i):
-                    one, other = target + (4 * i + j) * rows, target + (4 * j + i) * rows
-                    kept = load(out, one)
-                    store(out, one, load(out, other))
-                    store(out, other, kept)
-
-
-@inlined
-def _zip_four(source: Array, first: int, gap: int, target: Array, at: int, step: int) -> None:
-    a, b, c, d = (
-        load(source, first),
-        load(source, first + gap),
-        load(source, first + 2 * gap),
-        load(source, first + 3 * gap),
-    )
-    a, b, c, d = zip_low(a, c), zip_high(a, c), zip_low(b, d), zip_high(b, d)
-    store(target, at, zip_low(a, c))
-    store(target, at + step, zip_high(a, c))
-    store(target, at + 2 * step, zip_low(b, d))
-    store(target, at + 3 * step, zip_high(b, d))
 
 
 @inlined
@@ -189,7 +134,7 @@ def _wiener(gram: Array, size: int, level: float, identity: Array) -> None:
     energy = np.float32(0)
     for k in range(size):
         energy += gram[np.uintp(k * size + k)]
-    scale = 1 / max(level, _SMALLEST_LEVEL * float(energy), 1e-30)
+    scale = 1 / max(level, MIN_RELATIVE_LEVEL * float(energy), TINY)
     for i in range(0, size * size, LANES):
         store(gram, i, load(gram, i) * scale + load(identity, i))
     if size == LANES:
@@ -200,14 +145,26 @@ def _wiener(gram: Array, size: int, level: float, identity: Array) -> None:
         store(gram, i, load(identity, i) - load(gram, i))
 
 
+def _inverse(rows: list[Code]) -> list[Code]:
+    """`_invert` for 16×16, in registers."""
+    for k in range(LANES):
+        pivot = rows[k].with_lane(k, 1.0) / rows[k].permuted(lambda _, k=k: k)
+        rows = [row.with_lane(k, 0.0) - row.permuted(lambda _, k=k: k) * pivot for row in rows]
+        rows[k] = pivot
+    return rows
+
+
+_invert_square = simd.on_square(_inverse)
+
+
 @subroutine
 def _invert_small(gram: Array) -> None:
-    invert(gram, gram)
+    _invert_square(gram, 0, LANES, gram, 0, LANES)
 
 
 @inlined
 def _invert(gram: Array, size: int, identity: Array) -> None:
-    """By Gauss-Jordan elimination. No pivot is below 1."""
+    """By Gauss-Jordan elimination. No pivot is below 1, so rows are never exchanged."""
     for k in range(size):
         pivot = np.float32(1) / gram[np.uintp(k * size + k)]
         last = k // LANES * LANES + LANES  # the pack with column k goes last, since the others read that column

@@ -1,4 +1,4 @@
-"""Σ over coils of Sᴴ Fᴴ W F S x for a 2-D image, fused so that each coil's image stays in cache.
+"""The normal operator of 2-D SENSE, fused so that each coil's image stays in cache.
 
 Images are cut into strips of eight columns, with a pack for each row, which the butterflies transform as they lie.
 The inverse transform is the forward one between two conjugations.
@@ -9,8 +9,9 @@ import itertools
 import numpy as np
 
 from cs_imaging._arrays import Array
-from cs_imaging._kernels.butterflies import WIDTH, Plan, frequencies, plan, radices, transform, transposed
-from cs_imaging._kernels.compiling import aligned_empty, inlined, kernel
+from cs_imaging._kernels import plain
+from cs_imaging._kernels.butterflies import WIDTH, Plan, frequencies, plan, radices, transform
+from cs_imaging._kernels.compiling import aligned_empty, defined_by, inlined, kernel
 from cs_imaging._kernels.simd import (
     LANES,
     conjugate,
@@ -18,6 +19,7 @@ from cs_imaging._kernels.simd import (
     product,
     spread,
     store,
+    transpose_complex,
     zip_high,
     zip_low,
 )
@@ -25,16 +27,13 @@ from cs_imaging._kernels.simd import (
 _TILE = WIDTH * LANES
 
 
-class FusedNormal:
-    """The map for `maps` (set, coil, y, x) and `weights` (contrast, y, x), whose frequency zero is at index 0.
-
-    The images may be smaller than the weights, and are then padded with zeros. It acts on (set, contrast, y, x).
-    """
+class SenseNormal:
+    """`plain.SenseNormal`, with the maps and weights laid out once for the kernel."""
 
     def __init__(self, maps: Array, weights: Array) -> None:
         # If whole lines are sampled, the transform along them cancels. They are put across the strips.
         self.transposed = bool((weights == weights[:, :1]).all())
-        maps, weights = self._turned(maps), self._turned(weights)
+        maps, weights = self._oriented(maps), self._oriented(weights)
         self.maps = _strips(maps, np.complex64)
         self.lines = bool((weights == weights[..., :1]).all())
         weights = _scrambled(
@@ -45,19 +44,22 @@ class FusedNormal:
         self.weights = _strips(np.pad(weights, ((0, 0), (0, weights.shape[1] % 2), (0, 0))), np.float32)
 
     def __call__(self, x: Array) -> Array:
-        strips = _strips(self._turned(x.swapaxes(0, 1)), np.complex64)
+        strips = _strips(self._oriented(x.swapaxes(0, 1)), np.complex64)
         sums = aligned_empty(strips.shape)
         column = _TILE * -(-max(self.down.length, self.across.length) // WIDTH)
         work = aligned_empty((1 if self.lines else 1 + strips.shape[2], column + LANES))
         for image, weights, out in zip(strips, self.weights, sums, strict=True):
             _normal(image, self.maps, weights, out, self.lines, self.down, self.across, work)
         result = np.empty(x.shape, np.complex64)
-        for plain, cut in _matching_parts(self._turned(result.swapaxes(0, 1)), sums.view(np.complex64)):
-            plain[...] = cut
+        for pixels, cut in _matching_parts(self._oriented(result.swapaxes(0, 1)), sums.view(np.complex64)):
+            pixels[...] = cut
         return result
 
-    def _turned(self, images: Array) -> Array:
+    def _oriented(self, images: Array) -> Array:
         return images.swapaxes(-1, -2) if self.transposed else images
+
+
+normal_operator = defined_by(plain.SenseNormal)(SenseNormal)
 
 
 def _scrambled(weights: Array, axis: int, extent: int) -> Array:
@@ -79,20 +81,20 @@ def _strips(images: Array, dtype: type) -> Array:
     *others, rows, columns = images.shape
     strips = aligned_empty((*others, -(-columns // WIDTH), rows, WIDTH), dtype)
     strips[..., -1, :, :] = 0
-    for plain, cut in _matching_parts(images, strips):
-        cut[...] = plain
+    for pixels, cut in _matching_parts(images, strips):
+        cut[...] = pixels
     return strips.view(np.float32)
 
 
 def _matching_parts(images: Array, strips: Array) -> list[tuple[Array, Array]]:
     """Views of the same pixels in both layouts: the whole strips, and what is left."""
     whole, left = divmod(images.shape[-1], WIDTH)
-    plain = images[..., : whole * WIDTH].reshape(*images.shape[:-1], whole, WIDTH).swapaxes(-2, -3)
+    pixels = images[..., : whole * WIDTH].reshape(*images.shape[:-1], whole, WIDTH).swapaxes(-2, -3)
     cut = strips[..., :whole, :, :]
-    if whole and plain.dtype == cut.dtype and plain.strides[-1] == plain.itemsize:
-        row = np.dtype((np.void, WIDTH * plain.itemsize))  # which NumPy copies in one move
-        plain, cut = plain.view(row), cut.view(row)
-    return [(plain, cut), (images[..., whole * WIDTH :], strips[..., -1, :, :left])]
+    if whole and pixels.dtype == cut.dtype and pixels.strides[-1] == pixels.itemsize:
+        row = np.dtype((np.void, WIDTH * pixels.itemsize))  # which NumPy copies in one move
+        pixels, cut = pixels.view(row), cut.view(row)
+    return [(pixels, cut), (images[..., whole * WIDTH :], strips[..., -1, :, :left])]
 
 
 @kernel
@@ -105,11 +107,11 @@ def _normal(
     if lines:
         for strip in range(strips):
             for coil in range(coils):
-                _view(work, start, image, maps, coil, strip)
+                _apply_map(work, start, image, maps, coil, strip)
                 transform(work, start, down, False)
                 _weigh(work, weights[0])
                 transform(work, start, down, True)
-                _gather(work, start, maps, coil, strip, out)
+                _combine(work, start, maps, coil, strip, out)
         return
     for coil in range(coils + 1):
         # While a strip is in cache, one coil leaves it and the next enters.
@@ -117,19 +119,19 @@ def _normal(
             at = (1 + strip) * column
             if coil:
                 transform(work, at, down, True)
-                _gather(work, at, maps, coil - 1, strip, out)
+                _combine(work, at, maps, coil - 1, strip, out)
             if coil < coils:
-                _view(work, at, image, maps, coil, strip)
+                _apply_map(work, at, image, maps, coil, strip)
                 transform(work, at, down, False)
         for band in range(len(weights) * (coil < coils)):
             for strip in range(strips):
-                _transpose(work, (1 + strip) * column + band * _TILE, strip * _TILE)
+                transpose_complex(work, (1 + strip) * column + band * _TILE, LANES, work, strip * _TILE, LANES)
             _clear(work, strips * _TILE, column)
             transform(work, start, across, False)
             _weigh(work, weights[band])
             transform(work, start, across, True)
             for strip in range(strips):
-                _transpose(work, strip * _TILE, (1 + strip) * column + band * _TILE)
+                transpose_complex(work, strip * _TILE, LANES, work, (1 + strip) * column + band * _TILE, LANES)
 
 
 @inlined
@@ -139,7 +141,7 @@ def _clear(work: Array, first: int, last: int) -> None:
 
 
 @inlined
-def _view(work: Array, at: int, image: Array, maps: Array, coil: int, strip: int) -> None:
+def _apply_map(work: Array, at: int, image: Array, maps: Array, coil: int, strip: int) -> None:
     """Fill a column of `work` with what a coil sees of a strip."""
     for map_set in range(len(maps)):
         pixels, sensitivity = image[map_set, strip], maps[map_set, coil, strip]
@@ -158,19 +160,9 @@ def _weigh(work: Array, weights: Array) -> None:
 
 
 @inlined
-def _gather(work: Array, at: int, maps: Array, coil: int, strip: int, out: Array) -> None:
+def _combine(work: Array, at: int, maps: Array, coil: int, strip: int, out: Array) -> None:
     for map_set in range(len(maps)):
         pixels, sensitivity = out[map_set, strip], maps[map_set, coil, strip]
         for i in range(0, pixels.size, LANES):
             seen = conjugate(product(load(work, at + i), load(sensitivity, i)))
             store(pixels, i, load(pixels, i) + seen if coil else seen)
-
-
-@inlined
-def _transpose(work: Array, i: int, target: int) -> None:
-    upper = (load(work, i), load(work, i + LANES), load(work, i + 2 * LANES), load(work, i + 3 * LANES))
-    i += 4 * LANES
-    lower = (load(work, i), load(work, i + LANES), load(work, i + 2 * LANES), load(work, i + 3 * LANES))
-    columns = transposed(upper, lower)
-    for row in range(WIDTH):
-        store(work, target + row * LANES, columns[row])

@@ -1,26 +1,19 @@
 """Group shrinkage of an undecimated wavelet transform, from image to image.
 
-Each level runs down the image once, and keeps only the last few rows of its bands, in rings that stay in cache. What
-shrinkage removes is synthesised and taken off the image, so the coarsest smooth band is never needed.
+Each level runs down the image once, keeping only the last few rows of its bands, in ring buffers that stay in cache.
+What shrinkage removes is synthesised and taken off the image, so the coarsest smooth band is never needed.
 """
 
-import math
 from typing import Any
 
 import numpy as np
 
 from cs_imaging._arrays import Array, Shape
-from cs_imaging._kernels.compiling import aligned_zeros, inlined, kernel, subroutine
+from cs_imaging._kernels.compiling import aligned_zeros, inlined, is_compiled_for, kernel, subroutine
+from cs_imaging._kernels.plain import LOW_PASS, MIN_THRESHOLD, shrink_wavelet
 from cs_imaging._kernels.simd import LANES, load, minimum, power, spread, store
 
-_ROOT_3 = math.sqrt(3)
-# Low-pass filters, scaled for a tight frame.
-LOW_PASS = {
-    "haar": np.array([0.5, 0.5], np.float32),
-    "db2": np.array([1 + _ROOT_3, 3 + _ROOT_3, 3 - _ROOT_3, 1 - _ROOT_3], np.float32) / np.float32(8),
-}
 _ORIENTATIONS = 3
-_LEAST_THRESHOLD = 1e-12
 # The rings, in order: three for rows in passing, each orientation's energy, and then for each channel its
 # orientations and its two halves after the synthesis along rows.
 _ENERGIES, _CHANNELS, _PER_CHANNEL = 3, 6, 5
@@ -32,29 +25,27 @@ def reach(levels: int) -> int:
 
 
 class WaveletKernel:
-    """Shrinks padded planes of one shape in place. It holds its own work space, so each thread needs its own."""
+    """`plain.shrink_wavelet` for padded planes of one shape. It holds work space, so each thread needs its own."""
 
     def __init__(self, shape: Shape, levels: int) -> None:
         self.smooth = aligned_zeros((levels, *shape))
         # A row of a ring has a pack of zeros at each end, which is enough for the filters of four levels.
         self.rings = aligned_zeros((_CHANNELS + _PER_CHANNEL * shape[0], 2 << levels, shape[2] + 2 * LANES))
 
-    def __call__(self, planes: Array, wavelet: str, thresholds: Array, near: float, exponent: float) -> None:
-        """
-        Args:
-            planes: (channel, row, column), with a width that is a multiple of `LANES`.
-            wavelet: A key of `LOW_PASS`.
-            thresholds: For each level, from the finest.
-            near: A coefficient's energy is the mean square over channels, with this share from its 3×3 neighbours.
-            exponent: The gain is max(0, 1 − (threshold²/energy)^exponent), with a power that is linear between octaves.
-        """
-        scales = (np.maximum(np.asarray(thresholds, float), _LEAST_THRESHOLD) ** -2).astype(np.float32)
-        _shrink(planes, self.smooth, self.rings, LOW_PASS[wavelet], scales, np.float32(near), np.float32(exponent))
+    def __call__(
+        self, planes: Array, wavelet: str, thresholds: Array, neighbour_weight: float, exponent: float
+    ) -> None:
+        if not is_compiled_for(planes):
+            shrink_wavelet(planes, wavelet, thresholds, neighbour_weight, exponent)
+            return
+        low_pass = np.array(LOW_PASS[wavelet], np.float32)
+        scales = (np.maximum(np.asarray(thresholds, float), MIN_THRESHOLD) ** -2).astype(np.float32)
+        _shrink(planes, self.smooth, self.rings, low_pass, scales, np.float32(neighbour_weight), np.float32(exponent))
 
 
 @kernel
 def _shrink(
-    planes: Array, smooth: Array, rings: Array, low: Array, scales: Array, near: float, exponent: float
+    planes: Array, smooth: Array, rings: Array, low: Array, scales: Array, neighbour_weight: float, exponent: float
 ) -> None:
     """`smooth[level]` holds the next level's input, and then the change that the coarser levels make to it."""
     channels, rows, width = planes.shape
@@ -67,7 +58,9 @@ def _shrink(
             for channel in range(channels):
                 _analyse(taps, image[channel], smooth[level, channel], rings, channel, row, gap)
             for orientation in range(_ORIENTATIONS):
-                _keep_removed(rings, channels, width, orientation, row - gap, gap, scales[level], near, exponent)
+                _keep_removed(
+                    rings, channels, width, orientation, row - gap, gap, scales[level], neighbour_weight, exponent
+                )
             for channel in range(channels):
                 _synthesise(taps, image[channel], rings, channel, row - gap, gap, np.float32(level == 0))
     for level in range(len(scales) - 2, -1, -1):
@@ -148,26 +141,24 @@ def _keep_removed(
     row: int,
     gap: int,
     scale: float,
-    near: float,
+    neighbour_weight: float,
     exponent: float,
 ) -> None:
     """Leave in a row of one orientation's bands what shrinkage takes off them."""
     ring, column = _ENERGIES + orientation, _slot(rings, 2, 0, gap)
-    own, above, below = (
-        _slot(rings, ring, row, gap),
-        _slot(rings, ring, row - gap, gap),
-        _slot(rings, ring, row + gap, gap),
-    )
+    own = _slot(rings, ring, row, gap)
+    above, below = _slot(rings, ring, row - gap, gap), _slot(rings, ring, row + gap, gap)
     for i in range(0, width, LANES):
         store(rings, column + i, load(rings, above + i) + load(rings, own + i) + load(rings, below + i))
-    own_weight, near_weight = spread(scale * (1 - near) / channels), spread(scale * near / (9 * channels))
+    own_weight = spread(scale * (1 - neighbour_weight) / channels)
+    around_weight = spread(scale * neighbour_weight / (9 * channels))
     for i in range(0, width, LANES):
         around = load(rings, column + i - gap) + load(rings, column + i) + load(rings, column + i + gap)
-        energy = load(rings, own + i) * own_weight + around * near_weight
-        share = minimum(power(energy, -exponent), 1.0)
+        energy = load(rings, own + i) * own_weight + around * around_weight
+        removed = minimum(power(energy, -exponent), 1.0)
         for channel in range(channels):
             at = _slot(rings, _CHANNELS + _PER_CHANNEL * channel + orientation, row, gap) + i
-            store(rings, at, load(rings, at) * share)
+            store(rings, at, load(rings, at) * removed)
 
 
 @subroutine
@@ -196,12 +187,8 @@ def _synthesise(taps: Any, image: Array, rings: Array, channel: int, row: int, g
 def _add_smooth(taps: Any, smooth: Array, image: Array, rings: Array, gap: int) -> None:
     at = _slot(rings, 0, 0, gap)
     for row in range(len(image)):
-        a, b, c, d = (
-            _start(image, row + gap),
-            _start(image, row),
-            _start(image, row - gap),
-            _start(image, row - 2 * gap),
-        )
+        a, b = _start(image, row + gap), _start(image, row)
+        c, d = _start(image, row - gap), _start(image, row - 2 * gap)
         for i in range(0, image.shape[1], LANES):
             store(rings, at + i, _from_smooth(taps, smooth, a + i, b + i, c + i, d + i))
         for i in range(0, image.shape[1], LANES):

@@ -1,7 +1,6 @@
 """The orthonormal FFT. It does without SciPy's, which takes as long to import as a slice takes to recover."""
 
 import math
-import os
 
 import numpy as np
 
@@ -15,10 +14,10 @@ def fft(x: Array, axes: tuple[int, ...], inverse: bool = False) -> Array:
     """A new array, in the precision of `x`."""
     x = as_floating(x)
     are_planes = axes == (x.ndim - 2, x.ndim - 1) and math.prod(x.shape[-2:]) >= _FEWEST_PIXELS
-    if are_planes and x.dtype == np.complex64 and os.environ.get("NUMBA_DISABLE_JIT", "0") == "0":
+    if are_planes and x.dtype == np.complex64:
         from cs_imaging._kernels import fourier
 
         if fourier.fits(x.shape):
-            return fourier.planes(x, inverse)
+            return fourier.fft2(x, inverse)
     result = x.astype(complex_type(x.dtype), order="C")
     return (np.fft.ifftn if inverse else np.fft.fftn)(result, axes=axes, norm="ortho", out=result)

@@ -112,9 +112,9 @@ class Sense(Operator):
         weights = self.sampling.transfer_function
         if weights is None or self._sets.ndim != 4 or self.sampling.transfer_axes != (-2, -1):
             return None
-        from cs_imaging._kernels.sense import FusedNormal
+        from cs_imaging._kernels.sense import normal_operator
 
-        return FusedNormal(self._sets, weights.reshape(-1, *weights.shape[-2:]))
+        return normal_operator(self._sets, weights.reshape(-1, *weights.shape[-2:]))
 
 
 class Sensitivities(Sense):

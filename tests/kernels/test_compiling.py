@@ -9,6 +9,8 @@ import sys
 import numpy as np
 import pytest
 
+import cs_imaging as cs
+
 SOURCE = """
 from cs_imaging._kernels.compiling import kernel
 
@@ -63,9 +65,9 @@ def test_a_cached_kernel_does_not_wait_for_the_compilers_library(fresh, tmp_path
     assert run.stdout == "False\n", run.stderr
 
 
-def test_with_compiling_turned_off_there_is_one_line(root, tmp_path):
-    call = [sys.executable, "-m", "cs_imaging", "reconstruct", root / "data/phantom_undersampled.npy", "-o", "x.npy"]
-    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
-    run = subprocess.run(call, cwd=tmp_path, env=environment, capture_output=True, text=True)
-    assert (run.returncode, run.stderr.count("\n")) == (2, 1)
-    assert "Unset NUMBA_DISABLE_JIT" in run.stderr
+def test_with_compiling_turned_off_the_plain_forms_give_the_same_image(root, tmp_path, distance):
+    scan = root / "data/phantom_undersampled.npy"
+    call = [sys.executable, "-m", "cs_imaging", "reconstruct", scan, "-o", tmp_path / "x.npy"]
+    run = subprocess.run(call, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
+    assert 0 < distance(np.abs(np.load(tmp_path / "x.npy")), np.abs(cs.reconstruct(scan).image)) < 0.01
