@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from cs_imaging._arrays import Array
+from cs_imaging._display import png_uri
 from cs_imaging.report.contents import Contents, Row, grouped, setting_text
 from cs_imaging.report.figures import Scale
 from cs_imaging.report.scenes import PIXELS_IN_A_PAGE, Axis, Scene
@@ -42,6 +44,18 @@ class Case:
     def axes(self) -> list[Axis]:
         return [axis for axis in self.scene.axes if axis.length > 1]
 
+    def word_for(self, axis: Axis) -> str:
+        """A scan's contrasts are echoes, and a picture's are channels. Beside a grey bar, "contrast" would mislead."""
+        return axis.name if axis.name != "contrast" else "echo" if self.scene.white is None else "channel"
+
+    @property
+    def reference_name(self) -> str:
+        return next((row.label for row in self.rows if row.planes is self.reference), "Truth")
+
+    @cached_property
+    def mask(self) -> str | None:
+        return None if self.scene.mask is None else png_uri(self.scene.mask)
+
     @property
     def plotted(self) -> bool:
         return self.reference is not None and self.reference.ndim == 2
@@ -73,7 +87,7 @@ class Case:
                     views["error"] = [scale.error_map(plane) for plane in row.planes - reference]
                 if row.expected_error is not None:
                     views["expected"] = [scale.error_map(plane) for plane in row.expected_error]
-                yield Panel(row.label, _score(row), views)
+                yield Panel(row.label, _score(row) + ", the reference" * (row.planes is reference), views)
 
 
 def cases(contents: Contents) -> list[Case]:

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import re
 from typing import Any
 
 from cs_imaging import __version__
 from cs_imaging._display import data_uri, figures_html
-from cs_imaging._text import options_text, printable
+from cs_imaging._pages import render
+from cs_imaging._text import options_text
 from cs_imaging.report import figures, gallery, plots, summary, tables
 from cs_imaging.report.contents import Contents, grouped, row_warnings
 
@@ -22,10 +22,9 @@ def as_html(contents: Contents) -> str:
         for suffix, name in _DOWNLOADS.items()
     ]
     return _rendered(
-        "page.html",
+        "report.html",
         contents,
         methods=methods,
-        stem=_file_stem(contents.title),
         cases=cases,
         all_cases=len({row.trial for row in contents.rows}),
         curves=[figure and plots.svg_uri(figure) for figure in curves],
@@ -44,30 +43,6 @@ def as_notebook_html(contents: Contents) -> str:
     return _rendered("table.html", contents) + figures_html(shown)
 
 
-def _file_stem(title: str) -> str:
-    """
-    >>> _file_stem("tête 1.nii.gz"), _file_stem("..")
-    ('tête-1', 'input')
-    """
-    return re.sub(r"\W+", "-", re.sub(r"\.\w+(\.gz)?$", "", title)).strip("-") or "input"
-
-
 def _rendered(template: str, contents: Contents, **values: Any) -> str:
-    import jinja2
-
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("cs_imaging.report"),
-        autoescape=True,
-        finalize=_as_text,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    values |= {"contents": contents, "tables": summary.tables(contents), "row_warnings": row_warnings(contents.rows)}
-    return environment.get_template(template).render(values)
-
-
-def _as_text(value: Any) -> Any:
-    """Megabytes of pictures need not be looked at letter by letter."""
-    is_safe = hasattr(value, "__html__") or (isinstance(value, str) and value.isprintable())
-    return value if is_safe else printable(value)
+    warnings = row_warnings(contents.rows)
+    return render(template, contents=contents, tables=summary.tables(contents), row_warnings=warnings, **values)

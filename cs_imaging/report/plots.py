@@ -49,7 +49,7 @@ def convergence(rows: Sequence[Row], methods: Sequence[str]) -> Figure | None:
     longest = max(row["seconds"] for row in rows)
     by_time.set_xlim(0, 1.05 * longest)
     by_time.set_xticks(sorted({float(f"{share * longest:.1g}") for share in (0, 0.02, 0.1, 0.25, 0.5, 0.75)}))
-    for axes, label in (by_count, "Iteration"), (by_time, "Seconds"):
+    for axes, label in (by_count, "Iteration"), (by_time, "Seconds (square-root scale)"):
         axes.set_yscale("log")
         _dress(axes, label, "Relative change")
         for axis in axes.xaxis, axes.yaxis:

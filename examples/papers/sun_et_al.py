@@ -8,8 +8,8 @@ from tables import beside
 
 import cs_imaging as cs
 from cs_imaging import operators
+from cs_imaging.methods.lookup import find_solver
 from cs_imaging.solvers.loop import run
-from cs_imaging.solvers.registry import find_solver
 
 BASELINES = ("l1-admm", "ssnal", "p-shrinkage", "gmc", "l1-l2", "half-threshold", "aiht")
 BASES = ("l1", "l1-l2", "l2")

@@ -1,8 +1,3 @@
-"use strict";
-const all = (selector, within = document) => [...within.querySelectorAll(selector)];
-const one = (selector, within = document) => within.querySelector(selector);
-const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
-
 // The first click on a score puts the best on top. Rows with no value stay at the bottom.
 function sortBy(heading) {
   const table = heading.closest("table");
@@ -29,13 +24,30 @@ for (const heading of all("th")) {
   };
 }
 
+// Only the method's column stays in view when a wide table is scrolled, so it then repeats the row's setting.
+for (const table of all("table")) {
+  const rows = all("tbody tr", table);
+  const before = all("th", table).slice(0, one("th.name", table).cellIndex);
+  const varied = before.filter(({ cellIndex }) => new Set(rows.map((row) => row.cells[cellIndex].textContent)).size > 1);
+  for (const row of rows) {
+    const given = varied.filter(({ cellIndex }) => row.cells[cellIndex].textContent);
+    const words = given.map((heading) => `${heading.textContent.toLowerCase()} ${row.cells[heading.cellIndex].textContent}`);
+    one(".name", row).dataset.setting = words.join(", ");
+  }
+  const box = table.parentElement;
+  const mark = () => box.classList.toggle("overflowing", box.scrollWidth > box.clientWidth);
+  addEventListener("resize", mark);
+  mark();
+}
+
 // All that the reader has chosen. Pictures and controls are both drawn from it, so they cannot disagree.
-// Every view shows one window, whose top left corner is (x, y), as shares of the picture.
+// Every view shows one window, whose top left corner is (x, y), as fractions of the picture.
 const state = { setting: 0, zoom: 1, x: 0, y: 0, border: 50, left: null, right: null, planes: {}, ...history.state };
 for (const type of ["change", "pointerup", "keyup", "click", "dblclick"]) {
   addEventListener(type, () => history.replaceState(state, ""));
 }
 const current = () => all(".setting")[state.setting];
+const controls = () => all(".planes")[state.setting];
 const wipe = one(".wipe");
 
 function change(changes) {
@@ -49,6 +61,7 @@ function draw() {
   for (const parts of [".setting", ".curves", ".options"]) {
     all(parts).forEach((part, index) => (part.hidden = index !== state.setting));
   }
+  for (const part of all(".planes")) part.hidden = part !== controls() || !one(".plane", part);
   drawPlanes();
   drawPair();
   look({});
@@ -60,32 +73,30 @@ const placeOf = (slider) => state.planes[keyOf(slider)] ?? Number(slider.default
 // Planes are listed with the last axis running fastest.
 const planeAt = (sliders, place) => sliders.reduce((index, each) => index * (Number(each.max) + 1) + place(each), 0);
 
+// What the pictures show, such as "ratio 0.3" and "frame 2 of 4".
+function shownWords() {
+  const planes = all(".plane", controls()).map((slider) => `${slider.dataset.axis} ${slider.nextElementSibling.value}`);
+  return [current().dataset.name, ...planes].filter(Boolean);
+}
+
 function drawPlanes() {
-  const sliders = all(".plane", current());
-  const words = [current().dataset.name].filter(Boolean);
+  const sliders = all(".plane", controls());
   for (const slider of sliders) {
     slider.value = placeOf(slider);
     const label = slider.dataset.labels.split(";")[slider.value];
     slider.nextElementSibling.value = label;
     slider.setAttribute("aria-valuetext", label);
-    words.push(`${slider.dataset.axis} ${label}`);
   }
-  for (const heading of all(".shown", current())) heading.textContent = words.join(", ");
   const plane = planeAt(sliders, placeOf);
   for (const view of all(".view", current())) {
     all("img", view).forEach((image, index) => (image.hidden = index !== plane));
   }
   drawProfiles(sliders);
-  for (const tile of all(".tile", current())) {
-    const name = [document.body.dataset.stem, tile.closest("figure").dataset.name, tile.dataset.kind, ...words];
-    one("a", tile).download = name.join(" ").replace(/[^\p{L}\p{N}_.@]+/gu, "-") + ".png";
-    one("a", tile).href = one("img:not([hidden])", tile).src;
-  }
 }
 
 // One row of each frame, with time running down.
 function drawProfiles(sliders) {
-  const row = one(".row", current());
+  const row = one(".row", controls());
   if (!row) return;
   const series = sliders.find((slider) => "series" in slider.dataset);
   const [at, rows, frames] = [placeOf(row), Number(row.max) + 1, Number(series.max) + 1];
@@ -134,6 +145,11 @@ function look(changes) {
   one("#zoom").value = state.zoom;
   one("#magnification").value = state.zoom.toFixed(1) + "×";
   one("input", wipe).value = state.border;
+  const words = [...shownWords(), ...(state.zoom > 1 ? ["zoom " + one("#magnification").value] : [])];
+  for (const heading of all(".shown")) heading.textContent = words.join(", ");
+  // A side that the border has all but closed is not named.
+  one(".tag.left", wipe).hidden = state.border < 5;
+  one(".tag.right", wipe).hidden = state.border > 95;
 }
 
 function zoomAbout(wanted, across = 0.5, down = 0.5) {
@@ -144,12 +160,6 @@ function zoomAbout(wanted, across = 0.5, down = 0.5) {
 
 const pan = (across, down) => look({ x: state.x + across / state.zoom, y: state.y + down / state.zoom });
 const moveBorder = ([across]) => look({ border: 100 * across });
-
-// Where an event lies, as shares of an element's width and height.
-function under(event, element) {
-  const box = element.getBoundingClientRect();
-  return [(event.clientX - box.left) / box.width, (event.clientY - box.top) / box.height];
-}
 
 function onDrag(element, frame, move) {
   let last;
@@ -199,14 +209,22 @@ for (const side of ["left", "right"]) {
 const moveTo = (slider, place) => change({ planes: { ...state.planes, [keyOf(slider)]: place } });
 for (const slider of all(".plane, .row")) slider.oninput = () => moveTo(slider, slider.valueAsNumber);
 
-let player = null;
-for (const button of all(".play")) {
-  button.onclick = () => {
-    const advance = (slider) => slider && moveTo(slider, (placeOf(slider) + 1) % (Number(slider.max) + 1));
-    player = player ? clearInterval(player) : setInterval(() => advance(one("[data-series]", current())), 100);
-    all(".play").forEach((each) => each.setAttribute("aria-pressed", Boolean(player)));
+onPlay(() => {
+  const slider = one("[data-series]", controls());
+  if (slider) moveTo(slider, (placeOf(slider) + 1) % (Number(slider.max) + 1));
+});
+
+for (const tile of all(".tile")) {
+  one(".save", tile).onclick = () => {
+    const owner = tile.dataset.kind === "mask" ? [] : [tile.closest("figure").dataset.name];
+    savePicture(one("img:not([hidden])", tile).src, [...owner, tile.dataset.kind, ...shownWords()]);
   };
 }
+one("#copy").onclick = async ({ target }) => {
+  getSelection().selectAllChildren(one("#command"));
+  await navigator.clipboard.writeText(one("#command").textContent);
+  target.textContent = "Copied";
+};
 
 draw();
 addEventListener("pageshow", draw); // Only now are the pictures decoded, and the browser done with the controls.
