@@ -132,7 +132,7 @@ class Firefox(Browser):
         return self.client.screenshot(format="binary", full=False)
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def chromium(program, tmp_path_factory):
     """Playwright starts it with its background networking off."""
     executable = program("chromium")
@@ -141,7 +141,7 @@ def chromium(program, tmp_path_factory):
         yield Chromium(tmp_path_factory.mktemp("downloads"), browser.new_page(offline=True))
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def firefox(program, tmp_path_factory):
     """Playwright drives only its own build of Firefox, so the system's is driven by Marionette, on a free port."""
     executable, marionette = program("firefox-esr"), pytest.importorskip("marionette_driver.marionette")

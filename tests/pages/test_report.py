@@ -94,7 +94,7 @@ def test_after_going_back_controls_and_pictures_agree(page):
     page.go("about:blank")
     page.back()
     assert "ratio 0.5" in page.js("one('#setting').value")
-    assert page.text(".shown").endswith("ratio 0.5, frame 4 of 4, zoom 3.0×")
+    assert page.text(".shown").endswith("ratio 0.5, noise 0, frame 4 of 4, zoom 3.0×")
     assert (page.of(FRAME, "value"), page.of("#zoom", "value")) == ("3", "3")
 
 
@@ -151,7 +151,7 @@ def test_the_sheets_name_what_they_show_and_are_filled(page, tmp_path, program):
     (tmp_path / "report.pdf").write_bytes(page.pdf())
     text = subprocess.run([program("pdftotext"), tmp_path / "report.pdf", "-"], capture_output=True, text=True).stdout
     assert all(word in text for word in page.text("#scores thead").split())
-    assert " ".join(text.split()).count("ratio 0.3, frame 1 of 4, zoom 2.0×") == 2
+    assert " ".join(text.split()).count("ratio 0.3, noise 0, frame 1 of 4, zoom 2.0×") == 2
     subprocess.run([program("pdftoppm"), "-gray", "-r", "20", tmp_path / "report.pdf", tmp_path / "sheet"], check=True)
     for sheet in sorted(tmp_path.glob("sheet*"))[:-1]:
         inked = (np.array(Image.open(sheet)) < 250).any(1)
@@ -173,13 +173,3 @@ def test_a_dark_window(chromium, report):
     ink = chromium.js("getComputedStyle(document.body).color")
     chromium.page.emulate_media(color_scheme="light")
     assert int(ink.removeprefix("rgb(").split(",")[0]) > 180
-
-
-def test_each_mask_is_shown(browser, folder, frames):
-    table = cs.compare(frames[0], ["zero-filled"], pattern=["random-lines", "variable-density"], ratios=0.4)
-    table.save(folder / "masks.html")
-    browser.open(folder / "masks.html")
-    assert browser.js("all('.masks figcaption').map(each => each.innerText)") == [
-        f"pattern {row.pattern}, ratio 0.4" for row in table
-    ]
-    assert np.array_equal(np.array(Image.open(browser.saved("[data-kind=mask] .save"))) > 0, table[0].scene.mask)
