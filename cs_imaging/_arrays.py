@@ -37,12 +37,37 @@ def real_type(dtype: DTypeLike) -> np.dtype[Any]:
     return np.finfo(floating_type(dtype)).dtype
 
 
+def in_precision_of(array: Any, x: Array) -> Any:
+    """A dense or sparse array in the precision of `x`. Real stays real, and complex stays complex."""
+    return array.astype((complex_type if array.dtype.kind == "c" else real_type)(x.dtype), copy=False)
+
+
+class Constant:
+    """An operator's own array, converted once for each precision that the operator is applied in."""
+
+    def __init__(self, array: Any) -> None:
+        self.array = array
+        self._by_precision: dict[np.dtype[Any], Any] = {}
+
+    def like(self, x: Array) -> Array:
+        if (precision := real_type(x.dtype)) not in self._by_precision:
+            self._by_precision[precision] = in_precision_of(self.array, x)
+        return self._by_precision[precision]
+
+
 def as_floating(values: ArrayLike, what: str = "the data") -> Array:
     """The values as a native floating-point array, copied only if they are not one already."""
     array = np.asarray(values)
     if array.dtype.kind not in "biufc":
         raise InputError(f"{what} must be numbers, not {array.dtype}. Pass a numeric array.")
     return array.astype(floating_type(array.dtype), copy=False)
+
+
+def finite_copy(values: ArrayLike, what: str) -> Array:
+    """A private floating-point copy of an argument, which is refused if it holds NaN or infinity."""
+    array = as_floating(values, what).copy()
+    require_finite(array, what)
+    return array
 
 
 def require_finite(array: Array, what: str = "the data") -> None:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cs_imaging._arrays import Array, Shape, as_floating, complex_type, real_type, require_finite, require_squarable
+from cs_imaging._arrays import Array, Shape, complex_type, finite_copy, real_type, require_squarable
 from cs_imaging.errors import InputError, shape_text
 from cs_imaging.groups import Groups
 from cs_imaging.losses import LeastSquares, Loss, as_loss
@@ -208,12 +208,11 @@ def _read_only(array: Array) -> Array:
 
 def in_shape_of(values: ArrayLike, shape: Shape, what: str) -> Array:
     """A private copy in `shape`. Only a flat vector is reshaped: anything else could be a silent transposition."""
-    array = as_floating(values, what)
+    array = finite_copy(values, what)
     flat = min(np.squeeze(array).ndim, len(shape)) <= 1
     if array.shape != tuple(shape) and not (flat and array.size == math.prod(shape)):
         raise InputError(f"{what} is {shape_text(array.shape)}, but the operator needs {shape_text(shape)}.")
-    require_finite(array, what)
-    return _read_only(np.array(array, order="C").reshape(shape))
+    return _read_only(array.reshape(shape))
 
 
 def _for_each_column(

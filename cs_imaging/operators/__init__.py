@@ -8,10 +8,9 @@ from cs_imaging.operators.convolution import Convolution
 from cs_imaging.operators.differences import FiniteDifferences
 from cs_imaging.operators.elementary import ChannelGrouping, Diagonal, Identity
 from cs_imaging.operators.gaussian import Gaussian
-from cs_imaging.operators.hadamard import PartialHadamard
 from cs_imaging.operators.matrix import Matrix
 from cs_imaging.operators.nonuniform import NonuniformFourier
-from cs_imaging.operators.partial import Mask, PartialCosine, PartialFourier
+from cs_imaging.operators.partial import Mask, PartialCosine, PartialFourier, PartialHadamard
 from cs_imaging.operators.patches import Patches
 from cs_imaging.operators.sense import Sense, Sensitivities
 from cs_imaging.operators.stacks import PerChannel, Stack

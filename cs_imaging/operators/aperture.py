@@ -7,9 +7,14 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cs_imaging._arrays import Array, as_floating, require_finite, squared_modulus
+from cs_imaging._arrays import (
+    Array,
+    Constant,
+    as_floating,
+    finite_copy,
+    squared_modulus,
+)
 from cs_imaging.errors import InputError, shape_text
-from cs_imaging.operators._precision import Constant
 from cs_imaging.operators.base import Operator
 
 
@@ -17,9 +22,9 @@ class CodedAperture(Operator):
     """The sum of an image's planes, each times its mask: from (n, y, x) to (y, x).
 
     Args:
-        masks: (n, y, x), the share of the light that each pixel of each plane passes.
-        shift: Each masked plane lands this many pixels to the right of the one before, as behind a spectral camera's
-            prism, or to the left if negative. The snapshot is wider by (n − 1) times as many.
+        masks: (n, y, x), the transmission of each pixel of each plane.
+        shift: Each masked plane lands `shift` pixels to the right of the one before, as behind a spectral camera's
+            prism, or to the left if negative. The snapshot is wider by (n − 1)·|shift|.
 
     >>> CodedAperture([[[1, 0]], [[1, 1]]], shift=1)([[[1, 2]], [[10, 20]]])
     array([[ 1., 10., 20.]])
@@ -28,8 +33,7 @@ class CodedAperture(Operator):
     is_local = True
 
     def __init__(self, masks: ArrayLike, shift: int = 0) -> None:
-        self.masks = as_floating(masks, "the masks").copy()
-        require_finite(self.masks, "the masks")
+        self.masks = finite_copy(masks, "the masks")
         if self.masks.ndim < 3 or not self.masks.size:
             raise InputError(
                 f"the masks are {shape_text(self.masks.shape)}. Give one for each frame or band, as (n, y, x). "

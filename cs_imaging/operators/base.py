@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from numbers import Number
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,9 +20,17 @@ if TYPE_CHECKING:
 
     from cs_imaging.groups import Groups
 
-# Lanczos approaches the norm from below, and a step that is too long diverges: hence the margin.
+T = TypeVar("T")
+
+# An unknown norm is estimated by this number of Lanczos steps on AᴴA.
 _LANCZOS_STEPS = 30
+# Lanczos approaches the norm from below, and a gradient step that is too long diverges.
 _NORM_MARGIN = 1.005
+
+
+def lazy(method: Callable[[Any], T]) -> T:
+    """`cached_property`, typed so that it can override a declared attribute of `Operator`."""
+    return cast(T, cached_property(method))
 
 
 class Operator(ABC):
@@ -167,6 +176,8 @@ class Operator(ABC):
 
 
 class Adjoint(Operator):
+    """`operator.H`."""
+
     def __init__(self, operator: Operator) -> None:
         self.operator = operator
         self.in_shape, self.out_shape = operator.out_shape, operator.in_shape
@@ -204,7 +215,7 @@ class Product(Operator):
         self.is_local = left.is_local and right.is_local
         self.sums_channels = right.sums_channels or (left.sums_channels and right.is_local)
 
-    @cached_property
+    @lazy
     def pixel_mask(self) -> Array | None:
         if (kept := self.left.pixel_mask) is None or self.right.pixel_mask is None:
             return None
@@ -212,21 +223,21 @@ class Product(Operator):
             return self.right.pixel_mask
         return self.right.adjoint(kept.reshape(self.right.out_shape).astype(float)) != 0
 
-    @cached_property
+    @lazy
     def sample_weights(self) -> Array | None:
         return self.left.sample_weights
 
-    @cached_property
+    @lazy
     def groups(self) -> Groups | None:
         return self.left.groups
 
-    @cached_property
+    @lazy
     def guide(self) -> Array | None:
         if self.left.guide is None or not (self.right.is_isometry and self.right.is_coisometry):
             return None
         return self.right.adjoint(self.left.guide.reshape(self.right.out_shape))
 
-    @cached_property
+    @lazy
     def _is_one_coil(self) -> bool:
         left, right = self.left, self.right
         is_fourier = left.transfer_function is not None or (left.is_coisometry and left.dtype.kind == "c")
@@ -260,20 +271,16 @@ class Product(Operator):
         return norms.reshape(self.in_shape) * np.abs(factors)
 
     def stored_columns(self, indices: Array) -> Array | None:
-        if (factors := self.right.diagonal_factors()) is not None and (
-            columns := self.left.stored_columns(indices)
-        ) is not None:
-            return columns * factors.take(indices)
-        if (factors := self.left.diagonal_factors()) is not None and (
-            columns := self.right.stored_columns(indices)
-        ) is not None:
-            return factors.reshape(-1, 1) * columns
+        if (factors := self.right.diagonal_factors()) is not None:
+            return None if (columns := self.left.stored_columns(indices)) is None else columns * factors.take(indices)
+        if (factors := self.left.diagonal_factors()) is not None:
+            return None if (columns := self.right.stored_columns(indices)) is None else factors.reshape(-1, 1) * columns
         return None
 
 
 def _unchanged(name: str) -> Any:
     """A declared attribute of `self.operator`, read when it is first needed."""
-    return cached_property(lambda self: getattr(self.operator, name))
+    return lazy(lambda self: getattr(self.operator, name))
 
 
 class Scaled(Operator):
@@ -313,6 +320,24 @@ class Scaled(Operator):
 
     def diagonal_factors(self) -> Array | None:
         return None if (factors := self.operator.diagonal_factors()) is None else self.factor * factors
+
+
+def checked_shape(shape: Sequence[int] | int) -> Shape:
+    sizes = np.atleast_1d(shape)
+    if sizes.ndim != 1 or sizes.size == 0 or sizes.dtype.kind not in "iu" or sizes.min() < 1:
+        raise InputError("a shape must be whole numbers above zero. Pass one like (256, 256), or an array's .shape.")
+    return tuple(sizes.tolist())
+
+
+def checked_axes(axes: Sequence[int] | int | None, shape: Shape) -> tuple[int, ...]:
+    """The axes counted from the front and in order; all of them for None."""
+    if axes is None:
+        return tuple(range(len(shape)))
+    given = np.atleast_1d(axes).tolist()
+    valid = {axis % len(shape) for axis in given if isinstance(axis, int) and -len(shape) <= axis < len(shape)}
+    if not given or len(valid) != len(given):
+        raise InputError(f"{axes!r} are not distinct axes of shape {shape_text(shape)}. Give each axis's number once.")
+    return tuple(sorted(valid))
 
 
 def _shaped(vector: ArrayLike, shape: Shape) -> Array:

@@ -8,11 +8,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cs_imaging._arrays import Array, Shape, as_floating, require_finite
+from cs_imaging._arrays import Array, Constant, Shape, as_floating, finite_copy
 from cs_imaging.errors import InputError, shape_text
-from cs_imaging.operators._arguments import checked_shape
-from cs_imaging.operators._precision import Constant
-from cs_imaging.operators.base import Operator
+from cs_imaging.operators.base import Operator, checked_shape
 
 
 class Blocks(Operator):
@@ -32,8 +30,7 @@ class Blocks(Operator):
     """
 
     def __init__(self, matrix: ArrayLike, shape: Shape, block: int | Shape) -> None:
-        self.matrix = as_floating(matrix, "the matrix").copy()
-        require_finite(self.matrix, "the matrix")
+        self.matrix = finite_copy(matrix, "the matrix")
         self.in_shape = checked_shape(shape)
         self.block = _checked_block(block, self.in_shape)
         if self.matrix.ndim != 2 or self.matrix.shape[1] != math.prod(self.block) or not self.matrix.size:
@@ -69,10 +66,8 @@ class Blocks(Operator):
     @cached_property
     def _norm(self) -> float:
         """That of the first block, which is the fullest."""
-        patterns = self.matrix.reshape(-1, *self.block)[(slice(None), *self._inside[-len(self.block) :])].reshape(
-            len(self.matrix), -1
-        )
-        return float(np.linalg.norm(patterns, 2))
+        patterns = self.matrix.reshape(-1, *self.block)[:, *self._inside]
+        return float(np.linalg.norm(patterns.reshape(len(patterns), -1), 2))
 
     def _cut(self, image: Array) -> Array:
         """The image as (block, pixel)."""

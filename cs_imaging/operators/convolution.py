@@ -7,15 +7,28 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cs_imaging._arrays import Array, Shape, as_floating, complex_type, require_finite, squared_modulus
+from cs_imaging import remarks
+from cs_imaging._arrays import (
+    Array,
+    Constant,
+    Shape,
+    as_floating,
+    complex_type,
+    finite_copy,
+    middle,
+    norm,
+    squared_modulus,
+)
 from cs_imaging.errors import InputError, shape_text, unknown_name
-from cs_imaging.operators._arguments import checked_shape
-from cs_imaging.operators._precision import Constant
-from cs_imaging.operators.base import Operator
+from cs_imaging.operators.base import Operator, checked_shape
 
 BOUNDARIES = ("reflect", "periodic", "zero")
 # A blur is local if its kernel, without values under this fraction of the peak, spans at most half of the image.
 _TAIL = 0.01
+# A kernel of the image's size is in FFT order if over this fraction of its energy lies within n/4 of index 0.
+_CORNER_ENERGY = 0.9
+# Along a shorter axis, the corner cannot be told from the centre.
+_MIN_CORNER_LENGTH = 8
 
 
 class Convolution(Operator):
@@ -26,6 +39,7 @@ class Convolution(Operator):
 
     Args:
         kernel: The point spread function. It acts on the last axes, so (channel, y, x) is blurred a channel at a time.
+            One of the image's size whose weight lies around index 0 is taken to be in FFT order, and is centred.
         shape: The image's shape.
         boundary: What lies beyond the edges: `reflect`, the mirror image, which suits photographs; `periodic`, the
             opposite side; or `zero`. They are the modes `reflect`, `wrap` and `constant` of `scipy.ndimage.convolve`.
@@ -40,7 +54,7 @@ class Convolution(Operator):
         if boundary not in BOUNDARIES:
             raise unknown_name("boundary", boundary, BOUNDARIES)
         self.in_shape = self.out_shape = checked_shape(shape)
-        self.kernel, self.boundary = _checked_kernel(kernel, self.in_shape), boundary
+        self.kernel, self.boundary = _centred(_checked_kernel(kernel, self.in_shape), self.in_shape), boundary
         self._axes = tuple(axis for axis, length in enumerate(self.kernel.shape) if length > 1) or (0,)
         support = np.nonzero(np.abs(self.kernel) >= _TAIL * np.abs(self.kernel).max())
         self.is_local = all(2 * np.ptp(along) < length for along, length in zip(support, self.in_shape, strict=True))
@@ -133,8 +147,7 @@ class Convolution(Operator):
 
 def _checked_kernel(kernel: ArrayLike, shape: Shape) -> Array:
     """A private copy, with as many axes as the image."""
-    array = as_floating(kernel, "the kernel")
-    require_finite(array, "the kernel")
+    array = finite_copy(kernel, "the kernel")
     if not array.size or not 1 <= array.ndim <= len(shape):
         raise InputError(
             f"a kernel of {shape_text(array.shape)} does not fit an image of {shape_text(shape)}. "
@@ -145,4 +158,17 @@ def _checked_kernel(kernel: ArrayLike, shape: Shape) -> Array:
             f"the kernel acts on the last axes, and the last of {shape_text(shape)} looks like colours. "
             "Put those first, or pass kernel[..., None]."
         )
-    return array.reshape((1,) * (len(shape) - array.ndim) + array.shape).copy()
+    return array.reshape((1,) * (len(shape) - array.ndim) + array.shape)
+
+
+def _centred(kernel: Array, shape: Shape) -> Array:
+    """A kernel in FFT order, moved to the centre. No blur of the image's size has its weight in the corners."""
+    axes = [axis for axis, width in enumerate(kernel.shape) if width > 1]
+    if not axes or not all(kernel.shape[axis] == shape[axis] >= _MIN_CORNER_LENGTH for axis in axes):
+        return kernel
+    shifted = np.fft.fftshift(kernel, axes)
+    corners = shifted[middle(kernel.shape, tuple(n // 4 * 2 + 1 for n in kernel.shape))]
+    if norm(corners) ** 2 <= _CORNER_ENERGY * norm(kernel) ** 2:
+        return kernel
+    remarks.note("The kernel's weight lies around index 0, as in FFT order, so that was taken for its centre.")
+    return shifted

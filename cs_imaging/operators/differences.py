@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 
 from cs_imaging._arrays import Array, Shape, as_floating
 from cs_imaging.errors import InputError
 from cs_imaging.groups import Groups
-from cs_imaging.operators._arguments import checked_axes, checked_shape
-from cs_imaging.operators.base import Operator
+from cs_imaging.operators.base import Operator, checked_axes, checked_shape, lazy
 
 
 class FiniteDifferences(Operator):
@@ -61,7 +59,7 @@ class FiniteDifferences(Operator):
         largest = (2 * math.cos(math.pi / (2 * self.in_shape[axis])) for axis in self.axes)
         return math.hypot(*(weight * value for weight, value in zip(self.weights, largest, strict=True)))
 
-    @cached_property
+    @lazy
     def groups(self) -> Groups:
         block = [1 if axis in self.axes else length for axis, length in enumerate(self.in_shape)]
         return Groups.blocks(self.out_shape, (len(self.axes), *block))

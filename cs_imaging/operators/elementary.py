@@ -3,32 +3,49 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cs_imaging._arrays import Array, Shape, as_floating, complex_type, real_type, require_finite, squared_modulus
+from cs_imaging._arrays import (
+    Array,
+    Constant,
+    Shape,
+    as_floating,
+    finite_copy,
+    squared_modulus,
+)
 from cs_imaging.errors import InputError, shape_text
-from cs_imaging.operators._arguments import checked_axes, checked_shape
-from cs_imaging.operators.base import Operator
+from cs_imaging.operators.base import Operator, checked_axes, checked_shape
 
 
 class Reshape(Operator):
-    """The same entries in another shape, in C order."""
+    """The same entries in another shape, in C order. If an `order` is given, the axes are first transposed to it."""
 
     is_isometry = is_coisometry = is_local = True
 
-    def __init__(self, in_shape: Shape | int, out_shape: Shape | int) -> None:
+    def __init__(self, in_shape: Shape | int, out_shape: Shape | int, order: Sequence[int] | None = None) -> None:
         self.in_shape, self.out_shape = checked_shape(in_shape), checked_shape(out_shape)
         if math.prod(self.in_shape) != math.prod(self.out_shape):
             raise InputError(f"cannot reshape {shape_text(self.in_shape)} to {shape_text(self.out_shape)}.")
         self.pixel_mask = np.broadcast_to(True, self.in_shape)
+        self._order = list(order or range(len(self.in_shape)))
+        self._inverse_order = np.argsort(self._order).tolist()
+
+    def view(self, x: Array) -> Array:
+        """`forward`, without a copy where none is needed."""
+        return x.reshape(self.in_shape).transpose(self._order).reshape(self.out_shape)
+
+    def restored(self, y: Array) -> Array:
+        """`adjoint`, without a copy where none is needed."""
+        return y.reshape([self.in_shape[axis] for axis in self._order]).transpose(self._inverse_order)
 
     def forward(self, x: Array) -> Array:
-        return x.copy().reshape(self.out_shape)
+        return self.view(x).copy()
 
     def adjoint(self, y: Array) -> Array:
-        return as_floating(y).copy().reshape(self.in_shape)
+        return self.restored(as_floating(y)).copy()
 
 
 class Identity(Reshape):
@@ -47,8 +64,7 @@ class Diagonal(Operator):
     is_local = True
 
     def __init__(self, weights: ArrayLike, shape: Shape | None = None) -> None:
-        self.weights = as_floating(weights, "the weights").copy()
-        require_finite(self.weights, "the weights")
+        self.weights = finite_copy(weights, "the weights")
         self.in_shape = self.out_shape = checked_shape(self.weights.shape if shape is None else shape)
         try:
             np.broadcast_to(self.weights, self.in_shape)
@@ -57,16 +73,17 @@ class Diagonal(Operator):
             raise InputError(f"weights of shape {shapes}. Give one for each entry, or axes of length one.") from None
         self.is_isometry = self.is_coisometry = bool(np.all(np.abs(np.abs(self.weights) - 1) < 1e-14))
         self.pixel_mask = np.broadcast_to(self.weights != 0, self.in_shape)
+        self._weights = Constant(self.weights)
 
     def forward(self, x: Array) -> Array:
-        return x * self._in_precision_of(x)
+        return x * self._weights.like(x)
 
     def adjoint(self, y: Array) -> Array:
         y = as_floating(y)
-        return y * self._in_precision_of(y).conj()
+        return y * self._weights.like(y).conj()
 
     def normal(self, x: Array) -> Array:
-        return x * squared_modulus(self._in_precision_of(x))
+        return x * squared_modulus(self._weights.like(x))
 
     def norm(self) -> float:
         return float(np.abs(self.weights).max())
@@ -77,28 +94,15 @@ class Diagonal(Operator):
     def diagonal_factors(self) -> Array:
         return np.broadcast_to(self.weights, self.in_shape)
 
-    def _in_precision_of(self, x: Array) -> Array:
-        return self.weights.astype((complex_type if np.iscomplexobj(self.weights) else real_type)(x.dtype), copy=False)
 
-
-class ChannelGrouping(Operator):
+class ChannelGrouping(Reshape):
     """The permutation from an image with its channels along `axis` to a vector with each pixel's channels adjacent.
 
     >>> ChannelGrouping((2, 3))([[1, 2, 3], [10, 20, 30]])
     array([ 1., 10.,  2., 20.,  3., 30.])
     """
 
-    is_isometry = is_coisometry = is_local = True
-
     def __init__(self, shape: Shape, axis: int = 0) -> None:
-        self.in_shape = checked_shape(shape)
-        self.out_shape = (math.prod(self.in_shape),)
-        (self.axis,) = checked_axes(axis, self.in_shape)
-        self.pixel_mask = np.broadcast_to(True, self.in_shape)
-
-    def forward(self, x: Array) -> Array:
-        return np.moveaxis(x, self.axis, -1).flatten()
-
-    def adjoint(self, y: Array) -> Array:
-        pixels = self.in_shape[: self.axis] + self.in_shape[self.axis + 1 :]
-        return np.moveaxis(as_floating(y).reshape(*pixels, -1), -1, self.axis).copy()
+        shape = checked_shape(shape)
+        (self.axis,) = checked_axes(axis, shape)
+        super().__init__(shape, math.prod(shape), [*range(self.axis), *range(self.axis + 1, len(shape)), self.axis])

@@ -8,14 +8,13 @@ from numbers import Integral
 
 import numpy as np
 
-from cs_imaging._arrays import Array, Shape, as_floating, real_type
+from cs_imaging._arrays import Array, Constant, Shape, as_floating
 from cs_imaging.errors import InputError
-from cs_imaging.operators._arguments import checked_shape
-from cs_imaging.operators.base import Operator
+from cs_imaging.operators.base import Operator, checked_shape
 from cs_imaging.operators.matrix import Matrix
 
-# One full matrix is drawn up to this many entries (128 MB in double precision).
-_LARGEST_FULL_MATRIX = 2**24
+# One full matrix is drawn up to 2²⁴ entries (128 MB in double precision).
+_MAX_FULL_ENTRIES = 2**24
 # Wider blocks mix more pixels into each measurement; time per pixel grows in proportion.
 _BLOCK_COLUMNS = 1024
 
@@ -41,7 +40,7 @@ class Gaussian(Operator):
         self.in_shape, self.out_shape, self.seed = checked_shape(in_shape), (int(rows),), seed
         rows, columns = self.shape
         if block is None:
-            block = columns if rows * columns <= _LARGEST_FULL_MATRIX else _BLOCK_COLUMNS
+            block = columns if rows * columns <= _MAX_FULL_ENTRIES else _BLOCK_COLUMNS
         self.blocks = min(math.ceil(columns / block), rows)
         stream = _frozen_stream(seed)
         matrix = stream.standard_normal((math.ceil(rows / self.blocks), math.ceil(columns / self.blocks)))
@@ -59,14 +58,14 @@ class Gaussian(Operator):
         lost_energy = np.where(measured[block, -1], 0, matrix[-1, column] ** 2)
         weights = signs / np.sqrt(1 - lost_energy)
         self._slots, self._measured = block * width + column, np.flatnonzero(measured)
-        self._by_precision = {np.dtype(t): (matrix.astype(t), weights.astype(t)) for t in (np.float32, np.float64)}
+        self._matrix, self._weights = Constant(matrix), Constant(weights)
 
     def forward(self, x: Array) -> Array:
         if self._whole is not None:
             return self._whole.forward(x)
         if np.iscomplexobj(x):
             return self.forward(x.real) + 1j * self.forward(x.imag)
-        matrix, weights = self._by_precision[real_type(x.dtype)]
+        matrix, weights = self._matrix.like(x), self._weights.like(x)
         table = np.zeros((self.blocks, matrix.shape[1]), x.dtype)
         table.ravel()[self._slots] = weights * x.ravel()
         return (table @ matrix.T).take(self._measured)
@@ -77,7 +76,7 @@ class Gaussian(Operator):
             return self._whole.adjoint(y)
         if np.iscomplexobj(y):
             return self.adjoint(y.real) + 1j * self.adjoint(y.imag)
-        matrix, weights = self._by_precision[real_type(y.dtype)]
+        matrix, weights = self._matrix.like(y), self._weights.like(y)
         table = np.zeros((self.blocks, matrix.shape[0]), y.dtype)
         table.ravel()[self._measured] = y
         return (weights * (table @ matrix).take(self._slots)).reshape(self.in_shape)

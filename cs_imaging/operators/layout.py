@@ -5,25 +5,23 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
 from cs_imaging import remarks
-from cs_imaging._arrays import Array, Shape, as_floating
+from cs_imaging._arrays import Shape
 from cs_imaging.errors import InputError, shape_text, unknown_name
-from cs_imaging.operators.base import Operator
+from cs_imaging.operators.elementary import Reshape
 
 Axes = str | Sequence[str] | None
 
 # `set` is for the images that several sets of coil maps see. Like slices, they are independent.
 _ROLES = (("slice", "set"), ("time", "contrast"), ("z",), ("y",), ("x",))
 _NAMES = tuple(name for role in _ROLES for name in role)
-# Unnamed, the first or last of three axes is taken for the channels if it is no longer than this.
-_MOST_CHANNELS = 16
-# Up to this many are so surely colours or echoes that the guess is a note, and not a warning.
-_SURELY_CHANNELS = 4
+# Unnamed, the first or last of three axes is taken for the channels if its length is at most 16.
+_MAX_GUESSED_CHANNELS = 16
+# Up to 4 channels are surely colours or echoes, so the guess is a note. With more it is a warning.
+_MAX_SURE_CHANNELS = 4
 
 
-class Layout(Operator):
+class Layout(Reshape):
     """Rearranges an image as (set, channel, *grid). Sets are independent, and channels share their structure.
 
     Attributes:
@@ -31,36 +29,18 @@ class Layout(Operator):
         frames: The length of the `time` axis, if there is one. Time runs slowest along the channels.
     """
 
-    is_isometry = is_coisometry = is_local = True
-
     def __init__(self, shape: Shape, axes: Axes = None) -> None:
-        self.in_shape = tuple(shape)
-        self.axes = _guessed(self.in_shape) if axes is None else named_axes(axes, self.in_shape)
-        lengths = dict(zip(self.axes, self.in_shape, strict=True))
+        self.axes = _guessed(tuple(shape)) if axes is None else named_axes(axes, shape)
+        lengths = dict(zip(self.axes, shape, strict=True))
         if not {"y", "x"} <= set(lengths):
             raise InputError(f"this method needs an image, and the axes are {','.join(self.axes)}. Name a y and an x.")
-        self.pixel_mask = np.broadcast_to(True, self.in_shape)
         self.frames = lengths.get("time")
-        self._order = [self.axes.index(name) for name in _NAMES if name in lengths]
-        sizes = [math.prod(lengths.get(name, 1) for name in role) for role in _ROLES]
-        self.out_shape = tuple(sizes if "z" in lengths else sizes[:2] + sizes[3:])
-
-    def view(self, x: Array) -> Array:
-        """`forward`, without a copy where none is needed."""
-        return x.transpose(self._order).reshape(self.out_shape)
-
-    def restored(self, image: Array) -> Array:
-        """`adjoint`, without a copy where none is needed."""
-        return image.reshape([self.in_shape[axis] for axis in self._order]).transpose(np.argsort(self._order))
-
-    def forward(self, x: Array) -> Array:
-        return self.view(x).copy()
-
-    def adjoint(self, y: Array) -> Array:
-        return self.restored(as_floating(y)).copy()
+        roles = [role for role in _ROLES if role != ("z",) or "z" in lengths]
+        sizes = [math.prod(lengths.get(name, 1) for name in role) for role in roles]
+        super().__init__(shape, tuple(sizes), [self.axes.index(name) for name in _NAMES if name in lengths])
 
     def positions(self, *names: str) -> list[int]:
-        """Where those of these axes that the image has lie in it."""
+        """The indices of the image's axes that have one of these names."""
         return [index for index, name in enumerate(self.axes) if name in names]
 
 
@@ -83,9 +63,9 @@ def _guessed(shape: Shape) -> tuple[str, ...]:
             f"this method needs an image, and the unknown is {shape_text(shape)}. "
             "Give the operator the image's shape, as in Matrix(A, (64, 64)), or use group-l0."
         )
-    if len(shape) == 3 and shape[2] < shape[0] and shape[2] <= _MOST_CHANNELS:
+    if len(shape) == 3 and shape[2] < shape[0] and shape[2] <= _MAX_GUESSED_CHANNELS:
         axes: tuple[str, ...] = ("y", "x", "contrast")
-    elif len(shape) == 3 and shape[0] > _MOST_CHANNELS:
+    elif len(shape) == 3 and shape[0] > _MAX_GUESSED_CHANNELS:
         axes = ("z", "y", "x")
     else:
         axes = (
@@ -93,6 +73,6 @@ def _guessed(shape: Shape) -> tuple[str, ...]:
         )
     guessed = math.prod(length for name, length in zip(axes, shape, strict=True) if name not in ("y", "x"))
     if guessed > 1:
-        say = remarks.note if guessed <= _SURELY_CHANNELS else remarks.warn
+        say = remarks.note if guessed <= _MAX_SURE_CHANNELS else remarks.warn
         say(f"The axes of the {shape_text(shape)} image were guessed to be {','.join(axes)}. Name them with axes=.")
     return axes

@@ -7,7 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from cs_imaging._arrays import Array, Shape, as_floating, complex_type, real_type, require_finite
+from cs_imaging._arrays import (
+    Array,
+    Constant,
+    Shape,
+    as_floating,
+    in_precision_of,
+    require_finite,
+)
 from cs_imaging.errors import InputError, shape_text
 from cs_imaging.operators.base import Operator
 
@@ -25,7 +32,7 @@ class Matrix(Operator):
         self.in_shape, self.out_shape = (columns,) if in_shape is None else tuple(in_shape), (rows,)
         if math.prod(self.in_shape) != columns:
             raise InputError(f"a matrix of {columns} columns cannot act on shape {shape_text(self.in_shape)}.")
-        self._by_precision: dict[np.dtype[Any], Any] = {}
+        self._matrix = Constant(self.matrix)
 
     def forward(self, x: Array) -> Array:
         return self.times(x.ravel())
@@ -35,10 +42,10 @@ class Matrix(Operator):
 
     def times(self, columns: Array) -> Array:
         """The product with a flat vector, or with several side by side."""
-        return _multiply(self._in_precision_of(columns), columns)
+        return _multiply(self._matrix.like(columns), columns)
 
     def adjoint_times(self, columns: Array) -> Array:
-        return _multiply(self._in_precision_of(columns).T, columns.conj()).conj()
+        return _multiply(self._matrix.like(columns).T, columns.conj()).conj()
 
     def known_column_norms(self) -> Array:
         moduli = abs(self.matrix).astype(float)
@@ -47,12 +54,6 @@ class Matrix(Operator):
 
     def stored_columns(self, indices: Array) -> Array | None:
         return self.matrix.take(indices, axis=1) if isinstance(self.matrix, np.ndarray) else None
-
-    def _in_precision_of(self, vector: Array) -> Any:
-        dtype = (complex_type if self.matrix.dtype.kind == "c" else real_type)(vector.dtype)
-        if dtype not in self._by_precision:
-            self._by_precision[dtype] = self.matrix.astype(dtype, copy=False)
-        return self._by_precision[dtype]
 
 
 def _multiply(matrix: Any, vector: Array) -> Array:
@@ -78,8 +79,7 @@ class Foreign(Operator):
     def _apply(self, function: Any, vector: Array) -> Array:
         if self._declared_real and np.iscomplexobj(vector):  # a real operator may cast the imaginary part away
             return self._apply(function, vector.real.copy()) + 1j * self._apply(function, vector.imag.copy())
-        result = np.array(function(vector.ravel())).ravel()
-        return result.astype((complex_type if np.iscomplexobj(result) else real_type)(vector.dtype), copy=False)
+        return in_precision_of(np.array(function(vector.ravel())).ravel(), vector)
 
 
 def as_operator(A: Any) -> Operator:

@@ -1,37 +1,46 @@
-"""The Fourier transform at points off the grid, through finufft."""
+"""The non-uniform FFT (NUFFT), through finufft."""
 
 from __future__ import annotations
 
 import math
-from functools import cached_property, reduce
+from functools import reduce
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cs_imaging._arrays import Array, Shape, as_floating, complex_type, real_type, require_finite
+from cs_imaging._arrays import (
+    Array,
+    Shape,
+    as_floating,
+    complex_type,
+    real_type,
+    require_finite,
+)
 from cs_imaging.errors import InputError, shape_text
-from cs_imaging.operators._arguments import checked_shape
-from cs_imaging.operators.base import Operator
+from cs_imaging.operators.base import Operator, checked_shape, lazy
 
 # Relative accuracy, by the bytes of a complex number.
 _ACCURACY = {8: 1e-6, 16: 1e-11}
-# Density weights need not be accurate: more iterations flatten the spectrum a little more.
+# More iterations of the density compensation flatten the spectrum only a little more.
 _DENSITY_ITERATIONS = 8
+# The weights only precondition, so their NUFFTs can be rough.
 _DENSITY_ACCURACY = 1e-3
 # Measured gradients overshoot the edge of k-space a little. Far beyond it, the units are wrong.
-_FARTHEST = 0.6
+_MAX_FREQUENCY = 0.6
 
 
 class NonuniformFourier(Operator):
-    """Samples of the centred Fourier transform along a trajectory, on the scale of `PartialFourier`.
+    """The NUFFT: samples of the centred Fourier transform along a trajectory, on the scale of `PartialFourier`.
+
+    y_j = √(w_j/N) Σ_r x_r exp(−2πi k_j·r), for N pixels whose positions r are counted from index n // 2.
 
     Its normal operator is one convolution on a grid of twice the size (a Toeplitz embedding).
 
     Args:
         trajectory: (…, axis), in cycles per pixel (−0.5 to 0.5), with the axes in the image's order.
         shape: The image's: one to three axes.
-        weights: One for each sample, which is multiplied by its square root. See `density_weights`.
+        weights: w, the density compensation of each sample; default: 1. See `density_weights`.
 
     >>> NonuniformFourier([[0.0], [0.25]], (4,))(np.ones(4)).real.round(6) + 0
     array([2., 0.])
@@ -39,18 +48,13 @@ class NonuniformFourier(Operator):
 
     def __init__(self, trajectory: ArrayLike, shape: Shape, weights: ArrayLike | None = None) -> None:
         points, self.in_shape = as_floating(trajectory, "the trajectory"), checked_shape(shape)
-        if (
-            points.ndim < 2
-            or points.shape[-1] != len(self.in_shape)
-            or len(self.in_shape) > 3
-            or points.dtype.kind == "c"
-        ):
+        if points.ndim < 2 or not points.shape[-1] == len(self.in_shape) <= 3 or points.dtype.kind == "c":
             raise InputError(
                 f"a trajectory of {shape_text(points.shape)} does not fit an image of {shape_text(self.in_shape)}. "
                 "Give one real coordinate for each axis of the image, up to three, along the last axis."
             )
         require_finite(points, "the trajectory")
-        if (reach := np.abs(points).max(initial=0)) > _FARTHEST:
+        if (reach := np.abs(points).max(initial=0)) > _MAX_FREQUENCY:
             raise InputError(f"the trajectory reaches ±{reach:.3g}. Give it in cycles per pixel, from -0.5 to 0.5.")
         self.out_shape = points.shape[:-1]
         self._angles = 2 * np.pi * points.reshape(-1, len(self.in_shape)).T.astype(float, order="C")
@@ -77,7 +81,7 @@ class NonuniformFourier(Operator):
         return self._spread(y * self._factors, self.in_shape, _ACCURACY[dtype.itemsize]).astype(dtype, copy=False)
 
     def normal(self, x: Array) -> Array:
-        """It also takes several images, along further axes in front."""
+        """AᴴAx by Toeplitz embedding. It also takes several images, along further axes in front."""
         from scipy.fft import fft, ifft
 
         transfer = self._transfer_function(complex_type(x.dtype))
@@ -94,7 +98,7 @@ class NonuniformFourier(Operator):
     def dtype(self) -> np.dtype[Any]:
         return np.dtype(complex)
 
-    @cached_property
+    @lazy
     def transfer_function(self) -> Array:
         """AᴴA as a weight on each frequency of the zero-padded image, with frequency zero at index 0.
 
@@ -103,9 +107,9 @@ class NonuniformFourier(Operator):
         return self._transfer_function(self._precision)
 
     def density_weights(self) -> Array:
-        """Weights that bring the singular values close to 1 or 0, by the iteration of Pipe and Menon (1999).
+        """Density compensation weights, by the iteration of Pipe and Menon (1999).
 
-        They fall where samples crowd, and level off at about 1 where a sample stands alone.
+        They bring the singular values close to 1 or 0. They fall where samples crowd, and a lone sample's is about 1.
         """
         doubled = tuple(2 * n for n in self.in_shape)
         triangles = [((1 - np.abs(np.arange(-n, n)) / n) / n).astype(np.float32) for n in self.in_shape]

@@ -1,18 +1,48 @@
-"""Some of the coefficients of an orthonormal transform: pixels, Fourier or cosine."""
+"""Some of the coefficients of an orthonormal transform: pixels, Fourier, cosine or Walsh–Hadamard."""
 
 from __future__ import annotations
 
+import math
 from abc import abstractmethod
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cs_imaging._arrays import Array, as_floating
-from cs_imaging.operators._arguments import checked_axes, checked_mask
-from cs_imaging.operators._fft import fft
-from cs_imaging.operators.base import Operator
+from cs_imaging._arrays import Array, as_floating, complex_type
+from cs_imaging.errors import InputError
+from cs_imaging.operators.base import Operator, checked_axes, lazy
+
+# Smaller planes do not repay the time that it takes to load the compiled FFT.
+_MIN_COMPILED_PIXELS = 2**13
+# The Hadamard transform is a Kronecker product of small ones. Larger factors mean fewer passes, with more arithmetic.
+_MAX_HADAMARD_FACTOR = 32
+
+
+def fft(x: Array, axes: tuple[int, ...], inverse: bool = False) -> Array:
+    """The orthonormal FFT, as a new array. It avoids SciPy's, which takes as long to import as a slice to recover."""
+    x = as_floating(x)
+    are_planes = axes == (x.ndim - 2, x.ndim - 1) and math.prod(x.shape[-2:]) >= _MIN_COMPILED_PIXELS
+    if are_planes and x.dtype == np.complex64:
+        from cs_imaging._kernels import fourier
+
+        if fourier.fits(x.shape):
+            return fourier.fft2(x, inverse)
+    result = x.astype(complex_type(x.dtype), order="C")
+    return (np.fft.ifftn if inverse else np.fft.fftn)(result, axes=axes, norm="ortho", out=result)
+
+
+def along_varying_axes(weights: Array, axes: Sequence[int]) -> tuple[Array, tuple[int, ...]]:
+    """Those of `axes` along which frequency weights vary, and the weights cut to length 1 along the others.
+
+    Along an axis where they are constant, such as a fully sampled readout, a transform and its inverse cancel.
+    """
+    for axis in axes:
+        if np.all(weights == (first := weights.take([0], axis))):
+            weights = first
+    return weights, tuple(axis for axis in axes if weights.shape[axis] > 1)
 
 
 class PartialTransform(Operator):
@@ -25,9 +55,10 @@ class PartialTransform(Operator):
     is_coisometry = True
 
     def __init__(self, mask: ArrayLike, axes: Sequence[int] | None = None) -> None:
-        self.mask = checked_mask(mask)
+        self.mask = _checked_mask(mask)
         self.axes = checked_axes(axes, self.mask.shape)
         self.in_shape, self.out_shape = self.mask.shape, (int(np.count_nonzero(self.mask)),)
+        self.transfer_axes = tuple(axis - self.mask.ndim for axis in self.axes)
         self.is_isometry = self.out_shape[0] == self.mask.size
 
     @abstractmethod
@@ -68,16 +99,11 @@ class PartialTransform(Operator):
 
     @cached_property
     def _projection(self) -> tuple[tuple[int, ...], Array]:
-        """The axes that AᴴA has to transform, and its mask. Where the mask is constant, the two transforms cancel."""
-        mask, varying = self.mask, []
-        for axis in self.axes:
-            first = mask.take([0], axis)
-            if np.all(mask == first):
-                mask = first
-            else:
-                mask = mask.take(np.argsort(self._order(self.in_shape[axis])), axis)
-                varying.append(axis)
-        return tuple(varying), mask
+        """The axes that AᴴA has to transform, and its mask, in the order of `_transform`."""
+        mask, axes = along_varying_axes(self.mask, self.axes)
+        for axis in axes:
+            mask = mask.take(np.argsort(self._order(self.in_shape[axis])), axis)
+        return axes, mask
 
 
 class Mask(PartialTransform):
@@ -87,7 +113,7 @@ class Mask(PartialTransform):
 
     def __init__(self, mask: ArrayLike) -> None:
         super().__init__(mask)
-        self.axes, self.pixel_mask = (), self.mask
+        self.axes, self.transfer_axes, self.pixel_mask = (), (), self.mask
 
     def forward(self, x: Array) -> Array:
         return x.take(self._positions)
@@ -119,7 +145,7 @@ class PartialFourier(PartialTransform):
 
     def adjoint(self, y: Array) -> Array:
         y = as_floating(y)
-        return super().adjoint(y * np.conjugate(self._centring, dtype=np.result_type(y.dtype, np.complex64)))
+        return super().adjoint(y * np.conjugate(self._centring, dtype=complex_type(y.dtype)))
 
     def _transform(self, x: Array, axes: tuple[int, ...]) -> Array:
         return fft(x, axes)
@@ -131,14 +157,11 @@ class PartialFourier(PartialTransform):
         return (np.arange(length) - length // 2) % length
 
     def normal(self, x: Array) -> Array:
-        return super().normal(x).astype(np.result_type(x.dtype, np.complex64), copy=False)
+        return super().normal(x).astype(complex_type(x.dtype), copy=False)
 
-    @cached_property
-    def transfer_axes(self) -> tuple[int, ...]:
-        return tuple(axis - self.mask.ndim for axis in self.axes)
-
-    @cached_property
+    @lazy
     def transfer_function(self) -> Array:
+        """AᴴA as a weight on each frequency, with frequency zero at index 0."""
         return np.fft.ifftshift(self.mask, self.axes)
 
     @cached_property
@@ -148,8 +171,8 @@ class PartialFourier(PartialTransform):
         indices = np.nonzero(self.mask)
         for axis in self.axes:
             length = self.in_shape[axis]
-            turns = self._order(length) * (length // 2) % length / length
-            phase *= np.exp(2j * np.pi * turns)[indices[axis]]
+            cycles = self._order(length) * (length // 2) % length / length
+            phase *= np.exp(2j * np.pi * cycles)[indices[axis]]
         return phase
 
 
@@ -168,3 +191,76 @@ class PartialCosine(PartialTransform):
         from scipy.fft import idctn
 
         return idctn(coefficients, axes=axes, norm="ortho", overwrite_x=True)
+
+
+class PartialHadamard(PartialTransform):
+    """The coefficients at `mask` of the orthonormal Walsh–Hadamard transform, as a flat vector.
+
+    They are in sequency order: along an axis, pattern k changes sign k times. `axes` are the axes to transform;
+    default: all.
+
+    An axis whose length is not a power of two is cut into runs that are (352 = 256 + 64 + 32). Each run has its own
+    patterns, and all are ordered by sign changes per pixel. Unlike padding, that keeps the transform orthonormal, with
+    as many patterns as pixels.
+    """
+
+    def _transform(self, x: Array, axes: tuple[int, ...]) -> Array:
+        if np.iscomplexobj(x):
+            return self._transform(x.real, axes) + 1j * self._transform(x.imag, axes)
+        for axis in axes:
+            lines = x.reshape(math.prod(x.shape[:axis]), x.shape[axis], -1)
+            runs = np.split(lines, np.cumsum(_runs(x.shape[axis]))[:-1], axis=1)
+            x = np.concatenate([_natural_order_transform(run) for run in runs], axis=1).reshape(x.shape)
+        return x
+
+    def _invert(self, coefficients: Array, axes: tuple[int, ...]) -> Array:
+        return self._transform(coefficients, axes)  # in natural order the matrix is its own inverse
+
+    def _order(self, length: int) -> Array:
+        return np.argsort(np.concatenate([_sign_changes(run) / run for run in _runs(length)]), kind="stable")
+
+
+def _runs(length: int) -> list[int]:
+    return [1 << bit for bit in reversed(range(length.bit_length())) if length >> bit & 1]
+
+
+def _sign_changes(length: int) -> Array:
+    """The number of sign changes in each row of Sylvester's matrix."""
+    changes = np.zeros(1, int)
+    while changes.size < length:
+        changes = np.stack([changes, 2 * changes.size - 1 - changes], axis=1).ravel()
+    return changes
+
+
+def _natural_order_transform(lines: Array) -> Array:
+    """Sylvester's matrix applied along the middle of three axes, whose length is a power of two."""
+    shape = lines.shape
+    _, remaining, stride = shape
+    while remaining > 1:
+        size = min(remaining, _MAX_HADAMARD_FACTOR)
+        factor = _sylvester(size, lines.dtype)
+        lines = lines.reshape(-1, size) @ factor if stride == 1 else factor @ lines.reshape(-1, size, stride)
+        remaining, stride = remaining // size, stride * size
+    return lines.reshape(shape)
+
+
+@cache
+def _sylvester(size: int, dtype: np.dtype[Any]) -> Array:
+    matrix = np.ones((1, 1))
+    while len(matrix) < size:
+        matrix = np.block([[matrix, matrix], [matrix, -matrix]])
+    return (matrix / math.sqrt(size)).astype(dtype)
+
+
+def _checked_mask(mask: ArrayLike) -> Array:
+    """A private Boolean copy. Weights and lists of indices are refused, as either would be silently misread."""
+    array = np.asarray(mask)
+    if array.ndim == 0 or array.size == 0 or array.dtype.kind not in "biufc":
+        raise InputError("a mask is an array of the image's shape, true where a sample is taken. Pass one.")
+    sampled = np.array(array != 0, order="C")
+    if array.dtype.kind != "b" and np.any(array[sampled] != array[sampled][:1]):
+        raise InputError(
+            "a mask has two values, such as 0 and 1, but this one has more. Pass `mask > 0` if you meant it."
+        )
+    sampled.flags.writeable = False
+    return sampled

@@ -8,17 +8,23 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cs_imaging import _threads
-from cs_imaging._arrays import Array, Shape, as_floating, complex_type, require_finite
+from cs_imaging._arrays import (
+    Array,
+    Constant,
+    Shape,
+    as_floating,
+    complex_type,
+    finite_copy,
+)
 from cs_imaging.errors import InputError, shape_text
 from cs_imaging.groups import Groups
-from cs_imaging.operators.base import Operator
+from cs_imaging.operators.base import Operator, lazy
 from cs_imaging.operators.layout import Axes, Layout
 from cs_imaging.operators.rotation import Rotation
 
@@ -26,13 +32,13 @@ T = TypeVar("T")
 
 # The default patch by the number of axes that it spans, time first. Larger ones gain nothing.
 _PATCH = {2: (4, 4), 3: (2, 3, 3), 4: (2, 2, 2, 2)}
-# Patches are compared without this share of their mean: the same edge at another brightness is nearly as good.
+# Clustering compares patch − 0.7·mean(patch): the same edge at another brightness is nearly as good a match.
 _MEAN_REMOVED = 0.7
-# And by their position, at this cost for a pixel's distance, as a share of a bright pixel.
+# It also compares positions. A distance of one pixel counts as a difference of 0.001 times a bright pixel.
 _POSITION_WEIGHT = 0.001
-# This many principal channels decide which patches are alike.
+# Only the first principal channels are compared. The others hold little but noise.
 _GUIDING_CHANNELS = 3
-# Threads take this many parts of the clusters. It is fixed, so that the rounding does not depend on their number.
+# The clusters are split into tasks for threads. Their number is fixed, so that rounding does not depend on the threads.
 _PARTS = 4
 
 
@@ -62,8 +68,7 @@ class Patches(Operator):
     def __init__(
         self, guide: ArrayLike, axes: Axes = None, *, patch: int | Sequence[int] | None = None, members: int = 32
     ) -> None:
-        self.guide = as_floating(guide, "the guide").copy()
-        require_finite(self.guide, "the guide")
+        self.guide = finite_copy(guide, "the guide")
         self.in_shape, self._layout = self.guide.shape, Layout(self.guide.shape, axes)
         frames, space = self._layout.frames or 1, self._layout.out_shape[2:]
         self._grid = (frames, *space) if frames > 1 else space
@@ -82,14 +87,14 @@ class Patches(Operator):
         self._table_shape = (*planes.shape[:2], clusters, rows, members)
         self.out_shape = (math.prod(self._table_shape[:-1]) * (members + 1),)
         self._pixels = [self._clustered_pixels(channels) for channels in planes]
-        self._axes = {planes.dtype: self._principal_axes(planes)}
+        self._axes = Constant(self._principal_axes(planes))
 
     def forward(self, x: Array) -> Array:
         from cs_imaging._kernels.clusters import gather
 
         planes = self._flat(self._rotation.turned(self._layout.view(x))) * math.prod(self.patch) ** -0.5
         coefficients = np.empty(self.out_shape, planes.dtype)
-        (details, means), axes = self._tables(coefficients), self._axes_for(planes.dtype)
+        (details, means), axes = self._tables(coefficients), self._axes.like(planes)
 
         def analyse(plane: tuple[int, int], part: slice) -> None:
             centred = np.empty_like(details[plane][part])
@@ -104,13 +109,11 @@ class Patches(Operator):
 
         y = as_floating(y)
         y = np.ascontiguousarray(y, y.dtype if self._rotation.phase is None else complex_type(y.dtype))
-        (details, means), axes = self._tables(y), self._axes_for(y.dtype)
+        (details, means), axes = self._tables(y), self._axes.like(y)
 
         def synthesise(plane: tuple[int, int], part: slice) -> Array:
-            image, centred = (
-                np.zeros(math.prod(self._grid), y.dtype),
-                axes[plane][part].conj().mT @ details[plane][part],
-            )
+            image = np.zeros(math.prod(self._grid), y.dtype)
+            centred = axes[plane][part].conj().mT @ details[plane][part]
             scatter(centred, means[plane][part].copy(), self._pixels[plane[0]][part], self._counts[part], image)
             return image
 
@@ -123,7 +126,7 @@ class Patches(Operator):
     def dtype(self) -> np.dtype[Any]:
         return np.result_type(self.guide, float)
 
-    @cached_property
+    @lazy
     def groups(self) -> Groups:
         count = math.prod(self._table_shape[:-1])
         owners = np.repeat(np.arange(count + 1), [*[self.members] * count, count])
@@ -169,11 +172,6 @@ class Patches(Operator):
             return np.linalg.eigh(centred @ centred.conj().mT)[1].conj().mT[:, ::-1]
 
         return np.concatenate(self._by_part(fit)).reshape(*self._table_shape[:-1], -1)
-
-    def _axes_for(self, dtype: np.dtype[Any]) -> Array:
-        if dtype not in self._axes:
-            self._axes[dtype] = next(iter(self._axes.values())).astype(dtype)
-        return self._axes[dtype]
 
 
 def _checked_patch(patch: int | Sequence[int] | None, grid: Shape) -> Shape:

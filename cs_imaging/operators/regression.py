@@ -10,7 +10,7 @@ from cs_imaging._arrays import Array, as_floating
 from cs_imaging.operators.base import Operator
 from cs_imaging.operators.matrix import Matrix
 
-# A column with less than this share of its norm left after centring holds only rounding.
+# A column that keeps under this fraction of its norm after centring was constant: the rest is rounding.
 _VANISHED = 1e-6
 
 
@@ -46,7 +46,7 @@ class Centred(Operator):
 
     Args:
         operator: The operator.
-        responses: How many there are. They lie along the last axis, and each has its own unknowns.
+        responses: The number of responses. They lie along the last axis, and each has its own unknowns.
         weights: The factors that the operator's rows have been given, if any.
     """
 

@@ -9,9 +9,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cs_imaging._arrays import Array, as_floating, complex_type, real_type, require_finite, squared_modulus
+from cs_imaging._arrays import (
+    Array,
+    as_floating,
+    finite_copy,
+    in_precision_of,
+    require_finite,
+    squared_modulus,
+)
 from cs_imaging.errors import InputError, shape_text
-from cs_imaging.operators.base import Operator
+from cs_imaging.operators.base import Operator, lazy
 from cs_imaging.operators.elementary import Identity
 
 # Maps whose largest gain is within this of 1 are normalised ones, and the rest is rounding.
@@ -19,10 +26,10 @@ _ROUNDING = 1e-5
 
 
 class Sense(Operator):
-    """From images to a scan's samples (coil, …), a coil at a time to save memory. The maps are used as they are.
+    """The SENSE encoding: y_c = sampling(S_c · x) for each coil map S_c, as (coil, …). The maps are used as they are.
 
-    If the sampling's AᴴA is a convolution, which it gives as a `transfer_function`, so is each coil's, and the normal
-    operator is one compiled loop.
+    It works a coil at a time, to save memory. If the sampling declares a 2-D `transfer_function`, AᴴA is one fused
+    kernel.
 
     Args:
         sampling: What one coil measures of an image, or of (contrast, *grid).
@@ -55,7 +62,8 @@ class Sense(Operator):
     def view(self, x: Array, coil: int) -> Array:
         """What one coil sees of `x`, in the shape that the sampling takes."""
         by_set = x.reshape(len(self._sets), *self.sampling.in_shape)
-        first, *others = (images * own for images, own in zip(by_set, self._of_coil(coil, x), strict=True))
+        maps = in_precision_of(self._sets[:, coil], x)
+        first, *others = (images * own for images, own in zip(by_set, maps, strict=True))
         return sum(others, first)
 
     def forward(self, x: Array) -> Array:
@@ -73,7 +81,7 @@ class Sense(Operator):
     def norm(self) -> float:
         return self.sampling.norm() * self._largest_gain
 
-    @cached_property
+    @lazy
     def sample_weights(self) -> Array | None:
         weights = self.sampling.sample_weights
         return None if weights is None else np.broadcast_to(weights, self.out_shape)
@@ -84,6 +92,7 @@ class Sense(Operator):
 
     @cached_property
     def _largest_gain(self) -> float:
+        """The largest √Σ_c|S_c|² of any pixel."""
         require_finite(self.maps, "the coil maps")
         peak = float(np.abs(self._sets[:, 0]).max()) or 1.0  # so that no square leaves the range of single precision
         maps = self._sets if 1e-6 < peak < 1e6 else self._sets.astype(complex)
@@ -92,14 +101,12 @@ class Sense(Operator):
             energy += sum(float(np.abs((maps[index].conj() * other).sum(0)).max()) for other in maps[:index])
         return 1.0 if abs(energy - 1) < _ROUNDING else energy**0.5
 
-    def _of_coil(self, coil: int, like: Array) -> Array:
-        precision = (complex_type if np.iscomplexobj(self.maps) else real_type)(like.dtype)
-        return self._sets[:, coil].astype(precision, copy=False)
-
     def _combine(self, coil_images: Callable[[int], Array]) -> Array:
+        """Σ_c conj(S_c) · coil_images(c)."""
+
         def through_map(coil: int) -> Array:
             images = coil_images(coil)
-            own = self._of_coil(coil, images).conj()
+            own = in_precision_of(self._sets[:, coil], images).conj()
             return np.expand_dims(own, tuple(range(1, images.ndim - own.ndim + 2))) * images
 
         total = through_map(0)
@@ -121,10 +128,9 @@ class Sensitivities(Sense):
     """From an image to each coil's view of it, for `maps` of shape (coil, *image): `Sense` with nothing left out."""
 
     def __init__(self, maps: ArrayLike) -> None:
-        maps = as_floating(maps, "the coil maps").copy()
+        maps = finite_copy(maps, "the coil maps")
         if maps.ndim < 2 or maps.size == 0:
             raise InputError(f"coil maps of shape {shape_text(maps.shape)} lack an axis. Give (coil, y, x).")
-        require_finite(maps, "the coil maps")
         super().__init__(Identity(maps.shape[1:]), maps, sets=False)
 
 

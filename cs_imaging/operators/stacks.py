@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from cs_imaging._arrays import Array, Shape
 from cs_imaging.errors import InputError
-from cs_imaging.operators._arguments import checked_shape
-from cs_imaging.operators.base import Operator
+from cs_imaging.operators.base import Operator, checked_shape, lazy
 from cs_imaging.operators.matrix import as_operator
 
 
@@ -29,7 +27,7 @@ class _SideBySide(Operator):
         self.is_local = all(operator.is_local for operator in self.operators)
         self.sums_channels = all(operator.sums_channels for operator in self.operators)
 
-    @cached_property
+    @lazy
     def sample_weights(self) -> Array | None:
         weights = _all_known([operator.sample_weights for operator in self.operators])
         return self._join(weights) if weights else None
@@ -54,7 +52,7 @@ class Stack(_SideBySide):
         if all(operator._is_one_coil for operator in self.operators):
             self.detector_count = len(self.operators)
 
-    @cached_property
+    @lazy
     def pixel_mask(self) -> Array | None:
         masks = _all_known([operator.pixel_mask for operator in self.operators])
         return np.logical_or.reduce(masks) if masks else None
@@ -107,7 +105,7 @@ class PerChannel(_SideBySide):
     def norm(self) -> float:
         return max(operator.norm() for operator in self.operators)
 
-    @cached_property
+    @lazy
     def pixel_mask(self) -> Array | None:
         masks = _all_known([operator.pixel_mask for operator in self.operators])
         return np.stack(masks) if masks else None

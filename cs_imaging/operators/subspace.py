@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cs_imaging._arrays import Array, as_floating, complex_type, require_finite
+from cs_imaging._arrays import Array, Constant, as_floating, complex_type, finite_copy
 from cs_imaging.errors import InputError, shape_text
-from cs_imaging.operators._arguments import checked_shape
-from cs_imaging.operators._precision import Constant
-from cs_imaging.operators.base import Operator, Product
+from cs_imaging.operators.base import Operator, Product, checked_shape
+from cs_imaging.operators.partial import along_varying_axes
 from cs_imaging.operators.sense import Sense
 
 # Columns are orthonormal if their inner products are right to within this.
@@ -37,10 +36,9 @@ class Subspace(Operator):
     is_local = True
 
     def __init__(self, basis: ArrayLike, shape: Sequence[int]) -> None:
-        self.basis, grid = as_floating(basis, "the basis").copy(), checked_shape(shape)
+        self.basis, grid = finite_copy(basis, "the basis"), checked_shape(shape)
         if self.basis.ndim != 2 or self.basis.size == 0:
             raise InputError(f"a basis of {shape_text(self.basis.shape)} is no matrix. Give it as (contrast, k).")
-        require_finite(self.basis, "the basis")
         contrasts, rank = self.basis.shape
         self.in_shape, self.out_shape = (rank, *grid), (contrasts, *grid)
         gram = self.basis.conj().T @ self.basis
@@ -64,7 +62,7 @@ class Subspace(Operator):
         if tuple(left.in_shape) == self.out_shape:
             if isinstance(left, Sense) and left.maps.ndim == len(self.in_shape) == len(left.sampling.in_shape):
                 return Sense(left.sampling @ self, left.maps, sets=False)
-            if _convolves_each_image(left):
+            if left.transfer_axes == tuple(range(1 - len(self.in_shape), 0)) and left.transfer_function is not None:
                 return _SampledSubspace(left, self)
         return super().followed_by(left)
 
@@ -75,7 +73,6 @@ class _SampledSubspace(Product):
     def __init__(self, sampling: Any, subspace: Subspace) -> None:
         super().__init__(sampling, subspace)
         self.sampling, self.basis = sampling, subspace.basis
-        self.axes = tuple(range(1, len(self.in_shape)))
 
     def normal(self, x: Array) -> Array:
         from scipy.fft import fftn, ifftn
@@ -94,24 +91,12 @@ class _SampledSubspace(Product):
 
     @cached_property
     def _exact_norm(self) -> float:
-        matrices = np.moveaxis(self._mixing[2].like(np.zeros(())), (0, 1), (-2, -1))
+        matrices = np.moveaxis(self._mixing[2].like(np.zeros((), float)), (0, 1), (-2, -1))
         return float(np.sqrt(np.linalg.eigvalsh(matrices).max()))
 
     @cached_property
-    def _mixing(self) -> tuple[list[int], list[int], Constant]:
+    def _mixing(self) -> tuple[tuple[int, ...], list[int], Constant]:
         """The axes to transform, their padded sizes, and the matrices (k, k, *frequency)."""
-        weights, axes = self.sampling.transfer_function, []
-        for axis in self.axes:
-            first = weights.take([0], axis)
-            if (weights == first).all():  # along whole lines the two transforms cancel
-                weights = first
-            else:
-                axes.append(axis)
+        weights, axes = along_varying_axes(self.sampling.transfer_function, range(1, len(self.in_shape)))
         pairs = self.basis.conj()[:, :, None] * self.basis[:, None]
         return axes, [weights.shape[axis] for axis in axes], Constant(np.tensordot(pairs, weights, (0, 0)))
-
-
-def _convolves_each_image(sampling: Operator) -> bool:
-    """Whether its AᴴA is a convolution along all axes but the first."""
-    space = tuple(range(1 - len(sampling.in_shape), 0))
-    return sampling.transfer_axes == space and sampling.transfer_function is not None

@@ -4,23 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cache, cached_property, lru_cache
+from functools import cache, lru_cache
 from numbers import Integral
 
 import numpy as np
 
-from cs_imaging._arrays import Array, Shape, as_floating
+from cs_imaging._arrays import Array, Constant, Shape, as_floating, real_type
 from cs_imaging.errors import InputError
 from cs_imaging.groups import Groups
-from cs_imaging.operators._arguments import checked_axes, checked_shape
-from cs_imaging.operators._banded import Banded
-from cs_imaging.operators.base import Operator
+from cs_imaging.operators.base import Operator, checked_axes, checked_shape, lazy
 
 # By default levels are added while the longest axis keeps this length. A shorter band is mostly wrapped edge.
 _COARSEST_LENGTH = 8
 # Each undecimated level stores the image three times over (seven in 3-D), so the default stops sooner.
 _UNDECIMATED_LEVELS = 3
-_MOST_LEVELS = 30
+# No image has 2³⁰ pixels along an axis.
+_MAX_LEVELS = 30
 _SUGGESTION = "Use haar, db1 to db38, sym2 to sym20 or coif1 to coif17."
 
 
@@ -50,7 +49,7 @@ class Wavelet(Operator):
         self.wavelet, self.axes = _checked_name(wavelet), checked_axes(axes, self.in_shape)
         self.levels = _default_levels(self.in_shape, self.axes) if levels is None else _checked_levels(levels)
 
-    @cached_property
+    @lazy
     def groups(self) -> Groups:
         """A coefficient's values along the axes that are not transformed, such as channels, form a group."""
         return Groups.blocks(self.out_shape, _across_channels(self.in_shape, self.axes))
@@ -75,7 +74,7 @@ class Wavelet(Operator):
         filtered = band
         for axis in self.axes:
             if band.shape[axis] > 1:
-                filtered = _split(self.wavelet, band.shape[axis], inverse).apply(filtered, axis)
+                filtered = _apply(_split(self.wavelet, band.shape[axis], inverse), filtered, axis)
         band[...] = filtered
 
 
@@ -98,7 +97,7 @@ class UndecimatedWavelet(Operator):
         self._orientations = 2 ** len(self.axes) - 1
         self.out_shape = (1 + self.levels * self._orientations, *self.in_shape)
 
-    @cached_property
+    @lazy
     def groups(self) -> Groups:
         """The orientations and channels of one place and level form a group. The approximation is unpenalised."""
         places = Groups.blocks(self.in_shape, _across_channels(self.in_shape, self.axes))
@@ -113,7 +112,7 @@ class UndecimatedWavelet(Operator):
             bands = [x]
             for axis in self.axes:
                 filters = _dilated(self.wavelet, self.in_shape[axis], level, False)
-                bands = [one.apply(band, axis) for band in bands for one in filters]
+                bands = [_apply(one, band, axis) for band in bands for one in filters]
             x = bands[0]
             np.stack(bands[1:], out=coefficients[self._details(level)])
         coefficients[0] = x
@@ -127,7 +126,7 @@ class UndecimatedWavelet(Operator):
             for axis in reversed(self.axes):
                 low, high = _dilated(self.wavelet, self.in_shape[axis], level, True)
                 pairs = zip(bands[::2], bands[1::2], strict=True)
-                bands = [low.apply(smooth, axis) + high.apply(detail, axis) for smooth, detail in pairs]
+                bands = [_apply(low, smooth, axis) + _apply(high, detail, axis) for smooth, detail in pairs]
             (image,) = bands
         return np.ascontiguousarray(image)
 
@@ -145,7 +144,7 @@ def _default_levels(shape: Shape, axes: tuple[int, ...]) -> int:
 
 
 def _checked_levels(levels: int) -> int:
-    if not isinstance(levels, Integral) or not 0 <= levels <= _MOST_LEVELS:
+    if not isinstance(levels, Integral) or not 0 <= levels <= _MAX_LEVELS:
         raise InputError(f"a wavelet cannot have {levels!r} levels. Give a small whole number, such as 4.")
     return int(levels)
 
@@ -173,7 +172,7 @@ def _filters(name: str) -> Array:
 
 
 @lru_cache(maxsize=256)
-def _split(name: str, length: int, transposed: bool) -> Banded:
+def _split(name: str, length: int, transposed: bool) -> Constant:
     """One level along one axis, as an orthogonal matrix."""
     filters = _filters(name)
     taps, half = filters.shape[1], length // 2
@@ -183,16 +182,28 @@ def _split(name: str, length: int, transposed: bool) -> Banded:
     values = filters[band, tap]
     if length % 2:
         rows, columns, values = np.append(rows, half), np.append(columns, length - 1), np.append(values, 1)
-    return Banded(length, columns, rows, values) if transposed else Banded(length, rows, columns, values)
+    return _sparse(length, rows, columns, values, transposed)
 
 
 @lru_cache(maxsize=256)
-def _dilated(name: str, length: int, level: int, transposed: bool) -> list[Banded]:
+def _dilated(name: str, length: int, level: int, transposed: bool) -> list[Constant]:
     """The circulant low-pass and high-pass matrices of one undecimated level along one axis."""
     filters = _filters(name) / math.sqrt(2)
     taps = filters.shape[1]
     rows, tap = np.indices((length, taps)).reshape(2, -1)
     columns = (rows + 2**level * (taps // 2 - tap)) % length
-    if transposed:
-        rows, columns = columns, rows
-    return [Banded(length, rows, columns, values[tap]) for values in filters]
+    return [_sparse(length, rows, columns, values[tap], transposed) for values in filters]
+
+
+def _sparse(size: int, rows: Array, columns: Array, values: Array, transposed: bool) -> Constant:
+    """A square matrix from its entries. Those that share a place are added."""
+    from scipy.sparse import csr_array
+
+    return Constant(csr_array((values, (columns, rows) if transposed else (rows, columns)), shape=(size, size)))
+
+
+def _apply(matrix: Constant, x: Array, axis: int) -> Array:
+    """A real matrix along one axis. Complex values pass through it as pairs of real ones."""
+    lines = np.ascontiguousarray(x.swapaxes(0, axis))
+    result = matrix.like(x) @ lines.reshape(len(lines), -1).view(real_type(x.dtype))
+    return result.view(x.dtype).reshape(lines.shape).swapaxes(0, axis)

@@ -80,3 +80,12 @@ def test_a_snapshot_adds_the_masked_and_shifted_planes(shift, rng):
 def test_what_would_be_misread_is_refused(build, advice):
     with pytest.raises(InputError, match=advice):
         build()
+
+
+@pytest.mark.parametrize("shape", [(16, 12), (15, 9), (3, 15, 12)])
+def test_a_kernel_in_fft_order_is_the_same_blur(shape, draw):
+    y, x = (np.arange(n) - n // 2 for n in shape[-2:])
+    kernel, image = np.exp(-np.add.outer(y**2, (x - 0.4) ** 2) / 2), draw(shape, float)
+    expected = ndimage.convolve(image, kernel.reshape((1,) * (len(shape) - 2) + kernel.shape))
+    for given in kernel, np.fft.ifftshift(kernel):
+        assert_allclose(Convolution(given, shape)(image), expected, atol=1e-10)
