@@ -70,4 +70,4 @@ def test_with_compiling_turned_off_the_plain_forms_give_the_same_image(root, tmp
     call = [sys.executable, "-m", "cs_imaging", "reconstruct", scan, "-o", tmp_path / "x.npy"]
     run = subprocess.run(call, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
-    assert 0 < distance(np.abs(np.load(tmp_path / "x.npy")), np.abs(cs.reconstruct(scan).image)) < 0.01
+    assert 0 < distance(np.abs(np.load(tmp_path / "x.npy")), np.abs(cs.reconstruct(scan).image)) < 3e-3

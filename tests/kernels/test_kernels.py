@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from cs_imaging._kernels import clusters, fourier, matching, patches, plain, sense
+from cs_imaging._kernels import clusters, fourier, groups, matching, patches, plain, sense
 from cs_imaging._kernels.wavelet import WaveletKernel, reach
 
 
@@ -99,3 +99,12 @@ def test_gathering_and_scattering_clusters(dtype, draw, rng):
         form.scatter(details, averages.copy(), pixels, counts, back)
         results.append(np.concatenate([centred.ravel(), means.ravel(), back]))
     assert_allclose(*results, atol=1e-5)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, complex])
+@pytest.mark.parametrize("in_runs", [False, True])
+def test_sums_and_gains_of_groups(dtype, in_runs, draw):
+    x, gains, edges, labels = draw((5, 6), dtype), np.abs(draw(3, dtype)), np.array([0, 9, 10, 23, 30]), [2, 0, 1, 0]
+    owners, runs = np.repeat(labels, np.diff(edges)), (edges, np.array(labels)) if in_runs else None
+    assert_allclose(*(form.group_energies(x, owners, runs, 3) for form in (groups, plain)), rtol=1e-6)
+    assert_allclose(*(form.scale_groups(x, owners, runs, gains) for form in (groups, plain)), rtol=1e-6)

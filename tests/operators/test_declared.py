@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from cs_imaging import Problem
 from cs_imaging import operators as op
 from cs_imaging.operators.elementary import Reshape
+from cs_imaging.operators.layout import Layout
 
 RNG = np.random.default_rng(0)
 SHAPE = (12, 14)
@@ -64,6 +65,7 @@ def test_a_users_operator_has_one_detector_unless_it_says_more():
         PIXELS @ op.Diagonal(MAPS[0] * MASK[::-1]),
         op.Stack([PIXELS, op.Mask(MASK[::-1])]),
         PIXELS @ op.ChannelGrouping(SHAPE).H,
+        PIXELS @ Layout(SHAPE, "x,y").H,
     ],
 )
 def test_the_pixel_mask_marks_the_columns_that_are_not_zero(A):
