@@ -15,8 +15,10 @@ from cs_imaging.errors import InputError
 from cs_imaging.imaging.simulation import coil_kspace
 from cs_imaging.io.atomic import PathLike, require_writable, writing
 
-_METHODS = {"zero-filled": "zero-filled", "group-lasso": "group-lasso", "ours (auto)": "auto"}
-_PHOTOGRAPH_RATIO, _MRI_ACCELERATION, _COILS = 0.15, 8, 8
+_METHODS = {"zero-filled": "zero-filled", "group-lasso@wavelet": "group-lasso@wavelet", "ours (auto)": "auto"}
+_PHOTOGRAPH_RATIO = 0.15
+_MRI_ACCELERATION = 8
+_COILS = 8
 # Of the brightest pixel. It is about what the slice's own scan had.
 _MRI_NOISE = 0.005
 

@@ -8,10 +8,9 @@ from typing import Any
 from cs_imaging.data import Image
 from cs_imaging.errors import InputError
 from cs_imaging.imaging import Reconstruction
-from cs_imaging.io.colour_bar import with_colour_bar
 from cs_imaging.io.formats import writer_for
 from cs_imaging.io.saving import phase_of
-from cs_imaging.io.shades import Quantity
+from cs_imaging.io.viewing import Quantity, with_colour_bar
 
 _COMPLEX_FORMATS = (".npy", ".npz", ".cfl", ".mat")
 

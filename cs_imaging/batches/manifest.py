@@ -15,14 +15,15 @@ from typing import Any
 
 from cs_imaging._text import strict_json
 from cs_imaging.errors import InputError
-from cs_imaging.io.atomic import writing
-from cs_imaging.io.swapping import identity, try_lock
+from cs_imaging.io.atomic import identity, try_lock, writing
 
 FORMAT_VERSION = 1
 NAME = "manifest.json"
 _RECEIPTS = ".receipts"
-# The manifest is written again at most this often, and for at most this share of the time. Receipts cover the gaps.
-_SECONDS_BETWEEN_WRITES, _SHARE_OF_TIME = 2.0, 0.005
+# The least time between two writes of the manifest. Receipts cover the gap.
+_SECONDS_BETWEEN_WRITES = 2.0
+# A long manifest is written more rarely, so that writing takes at most this fraction of the time.
+_TIME_FRACTION = 0.005
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,7 +95,7 @@ class Manifest:
             file.write(f"{strict_json(document)}\n".encode())
         while self._merged:
             self._merged.pop().unlink(missing_ok=True)
-        self._next_write = time.monotonic() + max(_SECONDS_BETWEEN_WRITES, (time.monotonic() - began) / _SHARE_OF_TIME)
+        self._next_write = time.monotonic() + max(_SECONDS_BETWEEN_WRITES, (time.monotonic() - began) / _TIME_FRACTION)
 
 
 @contextmanager

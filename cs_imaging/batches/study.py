@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from cs_imaging import remarks
 from cs_imaging._failures import is_no_room
-from cs_imaging.batches import cluster, dispatch, manifest, names, tasks
+from cs_imaging.batches import cluster, manifest, names, tasks
 from cs_imaging.batches.manifest import Entry
 from cs_imaging.batches.request import Request
 from cs_imaging.errors import InputError, unknown_name
 from cs_imaging.io.atomic import PathLike, remove_abandoned_drafts, require_writable
-from cs_imaging.io.formats import WRITERS, files_read
-from cs_imaging.io.saving import files_written
+from cs_imaging.io.formats import WRITERS
+from cs_imaging.io.saving import require_inputs_spared
 from cs_imaging.progress import progress_bar
 from cs_imaging.solvers import Solver
 
@@ -48,12 +49,10 @@ def batch(
         progress: Show a progress bar on standard error.
         **options: Those of `reconstruct`, for every file.
     """
-    cluster.require_dask()
+    cluster.check(workers, scheduler)
     suffix = "." + str(format).lower().lstrip(".")
     if suffix not in WRITERS:
         raise unknown_name("format", format, WRITERS)
-    if workers is not None and not (isinstance(workers, int) and workers > 0 and scheduler is None):
-        raise InputError("workers sizes a local cluster. Give 1 or more, or leave it out to use a scheduler.")
     request = Request.of(method, phase=phase, **options)
 
     folder = names.absolute(output)
@@ -70,13 +69,13 @@ def batch(
             )
             for source, name in zip(sources, outputs, strict=True)
         ]
-        _require_inputs_spared(jobs, [*sources, *request.companions])
+        require_inputs_spared((output for job in jobs for output in job.outputs), [*sources, *request.companions])
         for job in jobs:
             record.entries.setdefault(job.entry.input, job.entry)
         record.write()
         with cluster.connected(scheduler, workers) as client, progress_bar("files", len(jobs), progress) as advance:
-            for entry in dispatch.outcomes(client, jobs):
-                record.add(entry)
+            for number, outcome in cluster.outcomes(client, (partial(tasks.begin, job) for job in jobs)):
+                record.add(outcome if isinstance(outcome, Entry) else tasks.failed(jobs[number], outcome))
                 advance()
         remove_abandoned_drafts(folder)
         entries = [record.entries[job.entry.input] for job in jobs]
@@ -92,12 +91,3 @@ def _create(folder: Path) -> None:
             raise
         raise InputError(f"cannot create the folder {folder}: {error.strerror}. Choose another.") from error
     require_writable(folder / manifest.NAME)
-
-
-def _require_inputs_spared(jobs: list[tasks.Job], sources: list[Path]) -> None:
-    """A DICOM series replaces a whole folder, so the inputs' folders count too."""
-    real = [file.resolve() for source in sources for file in files_read(source)]
-    needed = {*real, *(folder for file in real for folder in file.parents)}
-    for file in (file for job in jobs for output in job.outputs for file in files_written(output)):
-        if file.resolve() in needed:
-            raise InputError(f"writing {file} would replace an input. Choose another folder or format.")

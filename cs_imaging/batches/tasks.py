@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import json
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from cs_imaging import __version__, io, remarks
-from cs_imaging._allocator import keep_freed_memory
+from cs_imaging import __version__, io
 from cs_imaging._failures import system_failure
 from cs_imaging._text import strict_json
+from cs_imaging.batches.cluster import Divided, on_worker
 from cs_imaging.batches.extras import EXTRAS
 from cs_imaging.batches.manifest import Entry, leave_receipt, size_of
 from cs_imaging.batches.parts import Part, divided, joined
@@ -25,7 +24,7 @@ from cs_imaging.errors import InputError
 from cs_imaging.imaging import Reconstruction, reconstruct
 from cs_imaging.io.formats import files_read
 from cs_imaging.io.saving import files_written, save_together
-from cs_imaging.limits import NotEnoughMemory, resident_at_most
+from cs_imaging.limits import NotEnoughMemory
 from cs_imaging.solvers import Status
 
 
@@ -48,14 +47,6 @@ class Job:
         return self.request.outputs(self.folder / self.entry.output)
 
 
-@dataclass(frozen=True)
-class Divided:
-    """A job that is too large for one task, with its checksum filled in."""
-
-    job: Job
-    parts: list[Part]
-
-
 def begin(job: Job, threads: int | None) -> Entry | Divided:
     """Do the job, unless it is done already or is better shared between the cluster's `threads`, if they are given."""
     began, source = time.perf_counter(), Path(job.entry.input)
@@ -67,7 +58,7 @@ def begin(job: Job, threads: int | None) -> Entry | Divided:
                 return replace(job.earlier, reused=True)
             data = io.load(source, **job.request.reading)
             if threads and isinstance(data, Scan) and len(parts := divided(data, threads)) > 1:
-                return Divided(job, parts)
+                return Divided([partial(recover_part, job, part) for part in parts], partial(join, job, parts))
             return _saved(job, reconstruct(data, **job.request.recovery), time.perf_counter() - began)
     except (NotEnoughMemory, MemoryError):
         raise  # Other jobs may hold that memory, so the client tries again.
@@ -95,23 +86,6 @@ def failed(job: Job, error: BaseException) -> Entry:
     if isinstance(error, OSError) and error.strerror:
         reason = system_failure(error)
     return replace(job.entry, status="failed", error=" ".join(reason.split()), version=__version__, finished=_now())
-
-
-@contextmanager
-def on_worker() -> Iterator[None]:
-    """Within the worker's memory limit, and quietly: warnings travel in the results, and the client issues them."""
-    keep_freed_memory()
-    with resident_at_most(_memory_limit()), remarks.collected():
-        yield
-
-
-def _memory_limit() -> int | None:
-    """The size at which Dask would kill this worker."""
-    import dask
-    from distributed import get_worker
-
-    limit = get_worker().memory_manager.memory_limit
-    return int(limit * (dask.config.get("distributed.worker.memory.terminate") or 1)) if limit else None
 
 
 def _scan(job: Job) -> Scan:

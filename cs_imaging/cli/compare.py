@@ -1,7 +1,6 @@
 """`cs-imaging compare`."""
 
 import dataclasses
-import itertools
 import shlex
 from collections.abc import Sequence
 from typing import Any
@@ -9,18 +8,23 @@ from typing import Any
 import click
 
 from cs_imaging.cli import console, options
-from cs_imaging.cli.input_options import input_files, input_options
+from cs_imaging.cli.input_options import input_options
 from cs_imaging.cli.method_options import complete_method, parse_settings, transform_options
 from cs_imaging.cli.options import FILE, Keywords
-from cs_imaging.cli.sampling_options import SAMPLINGS, centre_option, pattern_option
+from cs_imaging.cli.sampling_options import PATTERN_NAMES, SAMPLINGS, centre_option
 from cs_imaging.errors import InputError
 
 
-def _numbers(context: click.Context, parameter: click.Parameter, text: str | None) -> list[float] | None:
+def _words(context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> list[str] | None:
+    """A list is written with commas, or by repeating its flag."""
+    return [word.strip() for text in texts for word in text.split(",") if word.strip()] if texts else None
+
+
+def _numbers(context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> list[float] | None:
     try:
-        return None if text is None else [float(word) for word in text.split(",")]
+        return [float(word) for word in _words(context, parameter, texts) or ()] if texts else None
     except ValueError:
-        raise click.BadParameter(f"{text!r} is not a list of numbers. Write it as 0.1,0.25.") from None
+        raise click.BadParameter(f"{','.join(texts)!r} is not a list of numbers. Write it as 0.1,0.25.") from None
 
 
 def _results(context: click.Context, parameter: click.Parameter, pairs: tuple[str, ...]) -> dict[str, list[str]]:
@@ -36,7 +40,9 @@ def _results(context: click.Context, parameter: click.Parameter, pairs: tuple[st
 @click.command()
 @click.argument("sources", metavar="INPUT...", type=FILE, nargs=-1, required=True)
 @options.output_option(
-    "REPORT.html", "The report, or a table: .csv, .json, .md or .tex. Repeat for more.", multiple=True
+    "REPORT.html",
+    "The report, a table (.csv, .json, .md, .tex) or a figure (.png, .pdf, .svg). Repeat for more.",
+    multiple=True,
 )
 @click.option(
     "--truth", "truths", type=FILE, multiple=True, metavar="FILE", help="The true image, or the fully sampled k-space."
@@ -52,6 +58,8 @@ def _results(context: click.Context, parameter: click.Parameter, pairs: tuple[st
 @click.option(
     "--methods",
     metavar="A,B,C",
+    multiple=True,
+    callback=_words,
     shell_complete=complete_method,
     help="Default: auto, a paper's method and group-lasso in patches, tv, and three plain baselines.",
 )
@@ -63,14 +71,27 @@ def _results(context: click.Context, parameter: click.Parameter, pairs: tuple[st
     callback=parse_settings,
     help="An option of one method.",
 )
-@click.option("--baseline", metavar="NAME", help="Take paired differences from this row. Default: group-lasso.")
+@click.option("--baseline", metavar="NAME", help="The row that differences are from. Default: group-lasso@wavelet.")
 @click.option("--error/--no-error", default=None, help="Each method's expected error. Default: auto's, but in a study.")
 @click.option("--tune", is_flag=True, help="Search each method's weight against the truth (oracle tuning).")
 @click.option("--sampling", type=SAMPLINGS, help="What is measured of a fully sampled INPUT. Default: fourier.")
-@pattern_option
+@click.option(
+    "--pattern",
+    multiple=True,
+    metavar="A,B,FILE",
+    help=f"Your own masks, and patterns: {PATTERN_NAMES}. Several are ranked.",
+)
 @centre_option
-@click.option("--ratios", metavar="R,R", callback=_numbers, help="Measurements over unknowns. Default: 0.25.")
-@click.option("--noises", metavar="S,S", callback=_numbers, help="One measurement's standard deviation. Default: 0.")
+@click.option(
+    "--ratios", metavar="R,R", multiple=True, callback=_numbers, help="Measurements over unknowns. Default: 0.25."
+)
+@click.option(
+    "--noises",
+    metavar="S,S",
+    multiple=True,
+    callback=_numbers,
+    help="One measurement's standard deviation. Default: 0.",
+)
 @click.option("--seeds", type=click.IntRange(min=1), metavar="N", help="Draw each setting N times. Default: 1.")
 @click.option("--workers", type=click.IntRange(min=1), metavar="N", help="Share the cases among N local workers.")
 @click.option("--scheduler", metavar="ADDRESS", help="Share them among the workers of this Dask cluster.")
@@ -84,7 +105,8 @@ def compare(
     truths: tuple[str, ...],
     results: dict[str, list[str]],
     output: tuple[str, ...],
-    methods: str | None,
+    methods: list[str] | None,
+    pattern: tuple[str, ...],
     settings: dict[str, str],
     recovery: Keywords,
     reading: Keywords,
@@ -99,15 +121,19 @@ def compare(
     Several inputs are several cases. Repeat --truth, or --result NAME, for each in their order, or give a folder of
     files that are named after them.
     """
-    from cs_imaging import comparison, remarks, report
+    from cs_imaging import comparison, remarks
+    from cs_imaging.comparison.cases import cases_of
+    from cs_imaging.comparison.plan import Design
+    from cs_imaging.comparison.result import check_output
 
-    read = [*sources, *input_files(sources[0], reading), *truths, *itertools.chain(*results.values())]
+    truth, images = _one_or_all(truths), {name: _one_or_all(files) for name, files in results.items()}
+    choices |= {"truth": truth, "results": images, "pattern": list(pattern) or None}
+    read = Design.of({"pattern": pattern}, {}, reading).files(cases_of(sources, truth, images))
     for path in output:
-        report.check_output(path, read)
-    choices |= {"truth": _one_or_all(truths), "results": {name: _one_or_all(files) for name, files in results.items()}}
+        check_output(path, read)
     with remarks.collected() as said:
-        solvers = _solvers(methods, settings)
-        table = comparison.compare(list(sources), solvers, progress=True, **choices, **recovery, **reading)
+        labelled = _methods(methods, settings, recovery)
+        table = comparison.compare(sources, labelled, progress=True, **choices, **recovery, **reading)
     table = dataclasses.replace(table, command=shlex.join(["cs-imaging", *arguments]))
     console.print_notes(table.notes)
     for warning in dict.fromkeys([*table.warnings, *said.warnings]):
@@ -127,15 +153,20 @@ def _one_or_all(files: Sequence[str]) -> Sequence[str] | str | None:
     return files if len(files) > 1 else next(iter(files), None)
 
 
-def _solvers(methods: str | None, settings: dict[str, str]) -> list[Any]:
-    from cs_imaging.comparison.running import IMAGE_METHODS
-    from cs_imaging.solvers.registry import find_solver
+def _methods(names: list[str] | None, settings: dict[str, str], recovery: Keywords) -> dict[str, Any]:
+    from cs_imaging.comparison.methods import default_methods, label_for
+    from cs_imaging.methods.recipe import TRANSFORM_OPTIONS, Recipe
 
-    names = IMAGE_METHODS if methods is None else [name.strip() for name in methods.split(",") if name.strip()]
+    names = default_methods(True, recovery.get("transform")) if names is None else names
     own: dict[str, dict[str, str]] = {name: {} for name in names}
     for key, value in settings.items():
         name, _, option = key.partition(".")
-        if name not in own or not option:
+        if (label := label_for(name, own)) is None or not option:
             raise InputError(f"--set {key} names none of the methods compared. Write it as group-lasso.weight=0.01.")
-        own[name][option] = value
-    return [find_solver(name, **chosen) for name, chosen in own.items()]
+        if option in TRANSFORM_OPTIONS:
+            raise InputError(f"{option} is no option of a method. Give it as --{option}.")
+        own[label][option] = value
+    return {
+        name: Recipe.of(name, **Recipe.usable(name, recovery), **chosen).solver if chosen else name
+        for name, chosen in own.items()
+    }

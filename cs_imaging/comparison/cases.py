@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections import Counter
 from collections.abc import Mapping
@@ -11,15 +12,16 @@ from typing import Any
 
 from cs_imaging._text import counted
 from cs_imaging.batches import names
-from cs_imaging.comparison.naming import title_of
 from cs_imaging.data import Image, Measurements, Scan
-from cs_imaging.errors import InputError
+from cs_imaging.errors import InputError, shape_text
 from cs_imaging.io.formats import files_read
 from cs_imaging.io.references import split_reference
 from cs_imaging.problem import Problem
 
 # A list of these is several inputs. A list of arrays is one array, such as a scan's coils.
 _WHOLE_INPUT = str | os.PathLike | Problem | Scan | Measurements | Image
+# An array with more entries is named by its shape.
+_LONGEST_LITERAL = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +42,8 @@ class Case:
 
     def from_anywhere(self) -> Case:
         """With absolute paths, for a worker in another folder."""
-        results = {label: _absolute(image) for label, image in self.results.items()}
-        return replace(self, data=_absolute(self.data), truth=_absolute(self.truth), results=results)
+        results = {label: absolute(image) for label, image in self.results.items()}
+        return replace(self, data=absolute(self.data), truth=absolute(self.truth), results=results)
 
 
 def cases_of(data: Any, truth: Any, results: Mapping[str, Any]) -> list[Case]:
@@ -52,7 +54,7 @@ def cases_of(data: Any, truth: Any, results: Mapping[str, Any]) -> list[Case]:
         inputs = _named(data)
     else:
         return [
-            Case(title_of(data), data, _own(truth, data), {label: _own(each, data) for label, each in results.items()})
+            Case(_title(data), data, _own(truth, data), {label: _own(each, data) for label, each in results.items()})
         ]
     if not inputs:
         raise InputError("there is no input to compare on. Give at least one.")
@@ -66,9 +68,9 @@ def cases_of(data: Any, truth: Any, results: Mapping[str, Any]) -> list[Case]:
 
 def _named(inputs: list[Any] | tuple[Any, ...]) -> dict[str, Any]:
     """A file by its name, or by its path if another has that name too. Anything else is numbered."""
-    titles, named = Counter(map(title_of, inputs)), {}
+    titles, named = Counter(map(_title, inputs)), {}
     for number, each in enumerate(inputs, 1):
-        name = title_of(each)
+        name = _title(each)
         if titles[name] > 1:
             name = os.fspath(each) if isinstance(each, str | os.PathLike) else f"{name} {number}"
         if name in named:
@@ -112,8 +114,28 @@ def _own(given: Any, data: Any) -> Any:
     return found[0] if found else given
 
 
-def _absolute(reference: Any) -> Any:
+def absolute(reference: Any) -> Any:
+    """A file or FILE:NAME with its whole path. Anything else stays as it is."""
     if not isinstance(reference, str | os.PathLike):
         return reference
     path, name = split_reference(reference)
     return f"{names.absolute(path)}:{name}" if name else names.absolute(path)
+
+
+def source_text(value: Any) -> str:
+    """A value as it would be typed, or a placeholder for data."""
+    if isinstance(value, Problem | Scan | Measurements | Image):
+        return f"<{type(value).__name__}>"
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{key!r}: {source_text(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(source_text, value))}]"
+    if callable(value) and not hasattr(value, "shape"):
+        return getattr(value, "__name__", "<function>")
+    if hasattr(value, "shape") and math.prod(value.shape) > _LONGEST_LITERAL:
+        return f"<array of {shape_text(value.shape)}>"
+    return repr(os.fspath(value) if isinstance(value, os.PathLike) else value)
+
+
+def _title(data: Any) -> str:
+    return Path(data).absolute().name if isinstance(data, str | os.PathLike) else source_text(data).strip("<>")[:80]

@@ -1,78 +1,139 @@
-"""A score with no truth: how well an image predicts the samples that were held out."""
+"""The samples that an image predicts through the scan's coil maps, whichever program made the image.
+
+That gives a score with no truth, on samples that were held out. It also gives another program's image the last step
+of our own methods, in which the measured samples are put back.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
 
-from cs_imaging._arrays import Array, Shape, norm
-from cs_imaging.coils import VirtualCoils, mix, orthonormal
-from cs_imaging.data import Measurements, Scan, Slab
+from cs_imaging import remarks
+from cs_imaging._arrays import Array, Shape, middle, norm
+from cs_imaging.comparison.scores import with_smooth_phase_of
+from cs_imaging.data import Measurements, Scan, Slab, arrange
 from cs_imaging.errors import InputError
-from cs_imaging.holdout import SHARE, split_samples
+from cs_imaging.holdout import split_samples
+from cs_imaging.imaging import reconstruct
 from cs_imaging.imaging.cameras.sensing import sensing_operator
-from cs_imaging.imaging.mri.acquisitions import Acquisition
+from cs_imaging.imaging.mri.volumes import resized
 from cs_imaging.operators import NonuniformFourier, Operator, PartialFourier, PerChannel
 
-NOTE = (
-    f"There is no truth, so {SHARE:.0%} of the measurements, none of the coarsest, were held out. Every method "
-    "saw the rest, and its score is ‖Ax − y‖/‖y‖ on those held out. Their noise is part of that score."
-)
-
-# From a (slice, contrast, z, y, x) image to ‖Ax − y‖ / ‖y‖ on what was held out.
-Judge = Callable[[Array], float]
+# Rounds in which an image's phase is fitted to the samples. With ten, BART's magnitude scores within 0.1 dB of its
+# complex image.
+_PHASE_ITERATIONS = 10
 
 
-def with_judge(data: Scan | Measurements) -> tuple[Scan | Measurements, Judge]:
-    """What the methods are given, and what scores their images."""
-    return _of_scan(data) if isinstance(data, Scan) else _of_measurements(data)
+class SliceModel:
+    """One slice's SENSE model, on the scan's own grid and in its own coils. Images are (contrast, *grid)."""
+
+    def __init__(self, slab: Slab, grid: Shape, maps: Array) -> None:
+        self.maps, self._weights = maps, np.ones((), np.float32)
+        self._sampling: Operator
+        self._samples = slab.samples.swapaxes(0, 1)
+        if slab.mask is not None:
+            self._sampling = PartialFourier(slab.mask, range(1, slab.mask.ndim))
+            self._samples = self._samples[:, slab.mask]
+        else:
+            assert slab.trajectory is not None
+            transforms = [NonuniformFourier(points, grid) for points in slab.trajectory]
+            self._sampling = PerChannel(transforms)
+            self._weights = np.stack([each.density_weights() for each in transforms]) * self._samples.any(0)
+
+    def residual(self, image: Array) -> Array:
+        """y − Ax, as (coil, …)."""
+        return self._samples - np.stack([self._sampling(coil * image) for coil in self.maps[0]])
+
+    def coil_images(self, image: Array) -> Array:
+        """Each coil's measured samples, with the gaps filled from the image: the data-consistency step."""
+        gridded = [self._sampling.adjoint(self._weights * residual) for residual in self.residual(image)]
+        return self.maps[0][:, None] * image + np.stack(gridded)
+
+    def scaled(self, image: Array) -> Array:
+        """The image times the complex factor that fits the samples best, since programs normalise differently."""
+        image = image / (np.abs(image).max() or 1)
+        predicted = self._samples - self.residual(image * (size := np.abs(self._samples).max()))
+        weighted = self._weights * predicted.astype(complex)
+        return image * complex(size * np.vdot(weighted, self._samples) / (np.vdot(weighted, predicted) or 1))
+
+    def rephased(self, image: Array) -> Array:
+        """With the phase that fits the samples: other maps leave another smooth phase, and a magnitude has none."""
+        estimate = np.zeros_like(image)
+        for _ in range(_PHASE_ITERATIONS):
+            consistent = (self.maps[0][:, None].conj() * self.coil_images(estimate)).sum(0)
+            if np.iscomplexobj(image):
+                estimate = self.scaled(with_smooth_phase_of(consistent, image))
+            else:
+                estimate = self.scaled(np.abs(image) * np.exp(1j * np.angle(consistent)))
+        return estimate
 
 
-def _of_measurements(data: Measurements) -> tuple[Measurements, Judge]:
+def slice_models(scan: Scan) -> list[SliceModel]:
+    """With the coil maps that our own methods get."""
+    models = []
+    for slab in scan.slabs:
+        with remarks.collected():
+            alone = replace(scan, slabs=[slab], interpolated=None, matrix=None)
+            found = reconstruct(alone, "zero-filled", keep_maps=True, combine="rss").maps
+        assert found is not None
+        maps = arrange(found.image, found.axes, ("set", "coil", *"zyx"[-len(scan.grid) :]))
+        models.append(SliceModel(slab, scan.grid, maps))
+    return models
+
+
+def with_samples_back(image: Array, scan: Scan, models: list[SliceModel]) -> Iterable[Array]:
+    """The coils' root sum of squares after the last step: with the image's own phase, and with a fitted one.
+
+    The images are (slice, contrast, z, y, x).
+    """
+    parts = [_on_grid(part, scan) for part in image]
+    for fit in SliceModel.scaled, SliceModel.rephased:
+        coils = (model.coil_images(fit(model, part)) for model, part in zip(models, parts, strict=True))
+        yield np.stack([resized(np.linalg.norm(each, axis=0), scan) for each in coils]).reshape(image.shape)
+
+
+def holding_out(data: Scan | Measurements) -> tuple[Scan | Measurements, Callable[[Array, bool], float]]:
+    """What the methods are given, and `error(image, is_ours)`: ‖Ax − y‖ / ‖y‖ on the samples that they are not."""
+    if isinstance(data, Scan):
+        return _holding_out_of_scan(data)
     parts = split_samples(data)
     if parts.held_out.values.size == 0:
         raise InputError("there are too few measurements to hold any out. Give a --truth.")
-    sensing, values = sensing_operator(parts.held_out), parts.held_out.values
-    return parts.fitted, lambda image: norm(sensing(image.reshape(sensing.in_shape)) - values) / (norm(values) or 1)
+    A, y = sensing_operator(parts.held_out), parts.held_out.values
+    return parts.fitted, lambda image, _: norm(A(image.reshape(A.in_shape)) - y) / (norm(y) or 1)
 
 
-def _of_scan(scan: Scan) -> tuple[Scan, Judge]:
-    """Every method gets the same coil maps, on the scan's own grid, and the same maps predict what was held out."""
-    parts = split_samples(scan)
+def _holding_out_of_scan(scan: Scan) -> tuple[Scan, Callable[[Array, bool], float]]:
+    """Our methods all get the same coil maps, and the same maps predict what was held out."""
+    parts = split_samples(replace(scan, interpolated=None, matrix=None, noise_covariance=None))
     size = math.hypot(*(norm(slab.samples) for slab in parts.held_out.slabs))
     if size == 0:
         raise InputError("no sample outside the centre of k-space is left to hold out. Give a --truth.")
-    slabs = [replace(slab, maps=_unit_maps(slab, scan.grid)) for slab in parts.fitted.slabs]
-    held_out = [_sampling(slab, scan.grid) for slab in parts.held_out.slabs]
+    fitted = slice_models(parts.fitted)
+    held_out = [SliceModel(slab, scan.grid, seen.maps) for slab, seen in zip(parts.held_out.slabs, fitted, strict=True)]
 
-    def judge(image: Array) -> float:
+    def error(image: Array, is_ours: bool) -> float:
         errors = []
-        for part, slab, (sampling, samples) in zip(image, slabs, held_out, strict=True):
-            assert slab.maps is not None
-            views = (coil * part.reshape(sampling.in_shape) for coil in slab.maps[0])
-            errors.append(norm(np.stack([sampling(view) for view in views]) - samples))
+        for part, seen, unseen in zip(image.reshape(*image.shape[:2], *scan.grid), fitted, held_out, strict=True):
+            candidates = [part] if is_ours else [seen.scaled(part), seen.rephased(part)]
+            errors.append(min(norm(unseen.residual(each)) for each in candidates))
         return math.hypot(*errors) / size
 
-    return replace(scan, slabs=slabs, interpolated=None, matrix=None, noise_covariance=None), judge
+    slabs = [replace(slab, maps=model.maps) for slab, model in zip(parts.fitted.slabs, fitted, strict=True)]
+    return replace(parts.fitted, slabs=slabs), error
 
 
-def _sampling(slab: Slab, grid: Shape) -> tuple[Operator, Array]:
-    """What one coil measures, with no density weights, and the samples as (coil, …)."""
-    by_coil = slab.samples.swapaxes(0, 1)
-    if slab.mask is not None:
-        return PartialFourier(slab.mask, range(1, slab.mask.ndim)), by_coil[:, slab.mask]
-    assert slab.trajectory is not None
-    return PerChannel([NonuniformFourier(points, grid) for points in slab.trajectory]), by_coil
-
-
-def _unit_maps(slab: Slab, grid: Shape) -> Array:
-    if slab.maps is not None:
-        return orthonormal(slab.maps)
-    # Given maps, here a placeholder, keep a trajectory's field of view as it is.
-    calibration = Acquisition.of(replace(slab, maps=np.ones(())), grid).calibration
-    virtual = VirtualCoils.of(calibration.centre)
-    maps = replace(calibration, centre=mix(virtual.whitening, calibration.centre, 1)).maps(grid)
-    return mix(virtual.whitening.conj().T, maps, 1)
+def _on_grid(part: Array, scan: Scan) -> Array:
+    """One slice of the output as (contrast, *grid), with the output's cropping and interpolation undone."""
+    whole = np.zeros((len(part), *(scan.interpolated or scan.grid)), part.dtype)
+    whole[:, *middle(whole.shape[1:], scan.image_grid)] = part.reshape(len(part), *scan.image_grid)
+    if not scan.interpolated:
+        return whole
+    axes, measured = range(1, whole.ndim), np.zeros(whole.shape, bool)
+    measured[:, *middle(scan.interpolated, scan.grid)] = True
+    kspace = PartialFourier(measured, axes)(whole)
+    return PartialFourier(np.ones((len(part), *scan.grid), bool), axes).adjoint(kspace)

@@ -2,27 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cs_imaging import report
-from cs_imaging.errors import InputError
-from cs_imaging.io.atomic import PathLike
-from cs_imaging.report import Contents, Row, page, plots, summary, tables
+from cs_imaging.comparison.methods import label_for
+from cs_imaging.errors import InputError, unknown_name
+from cs_imaging.io.atomic import PathLike, require_writable
+from cs_imaging.io.saving import require_inputs_spared
+from cs_imaging.report import Contents, Row, figure, page, plots, summary, tables
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Comparison(Contents):
     """The rows of a comparison. It prints as a table, and shows its pictures in a notebook.
 
     `table[0]` is the first row, and `table["group-lasso"]` the row of that method, if it has only one.
+
+    Attributes:
+        files: Those that were read. `save` replaces none of them.
     """
 
+    files: tuple[PathLike, ...] = ()
+
     def save(self, path: PathLike) -> None:
-        """Write the report (`.html`) or a table (`.csv`, `.json`, `.md`, `.tex`), whole or not at all."""
-        report.save(path, self)
+        """Write the report (`.html`), a table (`.csv`, `.json`, `.md`, `.tex`) or a figure (`.png`, `.pdf`, `.svg`)."""
+        check_output(path, self.files)
+        save = figure.save if Path(path).suffix.lower() in figure.SUFFIXES else report.save
+        save(Path(path), self)
 
     def summary(self) -> list[dict[str, Any]]:
         """For each setting and method, the means over inputs and seeds, such as `psnr`, and spreads, such as `psnr_sd`.
@@ -46,7 +58,9 @@ class Comparison(Contents):
     def __getitem__(self, key: int | str) -> Row:
         if not isinstance(key, str):
             return self.rows[key]
-        rows = [row for row in self.rows if row.method == key]
+        label = label_for(key, (row.method for row in self.rows))
+        rows = [row for row in self.rows if row.method == label]
+        rows = rows or [row for row in self.rows if f"{row.method}@{row.transform}" == key]
         if len(rows) != 1:
             raise KeyError(f"{key} has {len(rows)} rows, not one. Choose among the table's rows yourself.")
         return rows[0]
@@ -56,3 +70,14 @@ class Comparison(Contents):
 
     def _repr_html_(self) -> str:
         return page.as_notebook_html(self)
+
+
+def check_output(path: PathLike, inputs: Iterable[PathLike]) -> None:
+    """Refuse a report that could not be written, or that would replace an input."""
+    path, suffixes = Path(path), (*report.FORMATS, *figure.SUFFIXES)
+    if path.suffix.lower() not in suffixes:
+        raise unknown_name("report suffix", path.suffix, suffixes)
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Give the name of a file.")
+    require_inputs_spared([path], inputs)
+    require_writable(path)

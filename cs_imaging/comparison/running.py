@@ -4,46 +4,37 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from numbers import Real
+from statistics import fmean
 from typing import Any
 
 from cs_imaging import remarks
-from cs_imaging.comparison import tuning
-from cs_imaging.comparison import workers as on_workers
-from cs_imaging.comparison.cases import Case, cases_of
-from cs_imaging.comparison.contest import Contest, Outcome
-from cs_imaging.comparison.naming import Methods, call_text, labelled_solvers
+from cs_imaging.batches import cluster
+from cs_imaging.comparison.cases import Case, cases_of, source_text
+from cs_imaging.comparison.contest import TUNING_WARNING, Contest, Outcome
+from cs_imaging.comparison.methods import BASELINE, default_methods, is_function, label_for, labelled_methods
 from cs_imaging.comparison.plan import Design, Plan
 from cs_imaging.comparison.result import Comparison
-from cs_imaging.comparison.trials import shaping_for
+from cs_imaging.comparison.sweeps import are_equal
 from cs_imaging.errors import InputError, unknown_name
+from cs_imaging.methods.recipe import Recipe
 from cs_imaging.problem import Problem
 from cs_imaging.progress import progress_bar
-from cs_imaging.report.contents import row_warnings
+from cs_imaging.report.contents import Row, grouped, row_warnings
 from cs_imaging.report.paired import with_differences
 from cs_imaging.report.scenes import PIXELS_IN_A_PAGE
 
-# The second against the third shows what the penalty gains, and the third against the fifth what the transform does.
-IMAGE_METHODS = (
-    "auto",
-    "dc-extrapolation@patches",
-    "group-lasso@patches",
-    "tv",
-    "group-lasso",
-    "group-mcp",
-    "zero-filled",
-)
-PROBLEM_METHODS = ("auto", "group-lasso", "group-mcp", "group-omp", "zero-filled")
-
-_USUAL_BASELINE, _USUAL_TOLERANCE = "group-lasso", 0.01
-_MOST_INPUTS_NAMED = 3
+_DEFAULT_TOLERANCE = 0.01
+_MAX_INPUTS_NAMED = 3
 _TIME_NOTE = "A time is the wall time of a whole run. Iterations leave out those that chose the weight and the start."
 
 
 def compare(
     data: Any,
-    methods: Methods | None = None,
+    methods: Any = None,
     *,
     truth: Any = None,
     results: Mapping[str, Any] | None = None,
@@ -51,7 +42,7 @@ def compare(
     tune: bool = False,
     error: bool | None = None,
     sampling: str | None = None,
-    pattern: str | None = None,
+    pattern: Any = None,
     centre: float | None = None,
     ratios: float | Sequence[float] | None = None,
     noises: float | Sequence[float] | None = None,
@@ -69,17 +60,22 @@ def compare(
         data: A `Problem`; measurements, as `reconstruct` takes them; or an image or a fully sampled scan, which is
             undersampled and is its own truth. Several are a list of files or of loaded inputs, or a dictionary by
             name. A function `generator(seed, …)` that returns a problem and its truth makes random trials.
-        methods: Names or solver objects, or a dictionary of them by label.
+        methods: Names, solver objects, `Regulariser`s or functions, or a dictionary of them by label. For each slice
+            `function(kspace, mask)` gets centred k-space as (contrast, coil, *grid) and its mask as
+            (contrast, 1, *grid), and returns the image as (contrast, *grid).
         truth: The true x, or the true image or full k-space, as an array or a file. Without one, some measurements
             are held out and predicted. Several inputs take one for all, a list, a dictionary, or a folder of files
             that are named after them.
         results: Other programs' images by label, each given as `truth` is. They are scored as rows.
+            Like a function's image, each has a scan's measured samples put back if it gains from that, as ours have.
         baseline: The label that paired differences are taken from. Default, with several inputs or seeds:
-            `group-lasso`, or else the first.
+            `group-lasso@wavelet` or `group-lasso`, or else the first.
         tune: Search each method's weight against the truth. Its row is labelled as oracle tuning.
         error: Add each method's expected error, which takes several more runs. Default: that of `auto`, unless there
             are several inputs or seeds.
-        sampling: With `pattern` and `centre`, as `simulate` takes them. Default: `fourier`.
+        sampling: With `centre`, as `simulate` takes them. Default: `fourier`.
+        pattern: A pattern's name, or a mask as an array or a file. Several, as a list or a dictionary by label, are
+            ranked. With no `ratios` they are drawn to sample equally much: as much as the first mask, if there is one.
         ratios: Measurements over unknowns. Default: 0.25, or one snapshot of a coded aperture.
         noises: Standard deviations of one measurement. Default: 0.
         seeds: The number of times that each setting is drawn. Default: 1.
@@ -92,88 +88,140 @@ def compare(
     """
     sweep = _given(sampling=sampling, pattern=pattern, centre=centre, ratios=ratios, noises=noises, seeds=seeds)
     design, cases = Design.of(sweep, vary or {}, _given(**options)), cases_of(data, truth, results or {})
-    generates = any(callable(case.data) for case in cases)
+    generates, is_study = any(callable(case.data) for case in cases), len(cases) > 1 or (seeds or 1) != 1
     if methods is None:
-        methods = PROBLEM_METHODS if generates or isinstance(cases[0].data, Problem) else IMAGE_METHODS
-    solvers = labelled_solvers(methods, design.transform.get("transform"), results or ())
-    labels, is_study = [*solvers, *(results or ())], len(cases) > 1 or (seeds or 1) != 1
-    if baseline is not None and baseline not in labels:
+        on_images = not (generates or isinstance(cases[0].data, Problem))
+        methods = default_methods(on_images, design.transform.get("transform"))
+    labelled = labelled_methods(methods)
+    labels = _checked_labels(labelled, results or {})
+    if baseline is not None and label_for(baseline, labels) is None:
         raise unknown_name("baseline", baseline, labels)
     if tolerance is not None and not (generates and isinstance(tolerance, Real) and 0 <= tolerance < math.inf):
         raise InputError("tolerance is the NRMSE at which a generator's truth is recovered. Give 0 or more, or none.")
-    if shared := workers is not None or scheduler is not None:
-        on_workers.check(workers, scheduler)
-    surveys = [_Survey.of(case, design, tune, several=len(cases) > 1) for case in cases]
-    trials = [(survey.case, setting) for survey in surveys for setting in survey.settings]
-    usual = [label for label, solver in solvers.items() if solver.name == "auto" and not (is_study or generates)]
+    if on_workers := workers is not None or scheduler is not None:
+        cluster.check(workers, scheduler)
+
+    # Every input is checked before any work, and then let go until its turn, to spare the memory.
+    trials, notes, cautions = [], {}, {}
+    for case in cases:
+        plan = _checked_plan(case, design, tune, several=len(cases) > 1)
+        trials += [(case, setting) for setting in plan.settings]
+        notes[case.name], cautions[case.name] = list(plan.notes), plan.warnings
+    usual = [label for label, method in labelled.items() if "auto" in (label, method) and not (is_study or generates)]
     contest = Contest(
-        solvers=solvers,
+        methods=labelled,
         tune=tune,
-        tolerance=_USUAL_TOLERANCE if tolerance is None else tolerance,
-        expecting=usual if error is None else list(solvers) * error,
+        tolerance=_DEFAULT_TOLERANCE if tolerance is None else tolerance,
+        expecting=usual if error is None else labels * error,
         pixels=PIXELS_IN_A_PAGE // (len(trials) * (2 * len(labels) + 2)),
     )
-    with progress_bar("runs", len(trials) * len(solvers), progress) as advance:
-        if shared:
-            outcomes = on_workers.outcomes(contest, design, trials, workers, scheduler, advance)
+    with progress_bar("runs", len(trials) * len(labelled), progress) as advance:
+        if on_workers:
+            outcomes = _run_on_workers(contest, design, trials, workers, scheduler, advance)
         else:
-            outcomes = [outcome for survey in surveys for outcome in survey.outcomes(contest, design, advance)]
-    subjects = {case.name: case.subject for case in cases}
-    rows = [replace(row, subject=subjects[row["input"]]) for outcome in outcomes for row in outcome.rows]
+            outcomes = list(_run_here(contest, design, trials, plan, advance))
+
+    rows: list[Row] = []
+    for (case, _), outcome in zip(trials, outcomes, strict=True):
+        rows += [replace(row, subject=case.subject) for row in outcome.rows]
+        notes[case.name] += [*outcome.notes, *(f"{row.method} chose {row.chose}." for row in outcome.rows if row.chose)]
+    used = {
+        name for each in labelled.values() if not is_function(each) for name in Recipe.usable(each, design.transform)
+    }
+    used |= {"transform"} if any(row.transform == design.transform.get("transform") for row in rows) else set()
+    warnings = [f"No method uses the {name} that was given. Leave it out." for name in design.transform.keys() - used]
+    ranking, unequal = _ranking(rows, by_ratio=ratios is not None)
+    remarks.warn(*warnings, *unequal, *row_warnings(rows))
     keywords = _given(truth=truth, results=results, baseline=baseline, tune=tune or None, error=error)
     keywords |= _given(**sweep, vary=design.vary or None, tolerance=tolerance, **options)
-    if baseline is None and is_study and len(labels) > 1 and not generates:
-        baseline = _USUAL_BASELINE if _USUAL_BASELINE in labels else labels[0]
-    notes = {survey.case.name: list(survey.notes) for survey in surveys}
-    for (case, _), outcome in zip(trials, outcomes, strict=True):
-        notes[case.name] += [*outcome.notes, *(f"{row.method} chose {row.chose}." for row in outcome.rows if row.chose)]
-    unused = [
-        name for name in design.transform if not any(name in shaping_for(s, design.transform) for s in solvers.values())
-    ]
-    cautions = [f"No method uses the {name} that was given. Leave it out." for name in unused]
-    remarks.warn(*cautions, *row_warnings(rows))
-    cautions += _by_input({survey.case.name: survey.warnings for survey in surveys})
+    arguments = [source_text(data), source_text(methods), *(f"{k}={source_text(v)}" for k, v in keywords.items())]
+    if baseline is not None or (is_study and len(labels) > 1 and not generates):
+        baseline = label_for(baseline or BASELINE, labels) or labels[0]
     return Comparison(
         title=cases[0].name + (f" and {len(cases) - 1} more" if len(cases) > 1 else ""),
         rows=tuple(rows if baseline is None else with_differences(rows, baseline)),
         truth=outcomes[0].truth,
         white=rows[0].scene.white if rows[0].scene else None,
-        notes=(*_by_input(notes), _TIME_NOTE),
-        warnings=(*cautions, *([tuning.NOTE] if any(row.tuned for row in rows) else [])),
-        command=call_text(data, solvers, keywords),
+        notes=(*_by_input(notes), _TIME_NOTE, *ranking),
+        warnings=(*warnings, *unequal, *_by_input(cautions), *[TUNING_WARNING] * any(row.tuned for row in rows)),
+        command=f"cs_imaging.compare({', '.join(arguments)})",
         baseline=baseline,
+        files=design.files(cases),
     )
 
 
-@dataclass(frozen=True, eq=False)
-class _Survey:
-    """An input is checked before any work. One of several is then let go until its turn, to spare the memory."""
+def _checked_labels(methods: Mapping[str, Any], results: Mapping[str, Any]) -> list[str]:
+    if not (methods or results):
+        raise InputError("there are no methods to compare. Name some, or leave them out for the default ones.")
+    if twice := [label for label in results if label in methods]:
+        raise InputError(f"{twice[0]} names both a method and a --result. Give the result another name.")
+    return [*methods, *results]
 
-    case: Case
-    settings: list[dict[str, Any]]
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
-    plan: Plan | None
 
-    @classmethod
-    def of(cls, case: Case, design: Design, tune: bool, several: bool) -> _Survey:
-        try:
-            with remarks.collected():  # The data keeps what its reader said.
-                plan = Plan(case, design)
-            if tune and not plan.has_truth:
-                raise InputError(
-                    "tuning searches for the best score against the truth. Give a --truth, or leave out --tune."
-                )
-        except InputError as error:
-            if not several or case.name in str(error):
-                raise
-            raise InputError(f"{case.name}: {error}") from error
-        return cls(case, plan.settings, plan.notes, plan.warnings, None if several else plan)
+def _checked_plan(case: Case, design: Design, tune: bool, several: bool) -> Plan:
+    try:
+        (plan := Plan(case, design)).check(tune)
+    except InputError as error:
+        if not several or case.name in str(error):
+            raise
+        raise InputError(f"{case.name}: {error}") from error
+    return plan
 
-    def outcomes(self, contest: Contest, design: Design, advance: Callable[[], None]) -> Iterator[Outcome]:
-        with remarks.collected():
-            plan = self.plan or Plan(self.case, design)
-        return (contest.run(self.case, plan, setting, advance) for setting in self.settings)
+
+def _run_here(
+    contest: Contest, design: Design, trials: list[tuple[Case, dict[str, Any]]], plan: Plan, advance: Callable[[], None]
+) -> Iterator[Outcome]:
+    """`plan` is that of any input, which then need not be read again."""
+    for case, setting in trials:
+        plan = plan if plan.case is case else Plan(case, design)
+        yield contest.run(plan, setting, advance)
+
+
+def _run_on_workers(
+    contest: Contest,
+    design: Design,
+    trials: list[tuple[Case, dict[str, Any]]],
+    workers: int | None,
+    scheduler: Any,
+    advance: Callable[[], None],
+) -> list[Outcome]:
+    """In the trials' order. What is done is never lost: a trial that does not come back is rows that say why."""
+    design = design.from_anywhere()
+    jobs = (partial(_run_on_worker, contest, design, case.from_anywhere(), setting) for case, setting in trials)
+    ends: list[Any] = ["the cluster was lost before this trial ended."] * len(trials)
+    with cluster.connected(scheduler, workers) as client, suppress(ConnectionError):
+        for number, end in cluster.outcomes(client, jobs):
+            ends[number] = end
+            for _ in contest.methods:
+                advance()
+    return [
+        end if isinstance(end, Outcome) else contest.lost(*trial, str(end))
+        for trial, end in zip(trials, ends, strict=True)
+    ]
+
+
+def _run_on_worker(contest: Contest, design: Design, case: Case, setting: dict[str, Any], _: int | None) -> Outcome:
+    with cluster.on_worker():
+        return contest.run(Plan(case, design), setting, lambda: None)
+
+
+def _ranking(rows: list[Row], by_ratio: bool) -> tuple[list[str], list[str]]:
+    """Notes that rank several patterns by the first method's mean PSNR, and a warning if they sample unequally."""
+    rows = [row for row in rows if row.method == rows[0].method and row.psnr is not None]
+    notes, is_fair = [], True
+    ratios = dict.fromkeys(row.ratio for row in rows if by_ratio and row.ratio is not None) or [None]
+    for ratio in ratios:
+        rivals = [row for row in rows if ratio is None or row.ratio in (ratio, None)]
+        means = [
+            (fmean(row["psnr"] for row in own), fmean(row["sampled"] for row in own), pattern)
+            for pattern, own in grouped(rivals, lambda row: row.pattern).items()
+        ]
+        if len(means) > 1:
+            places = (f"{name} ({psnr:.2f} dB from {share:.1%})" for psnr, share, name in sorted(means, reverse=True))
+            notes.append(f"The patterns, best first for {rows[0].method}: {', '.join(places)}.")
+            is_fair &= are_equal([share for _, share, _ in means])
+    way_out = "Leave out --ratios, and they are drawn alike." if by_ratio else "Give masks that sample equally much."
+    return notes, [] if is_fair else [f"The patterns sample unequal shares, which favours the densest. {way_out}"]
 
 
 def _by_input(said: Mapping[str, Iterable[str]]) -> list[str]:
@@ -184,8 +232,8 @@ def _by_input(said: Mapping[str, Iterable[str]]) -> list[str]:
             inputs.setdefault(sentence, []).append(name)
 
     def named(names: list[str]) -> str:
-        more = len(names) - _MOST_INPUTS_NAMED
-        return ", ".join(names[:_MOST_INPUTS_NAMED]) + (f" and {more} more" if more > 0 else "")
+        more = len(names) - _MAX_INPUTS_NAMED
+        return ", ".join(names[:_MAX_INPUTS_NAMED]) + (f" and {more} more" if more > 0 else "")
 
     return [
         sentence if len(names) == len(said) else f"{named(names)}: {sentence}" for sentence, names in inputs.items()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,35 +13,79 @@ from cs_imaging._arrays import Array
 from cs_imaging.errors import InputError
 from cs_imaging.groups import Groups
 
-# If most of the truth's groups are non-zero, as a real image's are, its support is this share of the largest.
-_SIGNIFICANT_SHARE = 0.05
-# Groups below this share of the largest are zero, but for rounding.
+# If most of the truth's groups are non-zero, as a real image's are, its support is this fraction of them: the largest.
+_SUPPORT_FRACTION = 0.05
+# A group is zero if its norm is below this fraction of the largest.
 _ROUNDING = 1e-6
-# The object is where the image, blurred by this many pixels, passes this share of its 99th percentile, with its holes.
-_OBJECT_BLUR, _OBJECT_LEVEL = 2, 0.12
-# Coil maps hold no detail finer than the image's width over this. Larger forgives more of an error in phase.
-_MAPS_DETAIL = 48
+# Coil maps hold no detail finer than the image's width / _MAP_DETAIL. Larger forgives more of an error in phase.
+_MAP_DETAIL = 48
 
 
-def signal_scores(truth: Array, estimate: Array, peak: float | None = None) -> dict[str, float]:
-    """PSNR, NRMSE and, for anything large enough to have structure, SSIM."""
-    scores = {"psnr": metrics.psnr(truth, estimate, peak=peak), "nrmse": metrics.nrmse(truth, estimate)}
-    with suppress(InputError):
-        scores["ssim"] = metrics.ssim(truth, estimate, peak=peak)
-    return scores
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """The true x, or a true image as (slice, contrast, z, y, x).
 
+    Attributes:
+        values: With their phase, if they have one.
+        inside: For a scan, where the object is. Only magnitudes there count, after one fitted factor.
+        peak: For the PSNR. Default: as in `metrics`.
+        is_image: SSIM takes each slice and contrast apart.
+        phase_is_relative: There are several coils, whose maps can take any smooth phase out of the image.
+        notes: How estimates are scored.
+        warnings: Why the scores flatter every method.
+    """
 
-def image_scores(truth: Array, estimate: Array, peak: float, inside: Array | None) -> dict[str, float]:
-    """The same for (slice, contrast, z, y, x) images, over the pixels `inside`. SSIM takes each plane apart."""
-    pixels = (truth, estimate) if inside is None else (truth[inside], estimate[inside])
-    scores = {"psnr": metrics.psnr(*pixels, peak=peak), "nrmse": metrics.nrmse(*pixels)}
-    with suppress(InputError):
-        shape = (-1, *truth.shape[2:])
-        where = None if inside is None else inside.reshape(shape)
-        scores["ssim"] = metrics.ssim(
-            truth.reshape(shape), estimate.reshape(shape), peak=peak, channel_axis=0, where=where
-        )
-    return scores
+    values: Array
+    inside: Array | None = None
+    peak: float | None = None
+    is_image: bool = False
+    phase_is_relative: bool = False
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def reference(self) -> Array:
+        """What `fitted` estimates are held against."""
+        return self.values if self.inside is None else np.abs(self.values)
+
+    def factor(self, estimate: Array) -> float:
+        """For a scan, the least-squares factor from |estimate| to |truth|."""
+        if self.inside is None:
+            return 1.0
+        magnitude = np.abs(estimate[self.inside]).astype(float)
+        return float(magnitude @ self.reference[self.inside] / (magnitude @ magnitude or 1))
+
+    def fitted(self, estimate: Array) -> Array:
+        return estimate if self.inside is None else self.factor(estimate) * np.abs(estimate)
+
+    def psnr(self, estimate: Array) -> float:
+        return metrics.psnr(*self._counted(self.reference, self.fitted(estimate)), peak=self.peak)
+
+    def scores(self, estimate: Array) -> dict[str, float]:
+        """PSNR, NRMSE and, for anything large enough to have structure, SSIM."""
+        pair = self.reference, self.fitted(estimate)
+        scores = {"psnr": self.psnr(estimate), "nrmse": metrics.nrmse(*self._counted(*pair))}
+        shape, channel_axis = ((-1, *estimate.shape[2:]), 0) if self.is_image else (estimate.shape, None)
+        where = None if self.inside is None else self.inside.reshape(shape)
+        with suppress(InputError):
+            planes = (each.reshape(shape) for each in pair)
+            scores["ssim"] = metrics.ssim(*planes, peak=self.peak, channel_axis=channel_axis, where=where)
+        return scores
+
+    def biases(self, estimate: Array) -> dict[str, float]:
+        """What a fitted magnitude hides: the scale bias and, if both have a phase, the phase error."""
+        if not self.values.any():
+            return {}
+        scores = {"scale_bias": metrics.scale_bias(*self._counted(self.values, estimate))}
+        if np.iscomplexobj(self.values) and np.iscomplexobj(estimate):
+            if self.phase_is_relative:
+                slices = zip(self.values, estimate, strict=True)
+                estimate = np.stack([with_smooth_phase_of(*pair) for pair in slices])
+            scores["phase_error"] = metrics.phase_error(*self._counted(self.values, estimate))
+        return scores
+
+    def _counted(self, truth: Array, estimate: Array) -> tuple[Array, Array]:
+        return (truth, estimate) if self.inside is None else (truth[self.inside], estimate[self.inside])
 
 
 def support_recovered(truth: Array, estimate: Array, groups: Groups) -> float | None:
@@ -54,45 +99,15 @@ def support_recovered(truth: Array, estimate: Array, groups: Groups) -> float | 
     if count == 0:
         return None
     if count > groups.count / 2:
-        count = math.ceil(_SIGNIFICANT_SHARE * groups.count)
+        count = math.ceil(_SUPPORT_FRACTION * groups.count)
     support, largest = (np.argpartition(norms, -count)[-count:] for norms in (wanted, found))
     return np.intersect1d(support, largest[found[largest] > 0]).size / count
 
 
-def object_mask(magnitudes: Array) -> Array:
-    """Where a (slice, contrast, z, y, x) image is not background, in which a scan holds nothing but noise."""
+def with_smooth_phase_of(reference: Array, image: Array) -> Array:
+    """A (contrast, *grid) image, times the smooth phase by which the reference differs from it in all contrasts."""
     from scipy import ndimage
 
-    smooth = ndimage.gaussian_filter(magnitudes.max(1, keepdims=True), _OBJECT_BLUR, axes=(3, 4))
-    bright = smooth >= _OBJECT_LEVEL * np.percentile(smooth, 99)
-    filled = np.stack([ndimage.binary_fill_holes(plane) for plane in bright.reshape(-1, *bright.shape[3:])])
-    return np.broadcast_to(filled.reshape(bright.shape), magnitudes.shape)
-
-
-def fitted_factor(truth: Array, estimate: Array, inside: Array) -> float:
-    """The one factor that brings |estimate| nearest to the truth, over the pixels `inside`."""
-    magnitude = np.abs(estimate[inside]).astype(float)
-    return float(magnitude @ truth[inside] / (magnitude @ magnitude or 1))
-
-
-def unfitted(truth: Array, estimate: Array, inside: Array | None = None) -> dict[str, float]:
-    """What a fitted magnitude hides: the scale bias and, if both have a phase, the phase error."""
-    if inside is not None:
-        truth, estimate = truth[inside], estimate[inside]
-    if not truth.any():
-        return {}
-    scores = {"scale_bias": metrics.scale_bias(truth, estimate)}
-    if np.iscomplexobj(truth) and np.iscomplexobj(estimate):
-        scores["phase_error"] = metrics.phase_error(truth, estimate)
-    return scores
-
-
-def with_smooth_phase_of(truth: Array, estimate: Array) -> Array:
-    """A (slice, contrast, z, y, x) estimate, turned by the smooth phase that coil maps leave open in all contrasts."""
-    from scipy import ndimage
-
-    if not np.iscomplexobj(estimate):
-        return estimate
-    product = (truth / (np.abs(truth).max() or 1) * estimate.conj()).sum(1, keepdims=True)
-    widths = [length / _MAPS_DETAIL for length in truth.shape[2:]]
-    return estimate * np.exp(1j * np.angle(ndimage.gaussian_filter(product, widths, axes=(2, 3, 4))))
+    product = (reference / (np.abs(reference).max() or 1) * image.conj()).sum(0, keepdims=True)
+    widths = [0, *(length / _MAP_DETAIL for length in image.shape[1:])]
+    return image * np.exp(1j * np.angle(ndimage.gaussian_filter(product, widths)))

@@ -1,81 +1,140 @@
-"""The measurements that are simulated from a fully sampled source."""
+"""The measurements that are simulated from a fully sampled source, and how much of it they sample."""
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable
-from dataclasses import dataclass
-from numbers import Integral
+import os
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from cs_imaging._arrays import Array
 from cs_imaging._text import counted
 from cs_imaging.data import Image, Measurements, Scan
 from cs_imaging.errors import InputError
-from cs_imaging.imaging.simulation import PATTERNED, check_simulation, default_pattern, simulate
+from cs_imaging.imaging.simulation import PATTERNED, default_pattern, sampled_share, simulate
+from cs_imaging.sampling import PATTERNS
 
-_USUAL_RATIO = 0.25
+_DEFAULT_RATIO = 0.25
+# Two sampled fractions count as equal if they differ by less than this factor, about one line in twenty.
+_EQUAL_FRACTIONS = 1.05
+# A pattern that takes every Rth line is tried up to this R, to come near another pattern's fraction.
+_MAX_ACCELERATION = 16
 
 
-@dataclass(frozen=True)
+def labelled_patterns(patterns: Any) -> dict[str, Any]:
+    """Patterns' names, masks' files and masks, by their labels. They come alone, as "A,B", in a list or by label."""
+    if isinstance(patterns, Mapping):
+        return {str(label): pattern for label, pattern in patterns.items()}
+    labelled = {}
+    for number, each in enumerate(patterns if isinstance(patterns, list | tuple) else [patterns], 1):
+        if isinstance(each, str) and not os.path.exists(each):  # noqa: PTH110
+            labelled |= {name.strip(): name.strip() for name in each.split(",")}
+        else:
+            labelled[os.fspath(each) if isinstance(each, str | os.PathLike) else f"mask {number}"] = each
+    return labelled
+
+
+def is_mask(pattern: Any) -> bool:
+    """Whether it is the user's own. A word with no suffix is taken for a pattern's name, even a misspelt one."""
+    return pattern is not None and not (isinstance(pattern, str) and (pattern in PATTERNS or "." not in pattern))
+
+
+@dataclass(frozen=True, eq=False)
 class Sweep:
-    """Every combination of ratio, noise level and seed. The arguments are those of `compare`."""
+    """Every combination of pattern, ratio, noise level and seed. The arguments are those of `compare`."""
 
+    source: Image | Scan
     sampling: str = "fourier"
-    pattern: str | None = None
+    pattern: dict[str, Any] | None = None
     centre: float | None = None
     ratios: Any = None
     noises: Any = 0.0
     seeds: int = 1
 
-    def __post_init__(self) -> None:
-        check_seeds(self.seeds)
-        if not self.settings:
-            raise InputError("the ratios or the noises are an empty list. Give at least one of each.")
-        for setting in self.settings:
-            check_simulation(self.sampling, pattern=self.pattern, centre=self.centre, **setting)
+    def simulate(self, setting: dict[str, Any]) -> Measurements | Scan:
+        pattern, draw = (
+            (self.pattern or {}).get(setting["pattern"]),
+            {"noise": setting["noise"], "seed": setting["seed"]},
+        )
+        if is_mask(pattern):
+            return simulate(self.source, self.sampling, mask=pattern, **draw)
+        return simulate(self.source, self.sampling, setting["ratio"], pattern=pattern, centre=self.centre, **draw)
 
-    @property
+    @cached_property
     def settings(self) -> list[dict[str, Any]]:
-        combinations = itertools.product(self._ratios, _listed(self.noises), range(self.seeds))
-        return [{"ratio": ratio, "noise": noise, "seed": seed} for ratio, noise, seed in combinations]
-
-    @property
-    def sparsest(self) -> dict[str, Any]:
-        """The setting that is the likeliest to be refused."""
-        return min(self.settings, key=lambda setting: setting["ratio"] or 0)
-
-    def simulate(self, source: Image | Scan, setting: dict[str, Any]) -> Measurements | Scan:
-        return simulate(source, self.sampling, pattern=self.pattern, centre=self.centre, **setting)
+        """The fields of each trial's rows. Whatever cannot be simulated is refused here, before any work."""
+        combinations = itertools.product(self._masks(), _listed(self.noises), range(self.seeds))
+        settings = [{"pattern": p, "ratio": r, "noise": noise, "seed": seed} for (p, r), noise, seed in combinations]
+        if not settings:
+            raise InputError("the patterns, the ratios or the noises are an empty list. Give at least one of each.")
+        for setting in settings[:: self.seeds]:
+            self._fraction(**setting)
+        return settings
 
     @property
     def note(self) -> str:
-        note = f"The measurements are simulated: {self.sampling} sampling"
-        if self.sampling in PATTERNED:
-            centre = "" if self.centre is None else f", centre {self.centre:g}"
-            note += f" ({self.pattern or default_pattern(self.sampling)}{centre})"
-        if None not in self._ratios:
-            note += f" at ratio {', '.join(f'{ratio:g}' for ratio in self._ratios)}"
-        return f"{note}, with {counted(self.seeds, 'seed')}. Every method gets the same ones."
+        centre = "" if self.centre is None else f", centre {self.centre:g}"
+        seeds = counted(self.seeds, "seed")
+        return f"The measurements are simulated: {self.sampling} sampling{centre}, with {seeds}. All get the same."
 
     @property
     def flags(self) -> str:
         """What makes the command `simulate` write the first setting's measurements."""
-        given = {"sampling": self.sampling, "pattern": self.pattern, "centre": self.centre} | self.settings[0]
+        given = {"sampling": self.sampling, "centre": self.centre} | self.settings[0]
+        if is_mask((self.pattern or {}).get(given["pattern"])):
+            given["mask"] = given.pop("pattern")
         return " ".join(f"--{name} {value}" for name, value in given.items() if value is not None)
 
-    @property
-    def _ratios(self) -> Iterable[Any]:
-        """With none, a coded aperture takes one snapshot."""
-        usual = None if self.sampling == "coded-aperture" else _USUAL_RATIO
-        return _listed(usual if self.ratios is None else self.ratios)
+    def _masks(self) -> list[tuple[str | None, float | None]]:
+        """Each pattern's label with each of its ratios. The user's own mask has none, nor has a single snapshot."""
+        usual = default_pattern(self.sampling) if self.sampling in PATTERNED else None
+        patterns: dict[Any, Any] = {usual: None} if self.pattern is None else self.pattern
+        drawn = [label for label, pattern in patterns.items() if not is_mask(pattern)]
+        if self.ratios is None and len(patterns) > 1:
+            # A mask has its own fraction, and so has a pattern whose centre comes on top. The others can follow.
+            own = [self._fraction(label, None) for label in patterns if label not in drawn]
+            wanted = own[0] if own else max(self._fraction(label, _DEFAULT_RATIO) for label in drawn)
+            return [(label, self._ratio_for(label, wanted) if label in drawn else None) for label in patterns]
+        if self.ratios is not None and patterns and not drawn:
+            raise InputError("a mask has its own ratio. Leave out --ratios, or name a pattern beside the mask.")
+        usual_ratio = None if self.sampling == "coded-aperture" else _DEFAULT_RATIO
+        ratios = _listed(usual_ratio if self.ratios is None else self.ratios)
+        return [(label, ratio) for label in patterns for ratio in (ratios if label in drawn else [None])]
+
+    def _ratio_for(self, label: str, fraction: float) -> float:
+        """The ratio at which this pattern samples nearest to that fraction."""
+        misses = {}
+        for ratio in _DEFAULT_RATIO, round(fraction, 4), *(1 / n for n in range(2, _MAX_ACCELERATION + 1)):
+            with suppress(InputError):
+                misses[ratio] = abs(self._fraction(label, ratio) / fraction - 1)
+            if min(misses.values(), default=1) < (_EQUAL_FRACTIONS - 1) / 2:
+                break
+        return min(misses, key=misses.__getitem__, default=fraction)
+
+    def _fraction(self, pattern: str | None, ratio: float | None, noise: float = 0.0, seed: int = 0) -> float:
+        """Of a scan one slice is enough, unless a mask may differ between slices."""
+        sweep = self
+        if isinstance(self.source, Scan) and ratio is not None:
+            sweep = replace(self, source=replace(self.source, slabs=[self.source.slabs[0]]))
+        return sampled_share(sweep.simulate({"pattern": pattern, "ratio": ratio, "noise": noise, "seed": seed}))
 
 
-def check_seeds(seeds: Any) -> None:
-    if not (isinstance(seeds, Integral) and int(seeds) > 0):
-        raise InputError(f"seeds is the number of repeats, so it cannot be {seeds!r}. Give 1 or more.")
+def mask_plane(data: Scan | Measurements) -> Array | None:
+    """What the first contrast samples, if that lies on a grid. A volume is seen along its readout."""
+    mask = data.slabs[len(data.slabs) // 2].mask if isinstance(data, Scan) else data.mask
+    if mask is None or mask.shape[1:] != data.grid:
+        return None
+    return mask[0].copy() if mask.ndim == 3 else mask[0].any(data.readout if isinstance(data, Scan) else 0)
 
 
-def _listed(values: Any) -> Iterable[Any]:
-    return dict.fromkeys(np.ravel(values).tolist())
+def are_equal(fractions: list[float]) -> bool:
+    return max(fractions) < _EQUAL_FRACTIONS * min(fractions)
+
+
+def _listed(values: Any) -> list[Any]:
+    return list(dict.fromkeys(np.ravel(values).tolist()))

@@ -1,60 +1,52 @@
-"""A run's convergence, measured in one way for every method."""
+"""A run's time and convergence, measured in one way for every method."""
 
 from __future__ import annotations
 
 import threading
 import time
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
-from cs_imaging._arrays import Array
+from cs_imaging._arrays import Array, norm
 from cs_imaging.report.contents import Point
 from cs_imaging.solvers import Step
-from cs_imaging.solvers.proximal_gradient import relative_change
-
-
-@dataclass
-class _Track:
-    """What one thread did. `figures` are those of each step that its history holds too."""
-
-    points: list[Point] = field(default_factory=list)
-    figures: list[dict[str, Any]] = field(default_factory=list)
-    previous: Array | None = None
-    overhead: float = 0.0
 
 
 class Trace:
-    """A callback that times each step, and measures how far it moved. A method's own figure may be another, or none."""
+    """A callback that notes when each step ended and how far it moved. A method's own figure may be another, or none.
 
-    def __init__(self, start: Array | None = None) -> None:
-        self._began, self._start, self._tracks = time.perf_counter(), start, dict[int, _Track]()
+    Its clock leaves out its own work, and the loading of compiled kernels, for which only the first method would pay.
+    """
+
+    def __init__(self, compiling: Any) -> None:
+        self.points: list[Point] = []
+        self._began, self._compiling, self._overhead = time.perf_counter(), compiling, 0.0
+        self._thread: int | None = None
+        self._previous: Array | None = None
+
+    @property
+    def seconds(self) -> float:
+        compiling = self._compiling.duration if self._compiling.done else 0.0
+        return time.perf_counter() - self._began - self._overhead - compiling
 
     def __call__(self, step: Step) -> None:
-        now, track = time.perf_counter(), self._tracks.setdefault(threading.get_ident(), _Track(previous=self._start))
-        previous, track.previous = track.previous, step.x
-        change = relative_change(step.x, previous) if previous is not None and previous.shape == step.x.shape else 1.0
-        track.points.append(Point(now - self._began - track.overhead, change, _stage(step)))
-        track.figures.append({"change": step.change, "objective": step.objective})
-        track.figures[-1] |= {name: value for name, value in step.details.items() if isinstance(value, float)}
-        track.overhead += time.perf_counter() - now
+        self._thread = self._thread or threading.get_ident()
+        if self._thread != threading.get_ident():
+            return  # Other slices run beside the one that is followed.
+        now, seconds, previous = time.perf_counter(), self.seconds, self._previous
+        is_comparable = previous is not None and previous.shape == step.x.shape
+        change = norm(step.x - previous) / (norm(step.x) or 1) if is_comparable else 1.0
+        self.points.append(Point(seconds, change, _stage(step)))
+        self._previous, self._overhead = step.x, self._overhead + time.perf_counter() - now
 
-    @property
-    def overhead(self) -> float:
-        """The seconds that measuring added to the run."""
-        return max((track.overhead for track in self._tracks.values()), default=0.0)
 
-    @property
-    def points(self) -> list[Point]:
-        return [point for track in self._tracks.values() for point in track.points]
+@contextmanager
+def traced() -> Iterator[Trace]:
+    from numba.core import event
 
-    def points_of(self, history: list[dict[str, Any]]) -> list[Point]:
-        """The steps of the one slice, among many, that has this history."""
-        for track in self._tracks.values():
-            for first in range(len(track.points) - len(history) + 1):
-                if history and all(track.figures[first + n].items() <= own.items() for n, own in enumerate(history)):
-                    start, *rest = track.points[first : first + len(history)]
-                    return [start._replace(change=1.0), *rest]
-        return [Point(step["seconds"], step["change"] or 1.0, "") for step in history]
+    with event.install_listener("numba:compiler_lock", event.TimingListener()) as compiling:
+        yield Trace(compiling)
 
 
 def _stage(step: Step) -> str:

@@ -4,68 +4,102 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cs_imaging import remarks
+from cs_imaging import metrics, remarks
 from cs_imaging._arrays import Array, norm
 from cs_imaging._display import middle_plane, plane_of
-from cs_imaging.comparison import outside, prediction, scores
-from cs_imaging.comparison.tracing import Trace
-from cs_imaging.comparison.truths import Truth
+from cs_imaging.comparison import outside, prediction
+from cs_imaging.comparison.methods import Function, is_function
+from cs_imaging.comparison.scores import Truth, support_recovered
+from cs_imaging.comparison.sweeps import mask_plane
+from cs_imaging.comparison.tracing import traced
 from cs_imaging.data import Image, Measurements, Scan, arrange
 from cs_imaging.data.axes import IMAGE_AXES
 from cs_imaging.errors import InputError
 from cs_imaging.groups import Groups
-from cs_imaging.holdout import split
-from cs_imaging.imaging import reconstruct
+from cs_imaging.holdout import SHARE, split
+from cs_imaging.imaging import Reconstruction, reconstruct
 from cs_imaging.imaging.description import output_shape
+from cs_imaging.imaging.simulation import sampled_share
+from cs_imaging.methods.checks import WORSE_THAN_ZERO_FILLING
+from cs_imaging.methods.lookup import find_solver
+from cs_imaging.methods.recipe import Recipe
+from cs_imaging.methods.solving import with_transform_in_solver
 from cs_imaging.operators import Identity, Operator, Wavelet
 from cs_imaging.problem import Problem, in_shape_of
 from cs_imaging.report.contents import FAILED, Row
 from cs_imaging.report.scenes import Scene
-from cs_imaging.solvers import Solver
+from cs_imaging.solvers import Solver, Status
 from cs_imaging.solvers.loop import run
 
-# The kernels that this process has loaded, by the kind of data and by whether they are the patch transform's.
-_warm: set[tuple[bool, bool]] = set()
+_GIVEN = "given"
+_HELD_OUT_NOTE = (
+    f"There is no truth, so {SHARE:.0%} of the measurements, none of the coarsest, were held out. Every method "
+    "saw the rest, and its score is ‖Ax − y‖/‖y‖ on those held out. Their noise is part of that score."
+)
+_LAST_STEP_NOTE = (
+    "Our methods end with data consistency: the measured samples are put back. Rows marked so were given the same "
+    "step, through our coil maps, because they gain from it. Their last_step_gain says by how many decibels."
+)
+# An outside image gets the last step if that gains more decibels than this. Repeating it often gains nearly as much.
+_LEAST_GAIN = 0.1
+# It is plain zero filling if its relative distance from ours is below this.
+_ROUNDING = 1e-3
 
 
 class Trial(ABC):
-    """Measurements and a way to score.
+    """Measurements and a way to score. Its rows are not yet labelled.
 
     Attributes:
-        truth: What the rows' pictures estimate, if that is known.
+        plane: The plane of the truth that the rows' pictures estimate, if there is a truth.
         scene: Which planes the report shows.
-        notes: How estimates are scored.
+        sampled: Measurements over unknowns.
     """
 
-    truth: Array | None = None
+    plane: Array | None = None
     scene: Scene
-    notes: tuple[str, ...] = ()
+    sampled: float
+    _truth: Truth | None
 
-    def row(self, solver: Solver) -> Row:
+    def row(self, method: Any) -> Row:
         """Run and score a method. If it fails, the row says why."""
         try:
-            return self._row(solver)
+            row = self._function_row(method) if is_function(method) else self._solver_row(self.solver(method))
         except Exception as error:
             reason = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-            return Row(method=solver.name, status=FAILED, error=reason)
+            return Row(method="", status=FAILED, error=reason)
+        if self._truth is None:
+            return row
+        # That is a guess made with no truth, and here the scores tell.
+        return replace(row, warnings=[each for each in row.warnings if WORSE_THAN_ZERO_FILLING not in each])
+
+    def solver(self, method: Any) -> Solver:
+        """What a method, as the user wrote it, means on these measurements."""
+        return find_solver(method)
 
     @abstractmethod
-    def _row(self, solver: Solver) -> Row: ...
+    def read(self, label: str, result: Any) -> Array:
+        """Another program's result, in the shape of ours."""
 
     @abstractmethod
-    def given_row(self, label: str, result: Any) -> Row:
-        """Score another program's result."""
+    def given_row(self, estimate: Array) -> Row:
+        """Score what `read` gave."""
 
     def with_expected_error(self, row: Row, solver: Solver) -> Row:
         """The row with the error that its method expects of itself, if it can tell."""
         return row
+
+    @abstractmethod
+    def _solver_row(self, solver: Solver) -> Row: ...
+
+    def _function_row(self, function: Function) -> Row:
+        raise InputError(outside.NEEDS_KSPACE)
 
 
 class ProblemTrial(Trial):
@@ -73,154 +107,170 @@ class ProblemTrial(Trial):
 
     def __init__(self, problem: Problem, truth: ArrayLike | None, pixels: int) -> None:
         self._whole, self._split = problem, split(problem) if truth is None else None
-        self._truth = None if truth is None else in_shape_of(truth, problem.shape, "the truth")
-        self.truth = None if self._truth is None else plane_of(self._truth)
-        self.notes = (prediction.NOTE,) if truth is None else ("Scores compare the unknown x with the truth.",)
+        self._truth = None if truth is None else Truth(in_shape_of(truth, problem.shape, "the truth"))
+        self.sampled = problem.y.size / math.prod(problem.shape)
+        remarks.note(_HELD_OUT_NOTE if truth is None else "Scores compare the unknown x with the truth.")
         plane, shape = plane_of(problem.start()), problem.shape
         self._stacked = sorted(np.argsort(shape, kind="stable")[:-2].tolist()) if plane.ndim > 1 else None
         names = [{"time": "frame"}.get(name, name) for name in problem.axes or ()]
         lengths = {names[axis] if names else f"axis {axis}": shape[axis] for axis in self._stacked or ()}
         self.scene = Scene.of(lengths, pixels // plane.size)
         if self._truth is not None:
-            self.scene = replace(self.scene, truth=self._planes(self._truth))
+            self.plane = plane_of(self._truth.values)
+            self.scene = replace(self.scene, truth=self._planes(self._truth.values))
         problem.A.norm()  # It is cached, and the first method should not pay for all.
 
-    def given_row(self, label: str, result: Any) -> Row:
+    def read(self, label: str, result: Any) -> Array:
         content = outside.opened(result, f"the result {label}")
-        x = in_shape_of(content.image if isinstance(content, Image) else content.read(), self._whole.shape, label)
-        return Row(method=label, **self._scores(x), status=outside.STATUS, picture=plane_of(x), planes=self._planes(x))
+        return in_shape_of(content.image if isinstance(content, Image) else content.read(), self._whole.shape, label)
 
-    def _row(self, solver: Solver) -> Row:
+    def given_row(self, estimate: Array) -> Row:
+        return self._scored(estimate, status=_GIVEN)
+
+    def _solver_row(self, solver: Solver) -> Row:
         # A fresh problem has none of the estimates that earlier methods left on theirs.
         problem = (self._whole if self._split is None else self._split.fitted).replace()
         if self._whole.has_start:
             problem = problem.starting_from(self._whole.start())
-        result = run(problem, solver, trace := Trace(problem.start()))
-        return Row(
-            method=solver.name,
-            **self._scores(result.x),
-            seconds=result.seconds - trace.overhead,
+        with traced() as trace:
+            result = run(*with_transform_in_solver(problem, solver), trace)
+        return self._scored(
+            result.x,
+            seconds=trace.seconds,
             iterations=result.n_iter,
             status=str(result.status),
-            chose=result.solver.name if result.solver.name != solver.name else None,
+            chose=_chosen(solver, result.solver.name),
+            transform=result.solver.transform_name,
             options=result.solver.options,
             warnings=list(result.warnings),
-            picture=plane_of(result.x),
-            planes=self._planes(result.x),
-            history=[
-                step | {"change": point.change} for step, point in zip(result.history, trace.points, strict=False)
-            ],
+            history=result.history,
             curve=trace.points,
         )
+
+    def _scored(self, x: Array, **facts: Any) -> Row:
+        if self._truth is not None:
+            support = support_recovered(self._truth.values, x, self._whole.groups)
+            facts |= {**self._truth.scores(x), **self._truth.biases(x), "support": support}
+        elif self._split is not None and self._whole.is_least_squares:
+            size = norm(self._whole.y.ravel()[self._split.held_out]) or 1
+            facts["held_out"] = norm(self._split.residuals(x)) / size
+        elif self._split is not None:
+            facts["held_out"] = self._split.error(x) / self._split.held_out.size
+        return Row(method="", picture=plane_of(x), planes=self._planes(x), **facts)
 
     def _planes(self, x: Array) -> Array:
         if self._stacked is None:
             return x.reshape(1, -1)
         return self.scene.planes(np.moveaxis(x, self._stacked, range(len(self._stacked))))
 
-    def _scores(self, x: Array) -> dict[str, Any]:
-        if self._truth is not None:
-            support = scores.support_recovered(self._truth, x, self._whole.groups)
-            return {**scores.signal_scores(self._truth, x), **scores.unfitted(self._truth, x), "support": support}
-        assert self._split is not None
-        if not self._whole.is_least_squares:
-            return {"held_out": self._split.error(x) / self._split.held_out.size}
-        size = norm(self._whole.y.ravel()[self._split.held_out]) or 1
-        return {"held_out": norm(self._split.residuals(x)) / size}
-
 
 class ImageTrial(Trial):
-    """`transform` holds the keywords of `reconstruct` that say in what the image is sparse."""
+    """Images are (slice, contrast, z, y, x). `transform` holds the keywords of `reconstruct` that name a transform."""
 
     def __init__(self, data: Scan | Measurements, truth: Truth | None, transform: dict[str, Any], pixels: int) -> None:
         self._data, self._truth, self._transform = data, truth, transform
-        self._judge: prediction.Judge | None = None
         self._picture = isinstance(data, Measurements) and data.picture
+        self.sampled = sampled_share(data)
+        remarks.note(*data.notes, *(truth.notes if truth else [_HELD_OUT_NOTE]))
         if truth is None:
-            (self._data, self._judge), self.notes = prediction.with_judge(data), (prediction.NOTE,)
+            self._data, self._held_out_error = prediction.holding_out(data)
         empty = arrange(np.broadcast_to(np.False_, output_shape(self._data)), data.axes, IMAGE_AXES)
         # Three echoes come from a scanner, which says where they lie.
         self._colour = self._picture and data.geometry is None and empty.shape[1] == 3 * (data.frames or 1)
         shape = self._by_plane(empty).shape
         lengths = dict(zip(("slice", "z", "frame", "contrast"), shape, strict=False))
-        self.scene = Scene.of(lengths, pixels // math.prod(shape[len(lengths) :]), 1.0 if self._picture else None)
+        scene = Scene.of(lengths, pixels // math.prod(shape[len(lengths) :]), 1.0 if self._picture else None)
+        self.scene = replace(scene, mask=mask_plane(data))
         if truth is not None:
-            self.truth, self.notes = middle_plane(truth.pixels, self._picture), truth.notes
-            self.scene = replace(self.scene, truth=self._planes(truth.pixels))
+            self.plane = middle_plane(truth.reference, self._picture, data.frames)
+            self.scene = replace(self.scene, truth=self._planes(truth.reference))
 
-    def given_row(self, label: str, result: Any) -> Row:
-        assert self._truth is not None
-        image = outside.read_image(result, self._data, f"the result {label}")
-        warnings = outside.orientation_warnings(self._truth.pixels, image)
-        return Row(method=label, **self._scored(image), status=outside.STATUS, warnings=warnings)
+    def solver(self, method: Any) -> Solver:
+        return Recipe.of(method, **Recipe.usable(method, self._transform)).solver
+
+    def read(self, label: str, result: Any) -> Array:
+        return outside.read_image(result, self._data, f"the result {label}")
+
+    def given_row(self, estimate: Array, status: str = _GIVEN) -> Row:
+        """It gets our last step if it gains from it. Its scale bias and phase error are those from before that step."""
+        if self._picture and not np.iscomplexobj(estimate):
+            estimate = np.clip(estimate, 0, 1)  # as our own pictures are
+        if (truth := self._truth) is None:
+            return self._scored(estimate, status=status, held_out=self._held_out_error(estimate, False))
+        warnings = outside.orientation_warnings(truth.reference, estimate)
+        best = max([estimate, *self._with_last_step(estimate)], key=truth.psnr)
+        if warnings or not (gain := truth.psnr(best) - truth.psnr(estimate)) > _LEAST_GAIN:
+            return self._scored(estimate, status=status, warnings=warnings)
+        remarks.note(_LAST_STEP_NOTE)
+        row = self._scored(best, status=status, last_step_gain=gain)
+        return replace(row, **truth.biases(estimate))  # type: ignore[arg-type]
 
     def with_expected_error(self, row: Row, solver: Solver) -> Row:
         """It takes a run of its own, so that the row's time is that of the image alone."""
         try:
-            with remarks.collected():
-                result = reconstruct(self._data, solver, error=True, **shaping_for(solver, self._transform))
+            result, image = self._reconstructed(solver, error=True)
         except InputError as error:
             remarks.note(f"{row.method} has no expected error: {error}")
             return row
         assert result.error is not None
-        image, expected = (arrange(each, result.axes, IMAGE_AXES) for each in (result.image, result.error))
-        return replace(
-            row, expected_psnr=result.expected_psnr, expected_error=self._planes(self._factor(image) * expected)
-        )
+        expected = arrange(result.error, result.axes, IMAGE_AXES) * (self._truth.factor(image) if self._truth else 1)
+        return replace(row, expected_psnr=result.expected_psnr, expected_error=self._planes(expected))
 
-    def _row(self, solver: Solver) -> Row:
-        shaping = shaping_for(solver, self._transform)
-        self._warm_up(solver.name.endswith("@patches") or shaping.get("transform") == "patches")
-        with remarks.collected():
-            result = reconstruct(self._data, solver, callback=(trace := Trace()), **shaping)
-        history = result.results[len(result.results) // 2].history
-        return Row(
-            method=solver.name,
-            **self._scored(arrange(result.image, result.axes, IMAGE_AXES)),
-            seconds=result.seconds - trace.overhead,
+    def _solver_row(self, solver: Solver) -> Row:
+        with traced() as trace:
+            result, image = self._reconstructed(solver, callback=trace)
+        middle = result.results[len(result.results) // 2]
+        return self._scored(
+            image,
+            seconds=trace.seconds,
+            held_out=None if self._truth else self._held_out_error(image, True),
             iterations=result.iterations,
             status=str(result.status),
-            chose=None if result.method.partition("@")[0] == solver.name.partition("@")[0] else result.method,
+            chose=_chosen(solver, result.method),
+            transform=result.settings.get("transform") or middle.solver.transform_name,
             options=result.options,
             warnings=list(result.warnings),
-            history=history,
-            curve=trace.points if len(result.results) == 1 and trace.points else trace.points_of(history),
+            history=middle.history,
+            curve=trace.points if len(result.results) == 1 else trace.points[: middle.n_iter],
         )
 
-    def _warm_up(self, patches: bool) -> None:
-        """Load the compiled kernels, so that no method is timed for that. The rows will tell of any failure."""
-        data = self._data
-        if (key := (isinstance(data, Measurements) and data.real, patches)) in _warm:
-            return
-        _warm.add(key)
-        data = replace(data, slabs=[data.slabs[0]]) if isinstance(data, Scan) else data
-        with suppress(Exception), remarks.collected():
-            if patches:
-                reconstruct(data, "group-lasso@patches", max_iter=1)
-            else:
-                reconstruct(data, "patch-groups", iterations=1, patch_iterations=1)
+    def _function_row(self, function: Function) -> Row:
+        with traced() as trace:
+            image, seconds = outside.image_from(function, self._data), trace.seconds
+        return replace(self.given_row(image, str(Status.COMPLETED)), seconds=seconds)
 
-    def _scored(self, image: Array) -> dict[str, Any]:
-        """The scores and pictures of a (slice, contrast, z, y, x) image."""
-        shown = self._factor(image) * np.abs(image) if isinstance(self._data, Scan) else image
-        found: dict[str, Any] = {"picture": middle_plane(shown, self._picture), "planes": self._planes(shown)}
-        if (truth := self._truth) is None:
-            assert self._judge is not None
-            return found | {"held_out": self._judge(image)}
-        peak = 1.0 if truth.picture else float(np.abs(truth.pixels).max()) or 1.0
-        name = self._transform.get("wavelet") or "db4"
-        basis: Operator = Identity(image.shape)
-        if name.lower() != "none":
-            basis = Wavelet(image.shape, name, self._transform.get("levels"), axes=(2, 3, 4))
-        found["support"] = scores.support_recovered(basis(truth.pixels), basis(shown), Groups.channels(image.shape, 1))
-        found |= scores.image_scores(truth.pixels, shown, peak, truth.inside)
-        if truth.phase_is_relative:
-            image = scores.with_smooth_phase_of(truth.values, image)
-        return found | scores.unfitted(truth.values, image, truth.inside)
+    def _reconstructed(self, solver: Solver | str, **options: Any) -> tuple[Reconstruction, Array]:
+        """A full scan's image is a root sum of squares, so every row's is, in a series too."""
+        options |= Recipe.usable(solver, self._transform)
+        with remarks.collected():  # The result carries its own.
+            result = reconstruct(self._data, solver, combine="rss", **options)
+        return result, arrange(result.image, result.axes, IMAGE_AXES)
 
-    def _factor(self, image: Array) -> float:
-        truth = self._truth
-        return 1.0 if truth is None or truth.inside is None else scores.fitted_factor(truth.pixels, image, truth.inside)
+    def _with_last_step(self, image: Array) -> list[Array]:
+        """Zero filling gets none, as in our own row: it has nothing to fill the gaps with."""
+        if not isinstance(self._data, Scan) or self._truth is None:
+            return []
+        plain = self._reconstructed("zero-filled")[1]
+        if metrics.nrmse(self._truth.fitted(plain), self._truth.fitted(image)) < _ROUNDING:
+            return []
+        return list(prediction.with_samples_back(image, self._data, self._models))
+
+    @cached_property
+    def _models(self) -> list[prediction.SliceModel]:
+        assert isinstance(self._data, Scan)
+        return prediction.slice_models(self._data)
+
+    def _scored(self, image: Array, **facts: Any) -> Row:
+        shown = np.abs(image) if isinstance(self._data, Scan) else image
+        if (truth := self._truth) is not None:
+            shown, name = truth.fitted(image), self._transform.get("wavelet") or "db4"
+            basis: Operator = Identity(image.shape)
+            if name.lower() != "none":
+                basis = Wavelet(image.shape, name, self._transform.get("levels"), axes=(2, 3, 4))
+            support = support_recovered(basis(truth.reference), basis(shown), Groups.channels(image.shape, 1))
+            facts |= {**truth.scores(image), **truth.biases(image), "support": support}
+        picture = middle_plane(shown, self._picture, self._data.frames)
+        return Row(method="", picture=picture, planes=self._planes(shown), **facts)
 
     def _planes(self, image: Array) -> Array:
         return self.scene.planes(self._by_plane(image))
@@ -232,9 +282,5 @@ class ImageTrial(Trial):
         return np.moveaxis(stack, 3, -1)[:, :, :, None] if self._colour else stack
 
 
-def shaping_for(solver: Solver, transform: dict[str, Any]) -> dict[str, Any]:
-    """Of the options for the transform, those that this method can use. One that brings its own takes none."""
-    if not solver.on_images:
-        return transform
-    in_wavelets = solver.name.endswith(("@wavelet", "@undecimated"))
-    return {name: value for name, value in transform.items() if name != "transform" and in_wavelets}
+def _chosen(solver: Solver, ran: str) -> str | None:
+    return None if ran.partition("@")[0] == solver.name.partition("@")[0] else ran

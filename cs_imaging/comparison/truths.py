@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +10,7 @@ import numpy as np
 
 from cs_imaging import io
 from cs_imaging._arrays import Array, squared_modulus
-from cs_imaging.comparison.scores import object_mask
+from cs_imaging.comparison.scores import Truth
 from cs_imaging.data import Image, Measurements, Scan, arrange
 from cs_imaging.data.axes import IMAGE_AXES
 from cs_imaging.errors import InputError, shape_text
@@ -20,29 +19,14 @@ from cs_imaging.imaging.description import output_shape
 from cs_imaging.imaging.simulation import is_fully_sampled, on_unit_scale
 
 _JPEG_SIGNATURE = b"\xff\xd8\xff"
-# A frequency is empty below this share of the upper quartile of the power along its axis. Noise stays above it.
+# A frequency is empty if its power is below _EMPTY_POWER × the upper quartile along its axis. Noise stays above it.
 _EMPTY_POWER = 1e-6
-# K-space counts as padded when this share of an axis is empty. A line or two at the edge flatter nobody.
-_PADDED_SHARE = 0.05
-
-
-@dataclass(frozen=True, eq=False)
-class Truth:
-    """An image as (slice, contrast, z, y, x).
-
-    Attributes:
-        values: With their phase, if they have one.
-        pixels: What estimates are held against. For k-space they are magnitudes, and only those `inside` count.
-        phase_is_relative: There are several coils, whose maps can take any smooth phase out of the image.
-    """
-
-    values: Array
-    pixels: Array
-    picture: bool
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
-    inside: Array | None = None
-    phase_is_relative: bool = False
+# K-space counts as zero-padded when this fraction of it is empty. A line or two at the edge flatter nobody.
+_PADDED_FRACTION = 0.05
+# The object is found on the image blurred by a Gaussian of this width, in pixels.
+_OBJECT_BLUR = 2
+# It is what exceeds _OBJECT_LEVEL × the blurred image's 99th percentile, with its holes filled.
+_OBJECT_LEVEL = 0.12
 
 
 def load_truth(truth: Any, reading: dict[str, Any]) -> Image | Scan:
@@ -60,14 +44,15 @@ def load_truth(truth: Any, reading: dict[str, Any]) -> Image | Scan:
 
 def truth_for(data: Scan | Measurements, source: Image | Scan, origin: Any) -> Truth:
     """The truth in the layout and on the scale of the data's image. `origin` is its file, if it has one."""
-    warnings = flattery(source, origin)
+    warnings = _flattery(source, origin)
     if isinstance(source, Scan):
-        source, against = root_sum_of_squares(source), "the full scan's root sum of squares"
+        source, against = _root_sum_of_squares(source), "the full scan's root sum of squares"
     else:
         against = "the truth"
         if isinstance(data, Measurements) and data.kind not in ("matrix", "operator"):
             source = on_unit_scale(source)
     pixels = arrange(in_layout_of(data, source, "the truth"), data.axes, IMAGE_AXES)
+    largest = float(np.abs(pixels).max()) or 1.0
     if isinstance(data, Scan):
         note = (
             f"Scores compare the magnitude, times one least-squares factor, with {against}, inside the object. "
@@ -76,27 +61,37 @@ def truth_for(data: Scan | Measurements, source: Image | Scan, origin: Any) -> T
         values = pixels if pixels.imag.any() else np.abs(pixels)  # BART stores a magnitude as complex numbers too.
         relative = data.coils > 1 and np.iscomplexobj(values)
         notes = (note, *["The phase error leaves out the smooth phase that depends on the coil maps."] * relative)
-        return Truth(values, np.abs(pixels), False, notes, warnings, object_mask(np.abs(pixels)), relative)
+        return Truth(values, _object_mask(np.abs(pixels)), largest, True, relative, notes, warnings)
     note = f"Scores compare every pixel with {against}. The peak is {1 if source.picture else 'its largest modulus'}."
-    return Truth(pixels, pixels, source.picture, (note,), warnings)
+    return Truth(pixels, peak=1.0 if source.picture else largest, is_image=True, notes=(note,), warnings=warnings)
 
 
-def root_sum_of_squares(scan: Scan) -> Image:
+def _root_sum_of_squares(scan: Scan) -> Image:
     """With every sample measured, the modulus of the zero-filled image is the root sum of squares."""
     if any(slab.mask is not None and not is_fully_sampled(slab.mask) for slab in scan.slabs):
         raise InputError("the truth is undersampled k-space. Give a fully sampled scan or an image, or no truth.")
     if not scan.cartesian:
         raise InputError("the truth is on a trajectory. Reconstruct it first, and give that image as the truth.")
-    return reconstruct(scan, "zero-filled")
+    return reconstruct(scan, "zero-filled", combine="rss")
 
 
-def flattery(source: Image | Scan, origin: Any) -> tuple[str, ...]:
+def _object_mask(magnitudes: Array) -> Array:
+    """Where a (slice, contrast, z, y, x) image is not background, in which a scan holds nothing but noise."""
+    from scipy import ndimage
+
+    smooth = ndimage.gaussian_filter(magnitudes.max(1, keepdims=True), _OBJECT_BLUR, axes=(3, 4))
+    bright = smooth >= _OBJECT_LEVEL * np.percentile(smooth, 99)
+    filled = np.stack([ndimage.binary_fill_holes(plane) for plane in bright.reshape(-1, *bright.shape[3:])])
+    return np.broadcast_to(filled.reshape(bright.shape), magnitudes.shape)
+
+
+def _flattery(source: Image | Scan, origin: Any) -> tuple[str, ...]:
     """Warnings for a source that has already lost the detail which undersampling would lose (Shimron et al., 2022)."""
     effect = "so every score is better than it would be on raw data."
     warnings = []
     if _is_jpeg(origin) or any("JPEG" in note for note in source.notes):
         warnings.append(f"The source is a JPEG. Its compression has already made it sparse, {effect}")
-    if (share := _empty_share(source)) > _PADDED_SHARE:
+    if (share := _empty_share(source)) > _PADDED_FRACTION:
         warnings.append(f"The source's k-space is zero-padded: {share:.0%} of it is empty, {effect}")
     return tuple(warnings)
 

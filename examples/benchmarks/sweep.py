@@ -39,8 +39,7 @@ def drawn_cases(count, seed=0):
     )
     for name in itertools.islice(itertools.cycle(methods), count):
         solver = cs.solvers.solver_class(name)
-        only_bases = name in ("group-omp", "gpdasc", "group-spgl1")
-        place = "" if solver.on_images else "@" + TRANSFORMS[rng.integers(2 if only_bases else 4)]
+        place = "" if solver.on_images else "@" + TRANSFORMS[rng.integers(4 if solver.takes_frames else 2)]
         yield name + place, *(options[rng.integers(len(options))] for options in (SAMPLINGS, RATIOS, NOISES, (0, 1)))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import cs_imaging as cs
-from cs_imaging.batches import cluster, dispatch
+from cs_imaging.batches import cluster
 from cs_imaging.solvers.baselines.zero_filled import ZeroFilled
 
 distributed = pytest.importorskip("distributed")
@@ -45,7 +45,7 @@ def test_a_file_that_kills_its_worker_fails_alone_and_the_worker_returns(files, 
 
 
 def test_a_batch_ends_when_no_worker_comes_back(files, deadly, tmp_path, monkeypatch):
-    monkeypatch.setattr(dispatch, "PATIENCE_SECONDS", 0)
+    monkeypatch.setattr(cluster, "PATIENCE_SECONDS", 0)
     with cluster.connected(None, 1) as client:
         client.cluster.workers[0].instantiate = threading.Event  # It cannot be awaited, so the restart fails.
         with pytest.raises(ConnectionError, match="none came back"):

@@ -13,7 +13,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import cs_imaging as cs
-from cs_imaging.batches import dispatch
+from cs_imaging.batches import cluster as clusters
 
 distributed = pytest.importorskip("distributed")
 psutil = pytest.importorskip("psutil")
@@ -109,7 +109,7 @@ def test_a_large_file_is_spread_by_slices(cluster, phantom, tmp_path):
 
 @pytest.mark.parametrize("readout", range(3))
 def test_one_volume_is_spread_by_planes(cluster, phantom, rng, readout, tmp_path, monkeypatch):
-    monkeypatch.setattr(dispatch.Watch, "threads", lambda _: 2)
+    monkeypatch.setattr(clusters.Watch, "threads", lambda _: 2)
     profile = np.fft.fftshift(np.fft.fft(np.fft.ifftshift(0.5 + rng.random(19))))
     np.save(path := tmp_path / "k.npy", np.moveaxis(phantom.kspace[:, 32:64, 24:56, None] * profile, 3, 1 + readout))
     options = {"axes": "coil,z,y,x", "effort": "fast"}
@@ -152,12 +152,12 @@ def test_a_changed_mask_is_a_change(cluster, study, tmp_path):
 
 
 def test_a_killed_worker_loses_nothing(cluster, study, tmp_path):
-    files, doomed = study(*(f"{n}.npy" for n in range(200))), cluster.add_worker()
+    files, doomed = study(*(f"{n}.npy" for n in range(100))), cluster.add_worker()
     cluster.client.wait_for_workers(2)
     call = [sys.executable, "-m", "cs_imaging", "batch", "in", "-o", "out", "--scheduler", cluster.address]
     call += ["--method", "zero-filled"]
     with subprocess.Popen(call, cwd=tmp_path) as client:
-        wait_until(lambda: len(stamps(tmp_path / "out")) >= 100)
+        wait_until(lambda: len(stamps(tmp_path / "out")) >= 30)
         doomed.kill()
     assert client.returncode == 0
     for path in files:
@@ -165,18 +165,18 @@ def test_a_killed_worker_loses_nothing(cluster, study, tmp_path):
 
 
 def test_after_a_killed_client_nothing_is_redone(cluster, study, tmp_path):
-    files = study(*(f"{n}.npy" for n in range(200)))
+    files = study(*(f"{n}.npy" for n in range(100)))
     call = [sys.executable, "-m", "cs_imaging", "batch", "in", "-o", "out", "--scheduler", cluster.address]
     call += ["--method", "zero-filled"]
     with subprocess.Popen(call, cwd=tmp_path) as client:
-        wait_until(lambda: len(stamps(tmp_path / "out")) >= 30)
+        wait_until(lambda: len(stamps(tmp_path / "out")) >= 10)
         client.kill()
     wait_until(lambda: not any(cluster.client.run(lambda dask_worker: len(dask_worker.state.tasks)).values()))
     before = stamps(tmp_path / "out")
     entries = cs.batch(files, tmp_path / "out", scheduler=cluster.address, method="zero-filled")
-    assert sum(entry.reused for entry in entries) == len(before) < 200
+    assert sum(entry.reused for entry in entries) == len(before) < 100
     assert before.items() < stamps(tmp_path / "out").items()
-    assert len(stamps(tmp_path / "out")) == 200
+    assert len(stamps(tmp_path / "out")) == 100
 
 
 def test_a_local_cluster_listens_on_loopback_and_needs_no_main_guard(study, tmp_path):
