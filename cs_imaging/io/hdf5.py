@@ -93,12 +93,14 @@ def stored(dataset: h5py.Dataset, name: str, path: Path) -> Dataset | None:
     if dtype is None or dataset.shape is None:
         return None
     named = dataset.attrs.get("axes")
+    step = dataset.attrs.get("time_step")
     axes = tuple(named.split(",")) if isinstance(named, str) else ()
     return Dataset(
         name=f"{path}:{name}",
         shape=dataset.shape,
         dtype=dtype,
         axes=axes if len(set(axes) & set(AXES) - {"coil"}) == len(axes) == dataset.ndim > 1 else None,
+        time_step=float(step) if isinstance(step, float | np.floating) and 0 < step < math.inf else None,
         file=FileState.of(path),
         key=dataset.name,
     )
@@ -124,6 +126,8 @@ def write(path: Path, image: Image) -> None:
     stack = [name for name in ("slice", "z") if sizes.get(name, 1) > 1] or ["slice"]
     axes = (*stack, *(name for name in ("time", "contrast") if sizes.get(name, 1) > 1), "y", "x")
     values = arrange(image.image, image.axes, axes)
+    if "time" not in axes and (image.frames or 1) > 1 and image.frames == sizes.get("contrast"):
+        axes = tuple("time" if name == "contrast" else name for name in axes)
     # HDF5 cannot close a file on a full disk, and may then crash at exit. Python's own write fails cleanly.
     buffer = io.BytesIO()
     with h5py.File(buffer, "w") as file:

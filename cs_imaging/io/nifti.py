@@ -45,7 +45,10 @@ def read(path: Path) -> Image:
         geometry, (frames, time_step) = _geometry(header), _timing(header)
     require_finite(values, str(path))
     if values.ndim > 4:
-        values = values.reshape((*values.shape[:3], -1), order="F")
+        remarks.note(
+            f"The axes beyond the third were joined, with the fourth running {'slow' if frames else 'fast'}est."
+        )
+        values = values.reshape((*values.shape[:3], -1), order="C" if frames else "F")
     # A single plane is a 2-D problem, which an axis called z would hide.
     axes = ("x", "y", "slice" if values.shape[2:3] == (1,) else "z", "contrast")[: values.ndim]
     return Image(image=values, axes=axes, geometry=geometry, picture=picture, frames=frames, time_step=time_step)
@@ -136,14 +139,14 @@ def _geometry(header: Any) -> Geometry | None:
 
 
 def _timing(header: Any) -> tuple[int | None, float | None]:
-    """The frames and the seconds between them, if the fourth axis is the last and has a unit of time."""
+    """The frames and the seconds between them, if the fourth axis has a step in time, or `write` has described them."""
     shape, step = header.get_data_shape(), float(header["pixdim"][4])
     unit = int(header.get("xyzt_units", 0)) & 0b111000
     if len(shape) < 4 or shape[3] == 1 or header.get_data_dtype().names:
         return None, None
-    if math.prod(shape[4:]) > 1:
-        remarks.note("The axes beyond the third were joined into contrasts, with the fourth running fastest.")
-        return None, None
+    described = re.fullmatch(rb"cs-imaging; ([1-9]\d*) frames, ([-+.e\d]+) s apart", header["descrip"].item())
+    if described and not shape[3] % int(described[1]):
+        return int(described[1]), float(described[2])
     known = 0 < step < math.inf
     if unit in _SECONDS:
         return int(shape[3]), step * _SECONDS[unit] if known else None

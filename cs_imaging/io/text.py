@@ -14,7 +14,7 @@ from cs_imaging import remarks
 from cs_imaging._arrays import Array
 from cs_imaging.data.stored import Stored
 from cs_imaging.errors import InputError
-from cs_imaging.io.foreign import head_of
+from cs_imaging.io.foreign import head_of, refuse_by_hint
 from cs_imaging.io.table import MOST_NAMED_ROWS, Table
 from cs_imaging.limits import parsing, require_memory
 
@@ -34,7 +34,7 @@ _DECIMAL_MARK = r"[{0}](?:(?!\d{{3}}\b)|(?<=\b0.)|(?<=\d{{4}}.)|(?<!\d.))|[{1}]\
 
 
 def read(path: Path) -> dict[str, Stored] | None:
-    """The run of rows that have numbers in the same cells. None if the file is not text, or holds no such rows."""
+    """The run of rows that have numbers in the same cells. None if the file is not text."""
     with parsing(path, "text"):
         if path.is_dir() or re.search(r"[\x00-\x08\x0e-\x19]", _decoded(head_of(path))):
             return None
@@ -48,8 +48,10 @@ def read(path: Path) -> dict[str, Stored] | None:
         for cell in rows[len(rows) // 2] if rows else ():
             if _SPOILT_NUMBER.fullmatch(cell) and not _NUMBER.fullmatch(cell):
                 raise InputError(f"{path} has cells such as {cell[:40]!r}. Save numbers with no bracket or unit.")
-        layouts = Counter(filter(any, (_layout(row, separator) for row in reversed(rows))))
-        return {"": _table(lines, separator, layouts.most_common(1)[0][0], path)} if layouts else None
+        if not (layouts := Counter(filter(any, (_layout(row, separator) for row in reversed(rows))))):
+            refuse_by_hint(path)
+            raise InputError(f"{path} is in no known format, or is a table with no numbers. Export the data again.")
+        return {"": _table(lines, separator, layouts.most_common(1)[0][0], path)}
 
 
 def _decoded(content: bytes) -> str:
@@ -95,13 +97,13 @@ def _table(lines: list[str], separator: str, usual: bytes, path: Path) -> Table:
         elif layout == usual and not stray:
             cells += ("\n".join(compress(row, usual)) + "\n").lower().encode()
             labels, width = labels if usual[0] or labels[MOST_NAMED_ROWS:] else [*labels, row[0]], len(row)
-        elif layout == usual or (width and layout[:1] == b"\1"):
+        elif layout == usual or (width and any(layout) and (layout[0] or not row[0])):
             line, row = stray or (line, row)
             fault = f"{separator.join(row)[:60]!r}, does not have its numbers where the others have their {sum(usual)}"
             raise InputError(f"line {line} of {path}, {fault}. Correct that line, or export the table again.")
         elif not width:
             headers = [*headers[-1:], [*filter(None, [row[0].lstrip("#%/ ")]), *row[1:]] if row[0] else row]
-            is_data = row[0] and 2 * sum(layout) >= sum(usual) and (len(layout) == len(usual) or all(layout))
+            is_data = 2 * sum(layout) >= sum(usual) and (len(layout) == len(usual) or all(layout))
             stray = (line, row) if is_data else None
         elif not _COMMENT.match(row[0]):
             stray = stray or (line, row)
@@ -117,9 +119,9 @@ def _table(lines: list[str], separator: str, usual: bytes, path: Path) -> Table:
 
 def _is_default_header(row: list[str], below: list[str]) -> bool:
     """Whether this is the 0, 1, 2, … with which pandas heads columns that have no names, and not a row of values."""
-    names = [cell for cell in row if cell]
+    names, start = [cell for cell in row if cell], row[:2] == ["", "1"]  # R counts from 1.
     is_unlike = len(names) > 2 or not row[0] or all("." in line for line in below if line)
-    return names == [str(at) for at in range(len(names))] and is_unlike and any(below)
+    return names == [str(start + at) for at in range(len(names))] and is_unlike and any(below)
 
 
 def _values(text: str, columns: int, separator: str, path: Path) -> Array:

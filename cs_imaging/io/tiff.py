@@ -5,6 +5,7 @@ import logging
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -25,6 +26,7 @@ from cs_imaging.limits import parsing, require_expansion, require_memory, requir
 # tifffile's letters for axes. S counts the samples of a pixel, and R regions.
 _LETTERS = {"slice": "R", "time": "T", "contrast": "C", "z": "Z", "y": "Y", "x": "X"}
 _NAMES = {letter: name for name, letter in _LETTERS.items()} | dict.fromkeys("STE", "contrast")
+_SECONDS = {"s": 1, "sec": 1, "ms": 1e-3, "msec": 1e-3, "µs": 1e-6, "min": 60, "h": 3600}
 _ALPHA = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
 
 
@@ -42,7 +44,7 @@ def read(path: Path) -> dict[str, Stored]:
         require_expansion(size, file.filehandle.size, str(path))
         require_memory(2 * size, str(path))
         if len(series) == 1:
-            return {"": _array(series[0], str(path))}
+            return {"": _array(series[0], str(path), _time_step(file))}
         return {f"series{number}": _array(each, f"{path}:series{number}") for number, each in enumerate(series, 1)}
 
 
@@ -52,6 +54,16 @@ def _names_other_files(description: str, name: str) -> bool:
     links = [element for element in root.iter() if element.tag.endswith("UUID")]
     own = root.get("UUID") or next((link.text for link in links if link.get("FileName") == name), None)
     return any(link.text != own for link in links)
+
+
+def _time_step(file: tifffile.TiffFile) -> float | None:
+    """The seconds between frames, as ImageJ, OME or `write` states them."""
+    stated = file.imagej_metadata or (file.shaped_metadata or [{}])[0]
+    if file.is_ome and (pixels := ElementTree.fromstring(file.ome_metadata or "").find(".//{*}Pixels")) is not None:
+        stated = pixels.attrib
+    step = float(stated.get("finterval", stated.get("TimeIncrement", 0)))
+    step *= _SECONDS.get(stated.get("tunit", stated.get("TimeIncrementUnit", "s")), 0)
+    return step if 0 < step < math.inf else None
 
 
 def _stacked(series: list[Any]) -> Any:
@@ -78,7 +90,7 @@ def _complaints_raised() -> Iterator[None]:
         raise ValueError(errors[0].rpartition("> ")[2])
 
 
-def _array(series: Any, name: str) -> Stored:
+def _array(series: Any, name: str, time_step: float | None = None) -> Stored:
     page = series.keyframe
     for each in series:
         if each is None:
@@ -104,7 +116,9 @@ def _array(series: Any, name: str) -> Stored:
     if "Y" in letters and "X" in letters:
         pixels = upright(pixels, page.tags.valueof("Orientation"), letters.index("Y"), letters.index("X"))
     kept = [(letter, size) for letter, size in zip(letters, pixels.shape, strict=True) if size > 1 or letter in "YX"]
-    return in_memory(pixels.reshape([size for _, size in kept]), name, _axes(kept))
+    time_step = time_step if "T" in dict(kept) else None
+    stored = in_memory(pixels.reshape([size for _, size in kept]), name, _axes(kept, timed=bool(time_step)))
+    return replace(stored, time_step=time_step)
 
 
 def _colours(pixels: Array, page: Any) -> Array:
@@ -122,10 +136,10 @@ def _colours(pixels: Array, page: Any) -> Array:
     return pixels
 
 
-def _axes(lengths: list[tuple[str, int]]) -> tuple[str, ...] | None:
+def _axes(lengths: list[tuple[str, int]], timed: bool) -> tuple[str, ...] | None:
     """The file's names, or None where they leave doubt. Plain pages are bands if they are few, and else a volume."""
     names = [_NAMES.get(letter) for letter, _ in lengths]
-    if names.count("contrast") == 2:
+    if timed or names.count("contrast") == 2:
         names = ["time" if letter == "T" else name for (letter, _), name in zip(lengths, names, strict=True)]
     if names.count(None) == 1:
         few = lengths[names.index(None)][1] <= MOST_LEADING_CONTRASTS
@@ -151,6 +165,8 @@ def write(path: Path, image: Image) -> None:
     order = [name for name in _LETTERS if name in sizes and not (interleaved and name == "contrast")]
     letters = "".join(_LETTERS[name] for name in order) + "S" * interleaved
     values = arrange(values, image.axes, order + ["contrast"] * interleaved)
+    if image.time_step and "time" not in sizes and image.frames == sizes.get("contrast"):
+        letters = letters.replace("C", "T")
     buffer = io.BytesIO()  # Into a file, tifffile writes through NumPy, which does not say why a write failed.
     tifffile.imwrite(
         buffer,

@@ -183,3 +183,31 @@ def test_a_format_that_is_not_read_is_named(name, write, words, tmp_path):
         write(file)
     with pytest.raises(cs.InputError, match=f"{words}.* does not read"):
         cs.load(tmp_path / name)
+
+
+SAMPLES = np.random.default_rng(0).integers(-500, 500, 4096).astype("<i2").tobytes()
+LIST = b"# typ mix dyn card echo loca chan extr1 extr2 ky kz\n" + b"  STD 0 0 0 0 0 0 0 0 -32 0\n" * 9
+BRUKER = {"7/fid": SAMPLES, "7/acqp": b"##TITLE=Parameter List\n##$ACQ_size=( 2 )\n256 64\n"}
+
+
+@pytest.mark.parametrize(
+    ("name", "files", "words"),
+    [
+        ("scout", {"scout": struct.pack("<fi", 26.002, 4096) + SAMPLES}, "GE P-file.*ge_to_ismrmrd"),
+        ("scout", {"scout": bytes(34) + b"GE_MED_NMR" + SAMPLES}, "GE P-file"),
+        ("index", {"index": LIST}, "Philips raw.*philips_to_ismrmrd"),
+        ("raw.data", {"raw.data": SAMPLES}, "Philips raw"),
+        ("7", BRUKER, "Bruker scan.*bruker_to_ismrmrd"),
+        ("7/fid", BRUKER, "Bruker scan"),
+        ("7/acqp", BRUKER, "Bruker scan"),
+        ("a.fid/fid", {"a.fid/fid": SAMPLES, "a.fid/procpar": b"np 7 1\n1 256\n0\n"}, "Varian"),
+        ("fid", {"fid": struct.pack(">4i", 64, 1, 512, 4) + SAMPLES}, "Varian"),
+        ("gre", {"gre": b"# Made by hand\n[VERSION]\nmajor 1\nminor 4\n\n[BLOCKS]\n1 100 1 0\n2 100 1 0\n"}, "Pulseq"),
+    ],
+)
+def test_a_vendors_files_are_named_with_the_converter(name, files, words, tmp_path):
+    for file, content in files.items():
+        (tmp_path / file).parent.mkdir(exist_ok=True)
+        (tmp_path / file).write_bytes(content)
+    with pytest.raises(cs.InputError, match=words):
+        cs.load(tmp_path / name)

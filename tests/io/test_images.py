@@ -201,3 +201,10 @@ def test_time_keeps_its_axis_beside_contrast(suffix, rng, tmp_path):
 def test_a_tiff_keeps_what_single_precision_cannot(scale, tmp_path):
     cs.save(tmp_path / "x.tif", scale * np.eye(9))
     assert_array_equal(tifffile.imread(tmp_path / "x.tif"), scale * np.eye(9))
+
+
+@pytest.mark.parametrize("kind", [bool, np.uint8, np.uint16])
+def test_a_tiff_whose_zero_is_white(kind, rng, tmp_path):
+    ink = rng.random((12, 17)) < 0.3
+    tifffile.imwrite(tmp_path / "x.tif", ink if kind is bool else ink * kind(np.iinfo(kind).max), photometric=0)
+    assert_array_equal(load_source(tmp_path / "x.tif").image, ~ink)

@@ -1,4 +1,4 @@
-"""One series of DICOM images, from a file or a folder. Nothing but its pixels and their place is parsed."""
+"""One series of DICOM images, from a file or a folder. No patient field is parsed."""
 
 import math
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from cs_imaging import remarks
 from cs_imaging._arrays import Array, require_finite
 from cs_imaging.data import Geometry, Image
 from cs_imaging.errors import InputError
-from cs_imaging.io.dicom.ordering import Position, in_order, timing
+from cs_imaging.io.dicom.timing import Timing, frames_and_step, in_order, protocol_of
 from cs_imaging.io.formats import dicom_files_in
 from cs_imaging.limits import parsing, require_expansion, require_memory, require_stored
 
@@ -27,7 +27,7 @@ class _Plane:
     pixels: Array  # (colour, y, x)
     series: str
     number: tuple[int, int]  # Of the instance, and of the frame in it.
-    position: Position  # Among the images of its slice.
+    timing: Timing
     spacing: Array | None  # Along x, along y, and the thickness.
     corner: Array | None
     directions: Array | None
@@ -46,7 +46,7 @@ def read(path: Path) -> Image:
         what = f"{len(series)} DICOM series" if len(series) > 1 else f"images of {len(sizes)} sizes"
         raise InputError(f"{path} holds {what}. Name one file, or a folder with one series of one size.")
 
-    stack = [[place[index] for index in in_order([plane.position for plane in place])] for place in _places(planes)]
+    stack = [[place[index] for index in in_order([plane.timing for plane in place])] for place in _places(planes)]
     if len({len(place) for place in stack}) > 1:
         raise InputError(f"{path} has more images of some slices than of others. Copy the whole series again.")
     values = np.array([[plane.pixels for plane in place] for place in stack]).transpose(1, 2, 0, 3, 4)
@@ -57,7 +57,7 @@ def read(path: Path) -> Image:
         values, axes = np.moveaxis(values, 0, -1), ("z", "y", "x", "contrast")
     kept = {name: size for name, size in zip(axes, values.shape, strict=True) if size > 1 or name in ("y", "x")}
     geometry, notes = _geometry([place[0] for place in stack])
-    frames, time_step = timing([plane.position for plane in stack[0]])
+    frames, time_step = frames_and_step(timings := [plane.timing for plane in stack[0]])
     return Image(
         image=values.reshape(list(kept.values())),
         axes=tuple(kept),
@@ -65,6 +65,7 @@ def read(path: Path) -> Image:
         picture=picture,
         frames=frames,
         time_step=time_step,
+        protocol=protocol_of(timings),
         notes=notes,
     )
 
@@ -173,7 +174,7 @@ def _plane(dataset: pydicom.Dataset, frame: int, pixels: Array) -> _Plane:
         pixels=pixels,
         series=str(dataset.get("SeriesInstanceUID")),
         number=(int(dataset.get("InstanceNumber") or 0), frame),
-        position=Position.of(find),
+        timing=Timing.of(find),
         spacing=spacing,
         corner=corner,
         directions=directions,

@@ -3,7 +3,7 @@
 import io
 import math
 import re
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +12,7 @@ from pydicom.uid import ExplicitVRLittleEndian, MRImageStorage, generate_uid
 
 from cs_imaging import __version__
 from cs_imaging._arrays import Array, require_finite
-from cs_imaging.data import Geometry, Image, arrange
+from cs_imaging.data import Geometry, Image, Protocol, arrange
 from cs_imaging.data.geometry import LPS_TO_RAS
 from cs_imaging.errors import InputError, shape_text
 
@@ -24,6 +24,7 @@ _STEPS = (1e-290, 1e290)
 _VIEWABLE_RANGE = (250.0, 1e6)
 # The window ends at this percentile, so that a few bright pixels do not darken the rest.
 _WINDOW_PERCENTILE = 99.9
+_LONGEST_SECONDS = 1e10  # A later frame would have no date.
 _FILE_NAME = re.compile(r"MR\d{5,}\.dcm")
 # Attributes that must be there but may be empty.
 _UNKNOWN = (
@@ -63,6 +64,7 @@ def write(path: Path, image: Image) -> None:
         dataset.InstanceNumber = number
         frame, echo = divmod(contrast, len(values) // frames)
         dataset.EchoNumbers, dataset.AcquisitionNumber = echo + 1, contrast + 1
+        _describe_protocol(dataset, image.protocol, echo, len(values) // frames)
         if frames > 1:
             _describe_time(dataset, frame, frames, image.time_step)
         dataset.ImagePositionPatient = _decimals((LPS_TO_RAS @ geometry.affine @ [0, 0, plane, 1])[:3])
@@ -136,10 +138,29 @@ def _describe_planes(dataset: Dataset, geometry: Geometry) -> None:
         dataset.ImageComments = "Orientation and position are not the scanner's"
 
 
+def _describe_protocol(dataset: Dataset, protocol: Protocol, contrast: int, contrasts: int) -> None:
+    """TR, TE and the like. TE and TI are given if there is one for all contrasts, or one for each."""
+    if protocol.repetition_time:
+        dataset.RepetitionTime = _decimals([1000 * protocol.repetition_time])
+    if len(times := protocol.echo_times) in (1, contrasts):
+        dataset.EchoTime = _decimals([1000 * times[contrast % len(times)]])
+    if len(times := protocol.inversion_times) in (1, contrasts):
+        dataset.ScanningSequence = ["RM", "IR"]  # The standard allows TI only with IR.
+        dataset.InversionTime = _decimals([1000 * times[contrast % len(times)]])
+    for keyword, value in ("FlipAngle", protocol.flip_angle), ("MagneticFieldStrength", protocol.field_strength):
+        if value:
+            setattr(dataset, keyword, _decimals([value]))
+
+
 def _describe_time(dataset: Dataset, frame: int, frames: int, step: float | None) -> None:
+    """With no trigger time, which the standard allows only in a gated scan."""
     dataset.TemporalPositionIdentifier, dataset.NumberOfTemporalPositions = frame + 1, frames
-    if step:  # Viewers play a series by its trigger times.
-        dataset.TemporalResolution, dataset.TriggerTime = _decimals([1000 * step, 1000 * step * frame])
+    if step:
+        start = datetime.strptime(dataset.SeriesDate + dataset.SeriesTime, "%Y%m%d%H%M%S")
+        acquired = start + timedelta(seconds=min(frame * step, _LONGEST_SECONDS))
+        dataset.AcquisitionDate, dataset.AcquisitionTime = f"{acquired:%Y%m%d}", f"{acquired:%H%M%S.%f}"
+        dataset.TemporalResolution = _decimals([1000 * step])
+        dataset.RepetitionTime = dataset.RepetitionTime or dataset.TemporalResolution  # Converters look there.
 
 
 def _decimals(numbers: Array | list[float]) -> list[str]:

@@ -8,12 +8,14 @@ import nibabel
 import numpy as np
 import pydicom
 import pytest
+import tifffile
 from numpy.testing import assert_allclose, assert_array_equal
 from pydicom.uid import EnhancedMRImageStorage
+from pydicom.valuerep import DT
 
 import cs_imaging as cs
 from cs_imaging import io
-from cs_imaging.data import Image
+from cs_imaging.data import Image, Protocol, arrange
 from cs_imaging.io import cfl
 
 AFFINE = np.array([[0, 2.0, 0, -9], [1.5, 0, 0, 4], [0, 0, 3, 7], [0, 0, 0, 1]])
@@ -104,10 +106,43 @@ def test_time_beside_contrast_in_dicom(tmp_path, series):
     cs.save(tmp_path / "x.dcm", series)
     files = [pydicom.dcmread(file) for file in sorted((tmp_path / "x.dcm").iterdir())]
     assert [(file.TemporalPositionIdentifier, file.EchoNumbers) for file in files[2:4]] == [(2, 1), (2, 2)]
-    assert (files[4].TriggerTime, files[4].TemporalResolution) == (80, 40)
+    first, third = (DT(file.AcquisitionDate + file.AcquisitionTime) for file in (files[0], files[4]))
+    assert ((third - first).total_seconds(), files[4].TemporalResolution) == (0.08, 40)
     again = io.load_source(tmp_path / "x.dcm")
     assert (again.axes, again.frames, again.time_step) == (("contrast", "y", "x"), 3, 0.04)
     assert_allclose(again.image, series.image.reshape(6, 6, 8), atol=1e-4)
+
+
+@pytest.mark.parametrize("inversion_times", [(), (0.3,)])
+def test_a_dicom_series_validates_and_has_its_protocol(tmp_path, series, program, inversion_times):
+    protocol = Protocol(echo_times=(0.002, 0.004), repetition_time=0.005, inversion_times=inversion_times, flip_angle=9)
+    cs.save(tmp_path / "x.dcm", replace(series, protocol=protocol))
+    file = pydicom.dcmread(path := tmp_path / "x.dcm/MR00004.dcm")
+    assert (file.RepetitionTime, file.EchoTime) == (5, 4)
+    assert io.load_source(tmp_path / "x.dcm").protocol == protocol
+    said = subprocess.run([program("dciodvfy"), path], capture_output=True, text=True).stderr
+    assert "MRImage" in said and "Error" not in said, said
+
+
+@pytest.mark.parametrize("suffix", [".dcm", ".nii", ".tif", ".h5"])
+@pytest.mark.parametrize("axes", [("time", "contrast", "y", "x"), ("time", "y", "x"), ("contrast", "y", "x")])
+def test_a_time_step_that_is_written_is_read(tmp_path, series, suffix, axes):
+    values = series.image if len(axes) == 4 else series.image[:, 0]
+    cs.save(tmp_path / f"x{suffix}", replace(series, image=values, axes=axes))
+    again = io.load_source(tmp_path / f"x{suffix}")
+    assert (again.frames, again.time_step) == (3, pytest.approx(0.04))
+    assert_allclose(arrange(again.image, again.axes, ("contrast", "y", "x")), values.reshape(-1, 6, 8), atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("kind", "metadata"), [("imagej", {"finterval": 0.25}), ("ome", {"TimeIncrement": 250, "TimeIncrementUnit": "ms"})]
+)
+def test_a_microscopes_time_step_reaches_the_output(tmp_path, rng, command, kind, metadata):
+    movie = rng.random((5, 16, 16), np.float32)
+    tifffile.imwrite(tmp_path / "movie.tif", movie, **{kind: True}, metadata={"axes": "TYX", **metadata})
+    command("simulate", "movie.tif", "--sampling", "fourier", "--ratio", "0.5", "-o", "y.npz")
+    command("reconstruct", "y.npz", "--method", "zero-filled", "-o", "x.nii")
+    assert nibabel.load(tmp_path / "x.nii").header.get_zooms()[3] == 0.25
 
 
 def item(**attributes):
@@ -153,6 +188,26 @@ def test_trigger_times_order_a_cine_and_not_a_perfusion_series(tmp_path, trigger
         write_dicom(tmp_path / f"{index}.dcm", np.full((4, 6), index), InstanceNumber=index, TriggerTime=time, **place)
     image = io.load_source(tmp_path)
     assert (image.image[:, 0, 0].tolist(), image.time_step) == (order, step)
+
+
+@pytest.mark.parametrize(("varied", "frames", "step"), [(None, 3, 2.0), ("InversionTime", None, None)])
+def test_without_a_temporal_index_the_clock_tells_the_frames(tmp_path, varied, frames, step):
+    place = {"ImagePositionPatient": [0, 0, 0], "ImageOrientationPatient": [1, 0, 0, 0, 1, 0]}
+    moments = [("20240101", "235958.5"), ("20240102", "000000.5"), ("20240102", "000002.5")]
+    for number, (echo, frame) in enumerate(np.ndindex(2, 3)):
+        date, time = moments[frame]
+        tags = {
+            "EchoTime": 5 + echo,
+            "AcquisitionDate": date,
+            "AcquisitionTime": time,
+            varied or "StudyID": "1" * (frame + 1),
+        }
+        write_dicom(
+            tmp_path / f"{number}.dcm", np.full((4, 6), 2 * frame + echo), InstanceNumber=number, **tags, **place
+        )
+    image = io.load_source(tmp_path)
+    assert (image.frames, image.time_step) == (frames, step)
+    assert image.image[:, 0, 0].tolist() == ([0, 1, 2, 3, 4, 5] if frames else [0, 2, 4, 1, 3, 5])
 
 
 def test_monochrome1_is_inverted(tmp_path):
