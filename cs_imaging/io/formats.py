@@ -86,7 +86,7 @@ READERS = (
     Reader("DICOM", "dicom", _DICOM + rb"|\Z"),
     Reader("TIFF", "tiff", rb"II[*+]\x00|MM\x00[*+]"),
     _NIFTI,
-    Reader("MATLAB v4", "matlab_v4", _MATLAB_V4),
+    Reader("MATLAB v4", "matlab", _MATLAB_V4),
     Reader("Siemens twix", "siemens", rb"\x00{4}[\x01-\x40]\x00{3}|.{5}\x00{3}(Config|Dicom|Meas)", _RAW_OPTIONS),
     Reader("ISMRMRD stream", "ismrmrd.stream", _ISMRMRD_STREAM, _RAW_OPTIONS),
     _FOREIGN,  # Some of these hold rows of numbers, and must not pass for text.
@@ -103,6 +103,7 @@ WRITERS = {
     ".jpg": Writer("viewing", for_viewing=True),
     ".jpeg": Writer("viewing", for_viewing=True),
     ".gif": Writer("viewing", for_viewing=True),
+    ".html": Writer("viewer"),
     ".tif": Writer("tiff"),
     ".tiff": Writer("tiff"),
     ".nii": Writer("nifti"),

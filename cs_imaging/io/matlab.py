@@ -1,13 +1,15 @@
-"""MATLAB's v5 format, which `save -v6` and `-v7` write too.
+"""MATLAB's v4 format, and its v5 format, which `save -v6` and `-v7` write too.
 
-SciPy's reader crashes the process on some damaged files, loads whole arrays, and allocates what a header claims. This
-one only finds where the numbers lie.
+SciPy's v5 reader crashes the process on some damaged files, loads whole arrays, and allocates what a header claims.
+This one only finds where the numbers lie.
 """
 
 from __future__ import annotations
 
+import io
 import math
 import struct
+import warnings
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -18,10 +20,11 @@ import numpy as np
 
 from cs_imaging._arrays import Array, Shape, complex_type
 from cs_imaging.data import Image
-from cs_imaging.data.stored import Bytes, Converted, FileState, OnDisk, SplitComplex, Stored, from_columns
+from cs_imaging.data.stored import Bytes, Converted, FileState, OnDisk, SplitComplex, Stored, from_columns, in_memory
 from cs_imaging.errors import InputError
+from cs_imaging.io.foreign import head_of
 from cs_imaging.io.packed import CHUNK_BYTES, Expanded
-from cs_imaging.limits import parsing, require_expansion, require_stored, size_text
+from cs_imaging.limits import parsing, require_expansion, require_memory, require_stored, size_text
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15
@@ -76,13 +79,28 @@ def read(path: Path) -> dict[str, Stored]:
     """The numeric arrays, with names such as `raw`, `scan.raw` and `coils{2}`."""
     with parsing(path, "a MATLAB file"):
         file = FileState.of(path)
+        header = head_of(path)[:_HEADER_BYTES]
+        if 0 in header[:4]:  # The format's own test of its version.
+            return _version_4(file)
         require_stored(_HEADER_BYTES, file.size, str(path))
-        with file.open() as stream:
-            order = "<" if stream.read(_HEADER_BYTES).endswith(b"IM") else ">"
+        order = "<" if header.endswith(b"IM") else ">"
         whole = _Element(path, file, order, 0, _HEADER_BYTES, file.size - _HEADER_BYTES)
         variables = [_expanded(each, file) if each.kind == _COMPRESSED else each for each in whole.children()]
         require_expansion(sum(each.size for each in variables), file.size, str(path))
         return {key: array for each in variables for key, array in _arrays(each, "") if key}
+
+
+def _version_4(file: FileState) -> dict[str, Stored]:
+    """SciPy reads it in pure Python, and from memory allocates no more than there is."""
+    from scipy.io import loadmat
+
+    require_memory(4 * file.size, str(file.path))
+    with warnings.catch_warnings(action="error", category=UserWarning):  # about numbers that it cannot decode
+        variables = loadmat(io.BytesIO(file.path.read_bytes()))
+    numeric = {key: values for key, values in variables.items() if values.dtype.kind in "iufc"}
+    for key, values in numeric.items():  # A sparse matrix only claims its shape.
+        require_expansion(8 * max(values.shape), file.size, f"{file.path}:{key}")
+    return {key: in_memory(values, f"{file.path}:{key}") for key, values in numeric.items()}
 
 
 def _expanded(element: _Element, file: FileState) -> _Element:

@@ -19,6 +19,7 @@ from cs_imaging import remarks
 from cs_imaging._arrays import Array, floating_type, require_finite
 from cs_imaging.data import Geometry, Image, arrange
 from cs_imaging.errors import InputError
+from cs_imaging.io.formats import files_read
 from cs_imaging.limits import parsing, require_expansion, require_memory, require_stored, size_text
 
 # By the header's codes for metres, millimetres and microns, and for seconds, milliseconds and microseconds.
@@ -32,16 +33,21 @@ _CHUNK_BYTES = 2**20
 def read(path: Path) -> Image:
     """A NIfTI-1 or NIfTI-2 file or pair, or an Analyze pair, compressed or not. Axes beyond the third are contrasts."""
     with parsing(path, "NIfTI"), LoggingOutputSuppressor():
-        with _opened(_partner(path, "hdr") if _is_half(path, "img") else path) as stream:
+        files = sorted(files_read(path), key=_holds_values)
+        with _opened(files[0]) as stream:
             header = _header(stream)
-            if single := header.get("magic") in (b"n+1", b"n+2"):
+            if header.get("magic") in (b"n+1", b"n+2"):  # A single file, whatever its name.
                 header.set_data_offset(max(header.get_data_offset(), header.single_vox_offset))
-                values, picture = _values(stream, header, path)
+                del files[1:]
+            elif len(files) == 1:
+                missing = Path(path.name.removesuffix(".gz")).with_suffix(".img")
+                raise InputError(
+                    f"{path} is the header of a NIfTI pair, whose {missing} does not exist. Copy that too."
+                )
             else:
                 _length(stream, path)
-        if not single:
-            with _opened(file := _partner(path, "img")) as stream:
-                values, picture = _values(stream, header, file)
+        with _opened(files[-1]) as stream:
+            values, picture = _values(stream, header, files[-1])
         geometry, (frames, time_step) = _geometry(header), _timing(header)
     require_finite(values, str(path))
     if values.ndim > 4:
@@ -54,21 +60,8 @@ def read(path: Path) -> Image:
     return Image(image=values, axes=axes, geometry=geometry, picture=picture, frames=frames, time_step=time_step)
 
 
-def _is_half(path: Path, suffix: str) -> bool:
-    return path.name.lower().removesuffix(".gz").endswith(f".{suffix}")
-
-
-def _partner(path: Path, suffix: str) -> Path:
-    """The `hdr` or the `img` of the pair that `path` is one of."""
-    if _is_half(path, suffix):
-        return path
-    stem = re.sub(r"(?i)\.(hdr|img)(\.gz)?$", "", path.name)
-    for ending in (suffix, suffix.upper(), f"{suffix}.gz", f"{suffix.upper()}.GZ"):
-        if (partner := path.with_name(f"{stem}.{ending}")).is_file():
-            return partner
-    if suffix == "hdr":  # A single file may have any name.
-        return path
-    raise InputError(f"{path} is the header of a NIfTI pair, whose {stem}.img does not exist. Copy that beside it.")
+def _holds_values(path: Path) -> bool:
+    return path.name.lower().endswith((".img", ".img.gz"))
 
 
 @contextmanager

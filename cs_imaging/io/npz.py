@@ -9,13 +9,15 @@ from functools import partial
 from io import BufferedIOBase
 from pathlib import Path
 
+import numpy as np
+
 from cs_imaging._arrays import Array
 from cs_imaging.data import Image
-from cs_imaging.data.stored import FileState, Stored, from_columns, in_memory
+from cs_imaging.data.stored import FileState, Stored, in_memory
 from cs_imaging.errors import InputError
 from cs_imaging.io import foreign, npy
 from cs_imaging.io.packed import CHUNK_BYTES, Expanded
-from cs_imaging.limits import parsing, require_expansion, require_stored
+from cs_imaging.limits import parsing, require_expansion, require_memory, require_stored
 
 _LOCAL_HEADER = struct.Struct("<26x2H")  # It ends with the lengths of the two fields that come before the data.
 _END_RECORD = struct.Struct("<4s6xH10x")  # Its mark, and the number of members, which zipfile does not check.
@@ -29,11 +31,11 @@ def read(path: Path) -> dict[str, Stored]:
         members = {member.filename[:-4]: member for member in archive.infolist() if member.filename.endswith(".npy")}
         if not members:
             foreign.read(path)
-        require_expansion(sum(member.file_size for member in members.values()), file.size, str(path))
+        require_expansion(size := sum(member.file_size for member in members.values()), file.size, str(path))
         arrays = {key: _array(archive, file, member, f"{path}:{key}") for key, member in members.items()}
         numeric = {key: array for key, array in arrays.items() if array}
         if {"format", "shape", "data"} <= arrays.keys() and "format" not in numeric:
-            return {"": _sparse(numeric, archive.read("format.npy")[-12:].replace(b"\0", b"")[-3:], str(path))}
+            return {"": _sparse(path, size)}
     return numeric
 
 
@@ -51,22 +53,18 @@ def _require_every_member(archive: zipfile.ZipFile, file: FileState) -> None:
             archive.open(member).close()
 
 
-def _sparse(arrays: dict[str, Stored], layout: bytes, name: str) -> Stored:
-    """What `scipy.sparse.save_npz` writes. Its own reader does not check the indices."""
-    parts = {key: array.read() for key, array in arrays.items()}
-    height, width = map(int, parts["shape"])
-    values = parts["data"]
-    if layout == b"csc":
-        return from_columns(values, parts["indices"], parts["indptr"], (height, width), name)
-    if layout == b"csr":
-        return in_memory(from_columns(values, parts["indices"], parts["indptr"], (width, height), name).matrix.T, name)
-    if layout == b"coo":
-        from scipy.sparse import coo_array
+def _sparse(path: Path, size: int) -> Stored:
+    """What `scipy.sparse.save_npz` writes. SciPy's compiled loops trust its indices, so they are checked first."""
+    from scipy.sparse import load_npz
 
-        require_expansion(8 * max(height, width), values.nbytes, name)
-        positions = parts["coords"] if "coords" in parts else (parts["row"], parts["col"])
-        return in_memory(coo_array((values, tuple(positions)), shape=(height, width)), name)
-    raise InputError(f"{name} holds a sparse matrix that is not CSR, CSC or COO. Save it again after .tocsr().")
+    require_memory(2 * size, str(path))
+    matrix = load_npz(path)
+    require_expansion(8 * max(matrix.shape), size, str(path))
+    if hasattr(matrix, "indptr"):
+        if (np.diff(matrix.indptr) < 0).any():
+            raise ValueError("its rows or columns are out of order")
+        matrix.check_format(full_check=True)
+    return in_memory(matrix, str(path))
 
 
 def _array(archive: zipfile.ZipFile, file: FileState, member: zipfile.ZipInfo, name: str) -> Stored | None:

@@ -15,7 +15,6 @@ import tifffile
 from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
 from cs_imaging._arrays import Array
-from cs_imaging.assembly.arrays.image import MOST_LEADING_CONTRASTS
 from cs_imaging.data import Image, arrange
 from cs_imaging.data.stored import Stored, in_memory
 from cs_imaging.errors import InputError, shape_text
@@ -27,6 +26,7 @@ from cs_imaging.limits import parsing, require_expansion, require_memory, requir
 _LETTERS = {"slice": "R", "time": "T", "contrast": "C", "z": "Z", "y": "Y", "x": "X"}
 _NAMES = {letter: name for name, letter in _LETTERS.items()} | dict.fromkeys("STE", "contrast")
 _SECONDS = {"s": 1, "sec": 1, "ms": 1e-3, "msec": 1e-3, "µs": 1e-6, "min": 60, "h": 3600}
+_MOST_BANDS = 16  # More plain pages are a volume.
 _ALPHA = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
 
 
@@ -34,7 +34,7 @@ def read(path: Path) -> dict[str, Stored]:
     """Each series of pages. Several are named `series1`, `series2` and so on."""
     # OME and Micro-Manager descriptions may name other files, which are not followed.
     alone: dict[str, Any] = {"is_mmstack": False, "is_ndtiff": False}
-    with parsing(path, "TIFF"), _complaints_raised(), tifffile.TiffFile(path, **alone) as file:
+    with parsing(path, "TIFF"), _logged_damage_raised(), tifffile.TiffFile(path, **alone) as file:
         if file.is_ome and _names_other_files(file.ome_metadata or "", path.name):
             file.is_ome = False
         series = [each for each in file.series if not each.keyframe.is_reduced] or file.series[:1]
@@ -72,7 +72,7 @@ def _stacked(series: list[Any]) -> Any:
 
 
 @contextmanager
-def _complaints_raised() -> Iterator[None]:
+def _logged_damage_raised() -> Iterator[None]:
     """tifffile logs damage, such as a stack that ends early, and carries on with what is left."""
     errors = []
 
@@ -142,7 +142,7 @@ def _axes(lengths: list[tuple[str, int]], timed: bool) -> tuple[str, ...] | None
     if timed or names.count("contrast") == 2:
         names = ["time" if letter == "T" else name for (letter, _), name in zip(lengths, names, strict=True)]
     if names.count(None) == 1:
-        few = lengths[names.index(None)][1] <= MOST_LEADING_CONTRASTS
+        few = lengths[names.index(None)][1] <= _MOST_BANDS
         names[names.index(None)] = "slice" if "contrast" in names else "contrast" if few else "z"
     if None in names or len(set(names)) < len(names) or (lengths[0][0] == "Q" and "S" not in dict(lengths)):
         return None
