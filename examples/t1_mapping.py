@@ -26,7 +26,7 @@ for frame in kspace:
 candidates = np.linspace(0.2, 4, 381)
 dictionary = recovery(candidates)
 basis = np.linalg.svd(dictionary)[0][:, :4]
-series = cs.reconstruct(kspace, axes="time,coil,y,x", basis=basis, combine="linear").image
+series = cs.reconstruct(kspace, axes="time,coil,y,x", basis=basis).image
 
 matches = np.abs(np.tensordot((dictionary / np.linalg.norm(dictionary, axis=0)).T, series, 1))
 t1 = candidates[matches.argmax(0)] * head

@@ -7,16 +7,18 @@ import numpy as np
 from cs_imaging._arrays import Array, Shape, squared_modulus
 
 # Maps are found on a grid this fine, for a slice and for a volume, and interpolated.
-_COARSE = {2: 32, 3: 20}
+_COARSE_GRID = {2: 32, 3: 20}
 _POWER_ITERATIONS = 10
 # The width in samples of the Gaussian window of the blurred coil images that the power iteration starts from.
-_BLUR = 4
+_WINDOW_WIDTH = 4
 # The second set of maps fades in between these eigenvalues. Lower lets more noise through; higher leaves more fold.
-_FOLD = (0.85, 0.95)
-# A second set is worth its cost if the upper of those is passed in this share of the pixels that hold signal.
-_FOLDED_SHARE = 0.02
+_SECOND_SET_EIGENVALUES = (0.85, 0.95)
+# A second set is worth its cost if it is fully there in this fraction of the pixels that hold signal.
+_MIN_FOLDED_FRACTION = 0.02
+# A pixel holds signal if it has this fraction of the brightest one's energy.
+_MIN_SIGNAL_ENERGY = 0.02
 # Cropped maps fade out between these eigenvalues. Higher cuts faint tissue off.
-_SUPPORT = (0.75, 0.85)
+_CROP_EIGENVALUES = (0.75, 0.85)
 
 
 def espirit(projector: Array, centre: Array, kernel: Shape, grid: Shape, crop: bool = False) -> Array:
@@ -29,31 +31,31 @@ def espirit(projector: Array, centre: Array, kernel: Shape, grid: Shape, crop: b
         grid: The size of the image.
         crop: Make them zero where there is no object.
     """
-    coarse = tuple(min(_COARSE[len(grid)], n) for n in grid)
+    coarse = tuple(min(_COARSE_GRID[len(grid)], n) for n in grid)
     operators = _pixel_operators(projector, kernel, coarse)
     blurred = _blurred_images(centre, coarse)
-    first, strength = _dominant(operators, blurred + np.float32(1e-9))
+    first, eigenvalues = _dominant(operators, blurred + np.float32(1e-9))
     maps = _unit(_interpolate(_in_phase(first, first[0]).reshape(-1, *coarse), grid))[None]
     if crop:
-        inside = (_interpolate(strength.reshape(1, *coarse), grid).real - _SUPPORT[0]) / (_SUPPORT[1] - _SUPPORT[0])
-        maps *= np.clip(inside, 0, 1)
+        maps *= _ramp(_interpolate(eigenvalues.reshape(1, *coarse), grid).real, *_CROP_EIGENVALUES)
 
     rest = operators - first[:, None] * (first.conj()[:, None] * operators).sum(0)
     energy = squared_modulus(blurred).sum(0)
+    holds_signal = energy >= _MIN_SIGNAL_ENERGY * energy.max()
 
     def folds(eigenvalues: Array) -> bool:
-        return bool(np.mean(eigenvalues[energy >= 0.02 * energy.max()] > _FOLD[1]) >= _FOLDED_SHARE)
+        return bool(np.mean(eigenvalues[holds_signal] > _SECOND_SET_EIGENVALUES[1]) >= _MIN_FOLDED_FRACTION)
 
     if len(centre) < 3 or not folds(np.sqrt(squared_modulus(rest).sum((0, 1)))):  # which no eigenvalue exceeds
         return maps
     second, eigenvalues = _dominant(rest, np.roll(first, 1, 0).conj() + np.float32(0.1))
     if not folds(eigenvalues):
         return maps
-    share = np.clip((eigenvalues - _FOLD[0]) / (_FOLD[1] - _FOLD[0]), 0, 1)
-    common = np.linalg.eigh((second * share) @ second.conj().T)[1][:, -1]
+    weight = _ramp(eigenvalues, *_SECOND_SET_EIGENVALUES)
+    common = np.linalg.eigh((second * weight) @ second.conj().T)[1][:, -1]
     fine = _interpolate(_in_phase(second, common.conj() @ second).reshape(-1, *coarse), grid)
     maps = orthonormal(np.stack([maps[0], fine]))
-    maps[1] *= np.clip(_interpolate(share.reshape(1, *coarse), grid).real, 0, 1)
+    maps[1] *= np.clip(_interpolate(weight.reshape(1, *coarse), grid).real, 0, 1)
     return maps
 
 
@@ -85,7 +87,7 @@ def _pixel_operators(projector: Array, kernel: Shape, coarse: Shape) -> Array:
 def _blurred_images(centre: Array, coarse: Shape) -> Array:
     for n in coarse:
         frequencies = np.arange(centre.shape[1]) - centre.shape[1] // 2
-        window = np.exp(-0.5 * (frequencies / _BLUR) ** 2).astype(np.float32)
+        window = np.exp(-0.5 * (frequencies / _WINDOW_WIDTH) ** 2).astype(np.float32)
         centre = np.tensordot(centre, _waves(frequencies, n) * window[:, None], (1, 0))
     return centre.reshape(len(centre), -1)
 
@@ -100,6 +102,10 @@ def _dominant(operators: Array, vectors: Array) -> tuple[Array, Array]:
         vectors = (operators * _unit(vectors)).sum(1)
     eigenvalues = np.sqrt(squared_modulus(vectors).sum(0))
     return _unit(vectors), eigenvalues
+
+
+def _ramp(values: Array, low: float, high: float) -> Array:
+    return np.clip((values - low) / (high - low), 0, 1)
 
 
 def _in_phase(vectors: Array, reference: Array) -> Array:

@@ -7,15 +7,15 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from cs_imaging._arrays import Array, Shape, norm
 
-# Singular values above this share of the largest are signal. Lower trusts more of the noise.
-_SIGNAL = 0.02
-# Signal also has this many times the energy that is new in the best explained tenth of the columns, which is noise.
-_ABOVE_NOISE = 2.5
-# What single precision may take off an energy, as a share of the largest.
+# Singular values above this fraction of the largest are signal. Lower trusts more of the noise.
+_SIGNAL_THRESHOLD = 0.02
+# A squared singular value must also be this multiple of the noise's energy, which the smallest Cholesky pivots show.
+_NOISE_MULTIPLE = 2.5
+# What single precision may take off a squared singular value, as a fraction of the largest.
 _ROUNDING = 1e-5
 _POWER_ITERATIONS = 8
-# Completion lowers its threshold between these shares of the largest singular value, in this many iterations.
-_COMPLETION_THRESHOLDS = (0.3, 0.02)
+# Low-rank completion lowers its threshold from this fraction of the largest singular value to `_SIGNAL_THRESHOLD`.
+_FIRST_COMPLETION_THRESHOLD = 0.3
 _COMPLETION_ITERATIONS = 60
 _COMPLETION_MOMENTUM = 0.85
 
@@ -32,14 +32,14 @@ def windows(centre: Array, kernel: Shape) -> Array:
     return np.moveaxis(sliding_window_view(centre, kernel, space), 1, -len(kernel) - 1)
 
 
-def signal_projector(rows: Array, share: float = _SIGNAL) -> Array:
-    """The matrix that keeps the signal's directions among those of the `rows`, with a soft edge."""
+def signal_projector(rows: Array, threshold: float = _SIGNAL_THRESHOLD) -> Array:
+    """The projector onto the signal subspace of the calibration matrix `rows`, with a soft threshold."""
     gram = (rows.T @ rows.conj()).astype(complex)
     gram /= _largest_eigenvalue(gram) or 1
     unit = np.eye(len(gram))
     # Each is the energy of a column that the earlier ones do not explain.
     pivots = np.linalg.cholesky(gram + _ROUNDING * unit).diagonal().real ** 2
-    limit = min(max(share**2, _ABOVE_NOISE * float(np.quantile(pivots[: len(rows)], 0.1))), 0.1)
+    limit = min(max(threshold**2, _NOISE_MULTIPLE * float(np.quantile(pivots[: len(rows)], 0.1))), 0.1)
     # This has the eigenvalues e²/(e² + limit²), and takes a quarter of the time that finding the energies e does.
     removed = 0.5j * limit * np.linalg.inv(gram + 1j * limit * unit)
     return (unit - removed - removed.conj().T).astype(rows.dtype)
@@ -61,14 +61,14 @@ def completed(centre: Array, mask: Array, kernel: Shape) -> Array:
     cover = np.zeros(mask.shape[1:], np.float32)
     for _, region in corners:
         cover[region] += 1
-    filled = ahead = centre
-    for share in np.geomspace(*_COMPLETION_THRESHOLDS, _COMPLETION_ITERATIONS).tolist():
-        stack = windows(ahead, kernel)
+    filled = extrapolated = centre
+    for threshold in np.geomspace(_FIRST_COMPLETION_THRESHOLD, _SIGNAL_THRESHOLD, _COMPLETION_ITERATIONS).tolist():
+        stack = windows(extrapolated, kernel)
         rows = stack.reshape(-1, centre.shape[1] * math.prod(kernel))
-        kept = (rows @ signal_projector(rows, share).T).reshape(stack.shape)
+        kept = (rows @ signal_projector(rows, threshold).T).reshape(stack.shape)
         total = np.zeros_like(centre)
         for corner, region in corners:
             total[:, :, *region] += np.moveaxis(kept[(..., *corner)], -1, 1)
         previous, filled = filled, np.where(mask[:, None], centre, total / cover)
-        ahead = filled + _COMPLETION_MOMENTUM * (filled - previous)
+        extrapolated = filled + _COMPLETION_MOMENTUM * (filled - previous)
     return filled

@@ -1,4 +1,4 @@
-"""Virtual coils: few, with white noise, and the strongest first."""
+"""Noise whitening and SVD coil compression, which give a few virtual coils with the strongest first."""
 
 from __future__ import annotations
 
@@ -9,16 +9,21 @@ import numpy as np
 
 from cs_imaging._arrays import Array, norm
 
-# Of a clean scan, up to the first number of coils all are used; never more than the second.
-_COILS = (8, 16)
-# Between the two, coils are left out if together they hold no more than this share of the signal.
-_NEGLIGIBLE = 5e-4
-# Up to the first number, as few as this are kept if the others hold under this multiple of one coil's noise, and this
-# share of the signal.
-_FEWEST, _DROWNED, _SLIGHT = 5, 4, 6e-3
+# With more coils than this, SVD compression keeps at least this many.
+_FEW_COILS = 8
+MAX_COILS = 16
+# Between those two counts, it drops the coils that together hold at most this fraction of the signal's energy.
+_NEGLIGIBLE_ENERGY = 5e-4
+# Of few coils it keeps at least this many. It drops the others if they are weak by both of the next two limits.
+_MIN_COILS = 5
+# The most energy that they may hold, as a multiple of one coil's noise energy over the whole image.
+_NOISE_MULTIPLE = 4
+# The same, as a fraction of the signal's energy.
+_MAX_DROPPED_ENERGY = 6e-3
+# The samples from which the noise level is estimated.
 _NOISE_SAMPLES = 2000
-# No direction of the noise is taken to be weaker than this share of the strongest: a dead coil has no noise at all.
-_QUIETEST = 1e-3
+# Whitening raises each noise variance to this fraction of the largest, since a dead coil has no noise at all.
+_MIN_VARIANCE_RATIO = 1e-3
 
 
 def mix(matrix: Array, array: Array, axis: int = 0) -> Array:
@@ -46,24 +51,24 @@ class VirtualCoils:
     ) -> VirtualCoils:
         """From the `centre` of k-space, (contrast, coil, …), and E[n nᴴ] if it is known.
 
-        The Cartesian `samples` (coil, sample) of an image of so many `pixels` show how noisy it is.
+        The Cartesian `samples` (coil, sample) and the number of `pixels` in the image give its noise energy.
         """
         coils = centre.shape[1]
-        white = _inverse_root(noise_covariance) if noise_covariance is not None and coils > 1 else np.eye(coils)
-        rows = white @ np.moveaxis(centre, 1, 0).reshape(coils, -1).astype(complex) / (norm(centre) or 1)
+        whitening = _inverse_root(noise_covariance) if noise_covariance is not None and coils > 1 else np.eye(coils)
+        rows = whitening @ np.moveaxis(centre, 1, 0).reshape(coils, -1).astype(complex) / (norm(centre) or 1)
         energies, vectors = np.linalg.eigh(rows @ rows.conj().T)
-        left_out = np.cumsum(energies - energies[0])  # the weakest stands for the noise
-        needed = np.count_nonzero(left_out > _NEGLIGIBLE * left_out[-1])
-        kept = int(np.clip(needed, *_COILS))
-        if samples is not None and _FEWEST < coils <= _COILS[0]:
-            noise = _noise_level(vectors[:, 0].conj() @ white, samples) / (norm(centre) or 1)
-            slight = min(_DROWNED * pixels * noise**2, _SLIGHT * energies.sum())
-            kept = max(coils - int(np.count_nonzero(np.abs(np.cumsum(energies)) < slight)), _FEWEST)
+        dropped_energy = np.cumsum(energies - energies[0])  # the weakest stands for the noise
+        needed = np.count_nonzero(dropped_energy > _NEGLIGIBLE_ENERGY * dropped_energy[-1])
+        kept = int(np.clip(needed, _FEW_COILS, MAX_COILS))
+        if samples is not None and _MIN_COILS < coils <= _FEW_COILS:
+            noise = _noise_level(vectors[:, 0].conj() @ whitening, samples) / (norm(centre) or 1)
+            droppable = min(_NOISE_MULTIPLE * pixels * noise**2, _MAX_DROPPED_ENERGY * energies.sum())
+            kept = max(coils - int(np.count_nonzero(np.abs(np.cumsum(energies)) < droppable)), _MIN_COILS)
         vectors = vectors[:, ::-1][:, :kept]
         # An eigenvector's phase is arbitrary, and the first one's becomes the image's.
         vectors = vectors * np.exp(-1j * np.angle(vectors[np.abs(vectors).argmax(0), range(vectors.shape[1])]))
-        basis, colouring = np.linalg.qr(np.linalg.solve(white, vectors), mode="complete")
-        return cls(vectors.conj().T @ white, basis.conj().T, colouring[: vectors.shape[1]])
+        basis, colouring = np.linalg.qr(np.linalg.solve(whitening, vectors), mode="complete")
+        return cls(vectors.conj().T @ whitening, basis.conj().T, colouring[: vectors.shape[1]])
 
 
 def _noise_level(weakest: Array, samples: Array) -> float:
@@ -77,5 +82,5 @@ def _inverse_root(covariance: Array) -> Array:
     variances, directions = np.linalg.eigh(covariance.astype(complex))
     if not variances[-1] > 0:
         return np.eye(len(covariance))
-    variances = np.maximum(variances, _QUIETEST * variances[-1])
+    variances = np.maximum(variances, _MIN_VARIANCE_RATIO * variances[-1])
     return (directions * np.sqrt(variances.mean() / variances)) @ directions.conj().T

@@ -119,6 +119,8 @@ def _scan(scan: Scan) -> tuple[dict[str, Any], list[str]]:
         plan.append(f"Recover {parts}{jointly}{'' if scan.cartesian else ', through a non-uniform FFT'}.")
     if slab.mask is not None and is_fully_sampled(slab.mask):
         plan.append("Its samples have no gaps, so it can also be a source for simulate or compare, or a --truth.")
+    if scan.contrasts > 1 and scan.coils > 1:
+        plan.append("Sum the coils through their maps, which adds no noise floor, unless --combine rss is given.")
     if scan.interpolated:
         plan.append(f"Interpolate to {shape_text(scan.interpolated)}.")
     if scan.matrix and scan.matrix != (scan.interpolated or scan.grid):

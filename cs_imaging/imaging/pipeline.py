@@ -1,7 +1,8 @@
-"""`reconstruct`: from whatever the user has to an image.
+"""`reconstruct`: the one place where files, physics and methods meet.
 
-The data flows one way: file → acquisition → corrections → model → solve → combine → check → file. `volumes` takes
-each slice of a scan through the middle of that, and `pictures` does the same for other measurements.
+    load → correct → calibrate → encode → solve → combine → check
+
+`reconstruct` loads. `_reconstruct_slice` shows the other steps for k-space, and each has a module in `imaging.mri`.
 """
 
 from __future__ import annotations
@@ -11,25 +12,42 @@ import os
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
-from cs_imaging import _threads, io, remarks
-from cs_imaging._arrays import Array
+from cs_imaging import _threads, holdout, io, remarks
+from cs_imaging._arrays import Array, norm, require_squarable
 from cs_imaging.assembly.options import INPUT_OPTIONS
+from cs_imaging.coils import Calibration, to_kspace
 from cs_imaging.data import Measurements, Scan, arrange
 from cs_imaging.data.axes import IMAGE_AXES
-from cs_imaging.errors import InputError
+from cs_imaging.errors import InputError, shape_text
+from cs_imaging.imaging import error_map
 from cs_imaging.imaging.cameras.pictures import recover_picture
-from cs_imaging.imaging.error_map import with_error
-from cs_imaging.imaging.mri.combining import Combining
-from cs_imaging.imaging.mri.volumes import recover_scan
+from cs_imaging.imaging.mri import volumes
+from cs_imaging.imaging.mri.acquisition import Acquisition
+from cs_imaging.imaging.mri.calibration import calibrate
+from cs_imaging.imaging.mri.checks import check, is_undetermined
+from cs_imaging.imaging.mri.combining import Combined, Combining, combine
+from cs_imaging.imaging.mri.corrections import correct
+from cs_imaging.imaging.mri.encoding import Coils, decode, encode, require_working_memory
+from cs_imaging.imaging.mri.framing import framed
+from cs_imaging.imaging.mri.trajectories import OperatorCache
+from cs_imaging.imaging.mri.unmeasured import with_unmeasured_filled
 from cs_imaging.imaging.reconstruction import Reconstruction
+from cs_imaging.limits import require_memory
 from cs_imaging.methods.recipe import Recipe
 from cs_imaging.operators.layout import Layout
+from cs_imaging.problem import Problem
 from cs_imaging.solvers import Result, Solver, Step
+from cs_imaging.solvers.baselines.grappa import Grappa
+
+# Cross-validation keeps the first setting unless another cuts the held-out error by this fraction. Less may be chance.
+_MIN_GAIN = 0.008
 
 
 def reconstruct(
@@ -41,7 +59,7 @@ def reconstruct(
     levels: int | None = None,
     grouping: str | None = None,
     noise: float | None = None,
-    combine: str = "rss",
+    combine: str | None = None,
     error: bool = False,
     keep_maps: bool = False,
     keep_kspace: bool = False,
@@ -62,7 +80,7 @@ def reconstruct(
         grouping: Which of its coefficients go together: "channels" (default), "blocks", "orientations" or "tree".
         noise: The standard deviation of one measurement, so that E|n|² = noise². Default: the file's, or estimated.
         combine: How the coils become one image. "rss" is their root sum of squares. "linear" is their sum through the
-            maps, which has no noise floor.
+            maps, which has no noise floor. Default: "linear" for several contrasts or frames, and otherwise "rss".
         error: Estimate each pixel's error, as the result's `error` and `expected_psnr`. It takes six times as long.
         keep_maps: Keep the coil maps, as the result's `maps`.
         keep_kspace: Keep each coil's k-space with its gaps filled, as the result's `kspace`.
@@ -85,39 +103,147 @@ def reconstruct(
     # BLAS's own threads would fight ours, and make the rounding depend on their number.
     with _threads.limited(threads), threadpool_limits(1), remarks.collected() as said:
         remarks.note(*data.notes)
-        result = _of_scan(data, recipe, combining) if isinstance(data, Scan) else _of_picture(data, recipe, combining)
+        result = (_reconstruct_scan if isinstance(data, Scan) else _reconstruct_picture)(data, recipe, combining, error)
         _pass_on_remarks(result)
-        if error:
-            result = with_error(result, data, recipe, combining)
     remarks.warn(*said.warnings)
-    stated: dict[str, Any] = {} if noise is None else {"noise": data.noise}
     return replace(
         result,
         notes=tuple(said.notes),
         warnings=list(dict.fromkeys([*data.warnings, *said.warnings])),
-        settings=result.settings | stated | ({} if combine == "rss" else {"combine": combine}),
+        settings=result.settings | ({} if noise is None else {"noise": data.noise}),
         seconds=time.perf_counter() - began,
     )
 
 
-def _of_scan(scan: Scan, recipe: Recipe, combining: Combining) -> Reconstruction:
-    recovered = recover_scan(scan, recipe, combining)
-    return replace(
-        _reconstruction(scan, recovered.image, recovered.results, recipe),
+def _reconstruct_slice(acquisition: Acquisition, recipe: Recipe, combining: Combining) -> Combined:
+    """One slice, volume or plane, from its samples to its image."""
+    acquisition = correct(acquisition)
+    if planes := volumes.split(acquisition):
+        each_plane = partial(_reconstruct_slice, recipe=replace(recipe, progress=False), combining=combining)
+        return planes.reconstructed(each_plane, recipe.progress)
+
+    with remarks.collected() as said:
+        require_working_memory(acquisition)
+        acquisition = framed(acquisition)
+        recipe = _suited_to_sampling(recipe, acquisition)
+        acquisition, recipe, filler = _with_kspace_filled(acquisition, recipe)
+        predicts = recipe.solver.predicts
+
+        coils = calibrate(acquisition, _preview if predicts else None)
+        problem = encode(acquisition, coils)
+        result = _cross_validated(recipe, acquisition, coils).solve(problem)
+        images = with_unmeasured_filled(acquisition, decode(acquisition, result.x) if predicts else None)
+        combined = combine(acquisition, coils, images, combining)
+        check(acquisition, combined.image, predicts)
+
+    notes, warnings = said.notes + result.notes, said.warnings + result.warnings
+    result = replace(result, x=combined.image, solver=filler or result.solver, notes=notes, warnings=warnings)
+    return replace(combined, results=[result])
+
+
+def _suited_to_sampling(recipe: Recipe, acquisition: Acquisition) -> Recipe:
+    """No method is needed if everything or nothing is sampled. If too little is, the default gives way."""
+    if acquisition.is_fully_sampled:
+        remarks.note("Every position is sampled, so there was nothing to recover: the coils were only combined.")
+    if acquisition.is_fully_sampled or not acquisition.sampled.any():
+        return _zero_filling(recipe)
+    if (convex := recipe.convex()) is not recipe and is_undetermined(acquisition):
+        remarks.note("The samples do not determine the image, so a convex method was used. It blurs, and invents less.")
+        return convex
+    return recipe
+
+
+def _with_kspace_filled(acquisition: Acquisition, recipe: Recipe) -> tuple[Acquisition, Recipe, Solver | None]:
+    """A method such as GRAPPA completes the coils' k-space, which then only has to be combined. It is returned too."""
+    if not recipe.solver.fills_kspace:
+        return acquisition, recipe, None
+    if acquisition.mask is None or acquisition.samples.shape[1] == 1:
+        raise InputError(
+            f"{recipe.solver.name} fills the gaps in Cartesian k-space from two or more coils, which this is not. "
+            "Use cg-sense or auto."
+        )
+    # Its kernel learns from the ACS lines at their full length, or else from their average over time.
+    acs = acquisition.acs if acquisition.has_reference_scan else Calibration(acquisition.samples, acquisition.mask)
+    training = acs if acquisition.acs.is_sufficient else acs.time_average()
+    kspace, used = cast("Grappa", recipe.solver).fill(acquisition.samples, acquisition.mask, training)
+    mask = np.ones_like(acquisition.mask)
+    mask[~acquisition.measured_contrasts] = False
+    return replace(acquisition, samples=kspace, mask=mask), _zero_filling(recipe), used
+
+
+def _zero_filling(recipe: Recipe) -> Recipe:
+    return replace(Recipe.of("zero-filled"), callback=recipe.callback)
+
+
+def _preview(problem: Problem) -> Array:
+    return Recipe.of(effort="fast").solve(problem).x
+
+
+def _cross_validated(recipe: Recipe, acquisition: Acquisition, coils: Coils) -> Recipe:
+    """Of the settings that the recipe leaves open, the one that best predicts held-out lines of a Cartesian scan."""
+    if not (trials := recipe.trials) or acquisition.mask is None:
+        return recipe
+    parts = holdout.split_samples(acquisition)
+    if not parts.held_out.sampled.any():
+        return recipe
+    fitted, held_out = encode(parts.fitted, coils), encode(parts.held_out, coils)
+
+    def error(trial: Solver) -> float:
+        return norm(held_out.A.forward(Recipe.of(trial).solve(fitted).x) - held_out.y)
+
+    with remarks.collected():
+        errors = np.array(list(_threads.in_parallel(error, trials, len(trials))))
+    return recipe.as_strong_as(trials[errors.argmin() if errors.min() < (1 - _MIN_GAIN) * errors[0] else 0])
+
+
+def _reconstruct_scan(scan: Scan, recipe: Recipe, combining: Combining, error: bool) -> Reconstruction:
+    """The slices are read as they are needed, and reconstructed side by side."""
+    count, cache = len(scan.slabs), OperatorCache()
+    require_memory(8 * count * scan.contrasts * math.prod(scan.image_grid), f"{count} × {shape_text(scan.image_grid)}")
+
+    def read(index: int) -> Acquisition:
+        acquisition = Acquisition.of(scan, index, cache)
+        require_squarable(acquisition.samples, "k-space")
+        return acquisition
+
+    def at_output_size(acquisition: Acquisition, recipe: Recipe, combining: Combining) -> Combined:
+        part = _reconstruct_slice(acquisition, recipe, combining)
+        return part if scan.planes is not None else replace(part, image=volumes.resized(part.image, scan))
+
+    each = replace(recipe, progress=recipe.progress and count == 1)
+    parts = _threads.in_parallel(lambda index: at_output_size(read(index), each, combining), range(count), count)
+    stack = volumes.stacked(parts, count, recipe.progress and count > 1)
+    kspace = None if stack.coil_images is None else to_kspace(stack.coil_images, len(scan.grid))
+    result = _reconstruction(scan, stack.image, stack.results, recipe)
+    result = replace(
+        result,
         cfl_shape=scan.cfl_shape,
-        maps=recovered.coils.maps_of(scan),
-        kspace=recovered.coils.kspace_of(scan),
+        protocol=scan.protocol,
+        settings=result.settings | ({"combine": "linear"} if combining.is_linear(scan.contrasts, scan.coils) else {}),
+        maps=None if stack.maps is None else scan.maps_to_save(stack.maps),
+        kspace=None if kspace is None else scan.kspace_to_save(kspace),
     )
+    if not error:
+        return result
+    again = partial(at_output_size, recipe=_quiet(recipe), combining=Combining(combining.combine))
+    return error_map.of_scan(result, read, lambda acquisition: again(acquisition).image, recipe.progress)
 
 
-def _of_picture(data: Measurements, recipe: Recipe, combining: Combining) -> Reconstruction:
-    if combining != Combining():
+def _reconstruct_picture(data: Measurements, recipe: Recipe, combining: Combining, error: bool) -> Reconstruction:
+    if combining not in (Combining(), Combining("rss")):
         raise InputError(
             "these are measurements of a picture, which has no coils. Leave out --combine, --save-maps and "
             "--save-kspace."
         )
-    stack, result, used = recover_picture(data, recipe)
-    return replace(_reconstruction(data, stack, [result], used), picture=data.picture, requested=recipe.solver.name)
+    stack, solved, used = recover_picture(data, recipe)
+    result = replace(_reconstruction(data, stack, [solved], used), picture=data.picture, requested=recipe.solver.name)
+    if not error:
+        return result
+    return error_map.of_picture(result, data, lambda part: recover_picture(part, _quiet(recipe))[0], recipe.progress)
+
+
+def _quiet(recipe: Recipe) -> Recipe:
+    return replace(recipe, callback=None, progress=False)
 
 
 def _reconstruction(data: Scan | Measurements, stack: Array, results: list[Result], recipe: Recipe) -> Reconstruction:

@@ -1,1 +1,1 @@
-"""The steps that are particular to MRI: corrections, coils and encodings."""
+"""The steps that `imaging.pipeline` takes a scan through, a module for each. They know no method and no file format."""

@@ -1,53 +1,67 @@
-"""A whole scan: its slices are recovered side by side, and each is brought to the size that the scan asks for."""
+"""Splitting a volume into independent planes, stacking planes and slices, and bringing them to the output's size.
+
+A volume with a fully sampled axis is a stack of 2-D problems, after an inverse FFT along that axis. On a grid that is
+any axis of whole lines, as a rule the readout. On a trajectory it is the axis of a stack of stars or of spirals.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cs_imaging import _threads, remarks
-from cs_imaging._arrays import Array, Shape, middle, require_squarable
-from cs_imaging.coils import VirtualCoils
-from cs_imaging.data import Scan, Slab
-from cs_imaging.errors import shape_text
-from cs_imaging.imaging.mri import agreement, centring, slices, splitting, trajectories
-from cs_imaging.imaging.mri.acquisitions import Acquisition, field_of
-from cs_imaging.imaging.mri.coil_views import CoilViews
-from cs_imaging.imaging.mri.combining import Combining
-from cs_imaging.imaging.mri.corrections import corrected
-from cs_imaging.limits import require_memory
-from cs_imaging.methods.recipe import Recipe
+from cs_imaging._arrays import Array, Shape, middle, norm
+from cs_imaging.assembly.arrays.readouts import stacked_axis
+from cs_imaging.coils import VirtualCoils, centre_of
+from cs_imaging.data import Scan
+from cs_imaging.imaging.mri.acquisition import Acquisition
+from cs_imaging.imaging.mri.checks import check_maps
+from cs_imaging.imaging.mri.combining import Combined
+from cs_imaging.imaging.mri.corrections import correct
+from cs_imaging.imaging.mri.framing import framed
 from cs_imaging.operators import PartialFourier
 from cs_imaging.progress import progress_bar
-from cs_imaging.solvers import Result
 
-# A solver holds about this many arrays of the image's size, and this many for each coil's maps.
-_WORKING_IMAGES, _COPIES_OF_MAPS = 24, 3
+# Partitions lie a whole number of steps apart, and share their spokes, to within this many samples.
+_TOLERANCE = 0.01
+# A sample that one partition lacks is left out of all, if this fraction remains. Otherwise the volume is not split.
+_MIN_SHARED_SAMPLES = 0.8
+# The virtual coils of a stack come from the samples within this distance of k = 0, in 1/FOV.
+_CENTRE_RADIUS = 12
 
 
 @dataclass(frozen=True, eq=False)
-class Recovered:
-    """A plane, slice or volume as (contrast, *grid). If it was split, its results follow an `axis` of the grid."""
+class Planes:
+    """A volume as planes along an `axis` of its grid. `read` yields those at the positions that it is given."""
 
-    image: Array
-    results: list[Result]
-    coils: CoilViews
-    axis: int | None = None
+    volume: Acquisition
+    axis: int
+    read: Callable[[range], Iterator[Acquisition]]
+
+    def reconstructed(self, reconstruct: Callable[[Acquisition], Combined], progress: bool) -> Combined:
+        size = self.volume.grid[self.axis]
+        positions = range(size) if self.volume.planes is None else self.volume.planes
+
+        def of_plane(position_and_plane: tuple[int, Acquisition]) -> Combined:
+            position, plane = position_and_plane
+            if position == size // 2:
+                check_maps(plane)
+            return reconstruct(plane)
+
+        parts = _threads.in_parallel(of_plane, zip(positions, self.read(positions), strict=True), len(positions))
+        stack = stacked(parts, len(positions), progress, self.axis)
+        return replace(stack, image=np.moveaxis(stack.image, 0, self.axis + 1), plane_axis=self.axis)
 
 
-def recover_scan(scan: Scan, recipe: Recipe, combining: Combining) -> Recovered:
-    """All slices, stacked along a new first axis."""
-    count = len(scan.slabs)
-    require_memory(8 * count * scan.contrasts * math.prod(scan.image_grid), f"{count} × {shape_text(scan.image_grid)}")
-    each = replace(recipe, progress=recipe.progress and count == 1)
-    parts = _threads.in_parallel(lambda at: _recover_slab(scan.slabs[at], scan, each, combining), range(count), count)
-    try:
-        return _stacked(parts, count, recipe.progress and count > 1, 0)
-    finally:
-        trajectories.forget()
+def split(acquisition: Acquisition) -> Planes | None:
+    """The planes of a volume, if they are independent."""
+    if acquisition.trajectory is not None:
+        return _split_stack(acquisition, acquisition.trajectory) if acquisition.sampled.any() else None
+    axis = acquisition.whole_axis
+    return None if axis is None else _split_lines(acquisition, axis)
 
 
 def split_axis(scan: Scan) -> int | None:
@@ -55,8 +69,32 @@ def split_axis(scan: Scan) -> int | None:
     if len(scan.grid) != 3:
         return None
     with remarks.collected():
-        split = splitting.split(corrected(scan.slabs[0], scan), scan.grid)
-    return None if split is None else split.axis
+        planes = split(correct(Acquisition.of(scan, 0)))
+    return None if planes is None else planes.axis
+
+
+def stacked(parts: Iterable[Combined], count: int, progress: bool, coil_axis: int = 0) -> Combined:
+    """The images along a new first axis, and what is kept of the coils along `coil_axis` of their grid.
+
+    Each result's `x` becomes a view of its part of the stack, so that memory holds it once.
+    """
+    stack: Array | None = None
+    results, maps, coil_images = [], [], []
+    with progress_bar("slices", count, progress) as advance:
+        for index, part in enumerate(parts):
+            if stack is None:
+                stack = np.empty((count, *part.image.shape), part.image.dtype)
+            stack[index] = part.image
+            views = stack[index, None] if part.plane_axis is None else np.moveaxis(stack[index], part.plane_axis + 1, 0)
+            if len(views) == len(part.results):
+                results += [replace(result, x=view) for result, view in zip(part.results, views, strict=True)]
+            else:  # The volume was resized across its planes, which are therefore no part of it.
+                results += part.results
+            maps += [] if part.maps is None else [part.maps]
+            coil_images += [] if part.coil_images is None else [part.coil_images]
+            advance()
+    assert stack is not None
+    return Combined(stack, _padded_stack(maps, coil_axis + 2), _padded_stack(coil_images, coil_axis + 2), results)
 
 
 def resized(image: Array, scan: Scan) -> Array:
@@ -66,85 +104,103 @@ def resized(image: Array, scan: Scan) -> Array:
     return image[:, *middle(image.shape[1:], scan.image_grid)]
 
 
-def _stacked(parts: Iterable[Recovered], count: int, progress: bool, axis: int) -> Recovered:
-    """The parts along a new first axis. Each result's `x` becomes a view of its part, so that memory holds it once.
+def _split_lines(volume: Acquisition, axis: int) -> Planes:
+    def read(positions: range) -> Iterator[Acquisition]:
+        """Only the sampled lines are held a second time."""
+        mask, lines = volume.sampled.take(0, axis + 1), np.moveaxis(volume.samples, (1, axis + 2), (0, -1))
+        hybrid = np.empty((len(positions), len(lines), np.count_nonzero(mask)), lines.dtype)
+        for coil, kspace in enumerate(lines):
+            hybrid[:, coil] = _to_positions(kspace[mask]).T[positions]
+        plane_at = _plane_maker(volume, axis, volume.acs.centre)
+        for position, values in zip(positions, hybrid, strict=True):
+            by_coil = np.zeros((len(lines), mask.size), lines.dtype)
+            by_coil[:, np.flatnonzero(mask)] = values
+            yield replace(plane_at(position), samples=by_coil.reshape(-1, *mask.shape).swapaxes(0, 1), mask=mask)
 
-    The views of the coils are stacked along an `axis` of their grid.
-    """
-    stack: Array | None = None
-    results, coils = [], []
-    with progress_bar("slices", count, progress) as advance:
-        for index, part in enumerate(parts):
-            if stack is None:
-                stack = np.empty((count, *part.image.shape), part.image.dtype)
-            stack[index] = part.image
-            views = stack[index : index + 1] if part.axis is None else np.moveaxis(stack[index], part.axis + 1, 0)
-            if len(views) == len(part.results):
-                results += [replace(result, x=view) for result, view in zip(part.results, views, strict=True)]
-            else:  # The volume was resized across its planes, which are therefore no part of it.
-                results += part.results
-            coils.append(part.coils)
-            advance()
-    assert stack is not None
-    return Recovered(stack, results, CoilViews.stacked(coils, axis))
+    return Planes(volume, axis, read)
 
 
-def _recover_slab(slab: Slab, scan: Scan, recipe: Recipe, combining: Combining) -> Recovered:
-    """One slice or volume, at the size of the output."""
-    require_squarable(slab.samples, "k-space")
-    slab = corrected(slab, scan)
-    split = splitting.split(slab, scan.grid)
-    if split is None:
-        part = _recover_whole(slab, scan, recipe, combining)
-    else:
-        part = _recover_planes(split, scan, recipe, combining)
-    return part if scan.planes is not None else replace(part, image=resized(part.image, scan))
+def _split_stack(volume: Acquisition, trajectory: Array) -> Planes | None:
+    """The planes, if every partition has the same spokes or interleaves."""
+    axis = stacked_axis(trajectory[0])
+    if axis is None or (order := _partitions(trajectory, volume.grid, axis)) is None:
+        return None
+    sampled = volume.sampled[:, order]
+    acquired = np.flatnonzero(sampled.any((0, 2)))
+    order, shared = order[acquired], np.asarray(sampled[:, acquired].all(1))
+    if np.ptp(acquired) >= len(acquired) or shared.sum() < _MIN_SHARED_SAMPLES * sampled.any(1).sum():
+        return None
+
+    def read(positions: range) -> Iterator[Acquisition]:
+        size, frequencies = volume.grid[axis], trajectory[0, order[:, 0], axis].astype(float)
+        if len(order) < size:
+            remarks.note(f"The stack has {len(order)} of {size} partitions. The outer ones were taken as zero.")
+        is_central = np.abs(trajectory[0] * volume.grid).max(1) < _CENTRE_RADIUS
+        plane_at = _plane_maker(volume, axis, volume.samples[..., is_central])
+        points = np.delete(trajectory[:, order[0]], axis, -1)
+        partitions = volume.samples[..., order] * shared[:, None, None]
+        # The strongest partition is a projection of the whole object, and gives all planes their field of view.
+        strongest = max(np.moveaxis(partitions, 2, 0), key=norm)
+        frame = framed(replace(plane_at(size // 2), samples=strongest, trajectory=points, shared_coils=None))
+        for position in positions:
+            wave = np.exp(2j * np.pi * frequencies * (position - size // 2)) / np.sqrt(size)
+            samples = wave.astype(partitions.dtype) @ partitions
+            plane = replace(plane_at(position), samples=samples, trajectory=points)
+            yield replace(plane, grid=frame.grid, cropped_to=frame.cropped_to)
+
+    return Planes(volume, axis, read)
 
 
-def _recover_whole(slab: Slab, scan: Scan, recipe: Recipe, combining: Combining) -> Recovered:
-    _require_working_memory(scan)
-    slab, ramp = centring.on_peak(slab)
-    acquisition = Acquisition.of(slab, field_of(slab, scan.grid))
-    agreement.check_maps(acquisition.maps, acquisition.calibration)
-    # A separate calibration scan may have another scale, and a trajectory's samples crowd in the centre.
-    samples = acquisition.samples if scan.cartesian and not acquisition.calibration.separate else None
-    pixels = math.prod(acquisition.sampling.in_shape)
-    coils = VirtualCoils.of(acquisition.calibration.centre, scan.noise_covariance, samples, pixels)
-    part = _recover(acquisition, scan.grid, scan, coils, recipe, combining)
-    return part if ramp is None else replace(part, image=part.image * ramp, coils=part.coils.with_phase(ramp))
+def _partitions(trajectory: Array, grid: Shape, axis: int) -> Array | None:
+    """The indices of the points as (partition, point), if the partitions are equal and lie on the grid."""
+    frequencies = trajectory[0, :, axis].astype(float)
+    steps = (frequencies - frequencies.min()) * grid[axis]
+    numbers = np.rint(steps).astype(int)
+    counts = np.bincount(numbers)
+    if np.abs(steps - numbers).max() > _TOLERANCE or np.ptp(counts) or len(counts) > grid[axis]:
+        return None
+    order = np.argsort(numbers, kind="stable").reshape(len(counts), -1)
+    first = trajectory[:, order[0]] * grid
+    for number, points in enumerate(order):
+        if np.abs(trajectory[:, points] * grid - first - number * np.eye(3)[axis]).max() > _TOLERANCE:
+            return None
+    return order
 
 
-def _recover_planes(split: splitting.Split, scan: Scan, recipe: Recipe, combining: Combining) -> Recovered:
-    # All planes share their virtual coils, so that the phase runs on from one to the next.
-    coils, quiet = VirtualCoils.of(split.centre(), scan.noise_covariance), replace(recipe, progress=False)
-    size, grid = scan.grid[split.axis], scan.grid[: split.axis] + scan.grid[split.axis + 1 :]
-    positions = range(size) if scan.planes is None else scan.planes
-
-    def recover(plane: tuple[int, Acquisition]) -> Recovered:
-        position, acquisition = plane
-        if position == size // 2:  # The outer planes may hold nothing but the ringing of others.
-            agreement.check_maps(acquisition.maps, acquisition.calibration)
-        return _recover(acquisition, grid, scan, coils, quiet, combining)
-
-    parts = _threads.in_parallel(recover, zip(positions, split.planes(positions), strict=True), len(positions))
-    stack = _stacked(parts, len(positions), recipe.progress, split.axis)
-    return replace(stack, image=np.moveaxis(stack.image, 0, split.axis + 1), axis=split.axis)
-
-
-def _recover(
-    acquisition: Acquisition, grid: Shape, scan: Scan, coils: VirtualCoils, recipe: Recipe, combining: Combining
-) -> Recovered:
-    acquisition = replace(acquisition, frames=scan.frames, basis=scan.basis)
-    result, views = slices.recover(acquisition, coils, recipe, combining, scan.noise)
-    if acquisition.grid != grid:
-        remarks.note(f"The object reaches beyond the image: all of it takes {shape_text(acquisition.grid)}.")
-    return Recovered(result.x[:, *middle(acquisition.grid, grid)], [result], views.cropped(grid))
+def _plane_maker(volume: Acquisition, axis: int, centre: Array) -> Callable[[int], Acquisition]:
+    """From a position to all that its plane has but samples. The virtual coils come from this `centre` of k-space."""
+    in_plane = [other - 3 for other in range(3) if other != axis]
+    common = replace(
+        volume,
+        grid=volume.grid[:axis] + volume.grid[axis + 1 :],
+        readout=in_plane.index(volume.readout) - 2 if volume.readout in in_plane else None,
+        shared_coils=VirtualCoils.of(centre, volume.noise_covariance),
+    )
+    references = None
+    if volume.calibration is not None:
+        references = _to_positions(np.moveaxis(centre_of(np.moveaxis(volume.calibration, axis + 1, 0), 2), 0, -1))
+    return lambda position: replace(
+        common,
+        calibration=None if references is None else references[..., position],
+        maps=None if volume.maps is None else np.moveaxis(volume.maps, axis + 2, 0)[position],
+    )
 
 
-def _require_working_memory(scan: Scan) -> None:
-    padding = 1 if scan.cartesian else 2 ** len(scan.grid)
-    images = scan.contrasts * (_WORKING_IMAGES + 8 * (padding - 1)) + _COPIES_OF_MAPS * min(scan.coils, 16)
-    require_memory(8 * images * math.prod(scan.grid), f"recovering {shape_text(scan.grid)} from {scan.coils} coils")
+def _to_positions(kspace: Array) -> Array:
+    """The centred inverse FFT along the last axis."""
+    from scipy import fft
+
+    return fft.fftshift(fft.ifft(fft.ifftshift(kspace, -1), norm="ortho", overwrite_x=True), -1)
+
+
+def _padded_stack(arrays: list[Array], axis: int) -> Array | None:
+    """Along a new axis. A part with fewer sets of maps than the others gets zeros."""
+    if not arrays:
+        return None
+    stack = np.zeros((len(arrays), max(map(len, arrays)), *arrays[0].shape[1:]), arrays[0].dtype)
+    for place, array in zip(stack, arrays, strict=True):
+        place[: len(array)] = array
+    return np.moveaxis(stack, 0, axis)
 
 
 def _interpolated(image: Array, grid: Shape) -> Array:

@@ -1,14 +1,29 @@
-"""The step before reconstruction: what is odd about the samples is mended if that is certain, and else warned of."""
+"""The step before calibration: what is wrong with the samples is mended if that is certain, and else warned of.
 
-from cs_imaging.data import Scan, Slab
+A correction takes an `Acquisition` and returns one, with a note of what it did. It returns a clean scan as it is. To
+add one, write it in a file of this folder, and give it a line in `CORRECTIONS`.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from cs_imaging.imaging.mri.acquisition import Acquisition
 from cs_imaging.imaging.mri.corrections import damage, delays, gaps, spikes
 
-__all__ = ["corrected"]
+CORRECTIONS: tuple[Callable[[Acquisition], Acquisition], ...] = (
+    gaps.without_round_off,
+    gaps.without_blank_contrasts,
+    gaps.without_blank_readouts,
+    damage.warn_of_damage,
+    spikes.without_spikes,
+    delays.without_delays,
+)
 
 
-def corrected(slab: Slab, scan: Scan) -> Slab:
-    """One of the scan's slabs, mended. Each mend leaves a note, and the slab itself is not changed."""
-    slab = gaps.with_gaps_found(slab, scan)
-    damage.warn_of_damage(slab)
-    slab = spikes.without_spikes(slab, scan.grid)
-    return delays.without_delays(slab, scan.grid) if scan.delay_correction else slab
+def correct(acquisition: Acquisition) -> Acquisition:
+    """Apply each correction in turn. They run once: not again on a plane, or on a part of the samples."""
+    if not acquisition.needs_correction:
+        return acquisition
+    for correction in CORRECTIONS:
+        acquisition = correction(acquisition)
+    return replace(acquisition, needs_correction=False)

@@ -101,3 +101,9 @@ def test_values_that_are_not_numbers_are_counted(phantom):
     kspace.view(np.uint32)[0, 0, 0] = 0x7F800001  # a signalling NaN, as damage to a file makes them
     with pytest.raises(ValueError, match="3 of"):
         cs.reconstruct(kspace)
+
+
+def test_the_best_effort_chooses_its_strength_on_held_out_samples(phantom):
+    best, fast = (cs.reconstruct(phantom.kspace, effort=effort) for effort in ("best", "fast"))
+    assert best.options["strength"] in (0.75, 1, 1.3)
+    assert phantom.psnr(best.image) > phantom.psnr(fast.image)

@@ -1,4 +1,4 @@
-"""The linear sum of the coils, and the maps and k-space that can be kept."""
+"""How the coils become one image, and the maps and k-space that can be kept."""
 
 import subprocess
 
@@ -6,8 +6,47 @@ import numpy as np
 import pytest
 
 import cs_imaging as cs
+from cs_imaging.imaging.simulation import coil_kspace
 
 FAST = {"method": "wavelet-groups", "iterations": 6}
+TIMES = np.arange(1, 9) * 15.0
+
+
+def echoes(first_echo, t2, draw):
+    kspace = np.exp(-(TIMES - TIMES[0]) / t2)[:, None, None, None] * first_echo
+    return (kspace + draw(kspace.shape) / 18 / 2**0.5).astype(np.complex64)
+
+
+def fitted_t2(pixels):
+    candidates = np.arange(20, 80, 0.1)
+    curves = np.exp(-TIMES / candidates[:, None])
+    return candidates[np.argmax(curves @ np.abs(pixels).mean(1) / np.linalg.norm(curves, axis=1))]
+
+
+@pytest.mark.parametrize("acceleration", [1, 2, 4])
+def test_t2_is_right_by_default_and_too_long_from_the_root_sum_of_squares(acceleration, draw):
+    y, x = np.ogrid[-1:1:48j, -1:1:48j]
+    masks = np.stack([cs.sampling.mask("variable-density", (48, 48), acceleration, seed=seed) for seed in range(8)])
+    kspace = echoes(coil_kspace((x**2 + y**2 < 0.6).astype(float), 16), 30, draw) * masks[:, None]
+    default, rss = (cs.reconstruct(kspace, axes="contrast,coil,y,x", combine=way) for way in (None, "rss"))
+    assert fitted_t2(default.image[:, x**2 + y**2 < 0.3]) == pytest.approx(30, rel=0.05)
+    assert fitted_t2(rss.image[:, x**2 + y**2 < 0.3]) > 1.05 * 30
+    assert default.options["combine"] == "linear"
+    assert any("--combine linear" in note for note in rss.notes)
+
+
+def test_a_folded_object_shows_both_layers_with_no_noise_floor(scoring, draw):
+    y, x = np.ogrid[-1:1:72j, -1:1:48j]
+    images = scoring.to_image(coil_kspace(((np.abs(y) < 0.9) & (np.abs(x) < 0.7)).astype(float), 16))
+    folded = images[:, 12:60].copy()
+    folded[:, :12] += images[:, 60:]
+    folded[:, -12:] += images[:, :12]
+    result = cs.reconstruct(echoes(scoring.to_kspace(folded), 30, draw), axes="contrast,coil,y,x")
+    overlap = np.s_[5:10, 14:34]
+    assert np.abs(result.image[0][overlap]).mean() == pytest.approx(
+        np.linalg.norm(folded, axis=0)[overlap].mean(), 0.02
+    )
+    assert fitted_t2(result.image[:, *overlap].reshape(8, -1)) == pytest.approx(30, rel=0.05)
 
 
 def test_kept_kspace_holds_the_samples_and_gives_the_image(phantom, scoring, distance):
