@@ -15,12 +15,16 @@ from cs_imaging.errors import InputError, unknown_name
 
 # Names that say what a column is. A unit may follow each.
 _TIME = r"(elapsed |real |sample )?(time ?(stamp)?|zeit|temps)( \w+)?|t( [mμun]?s)?|sec(onds)?"
-_PARTS = ("re(al)?( part)?", "im(ag(inary)?)?( part)?")
-_POLAR = ("(mag(nitude)?|abs|amp(litude)?|modulus|betrag)( db)?", "(phase|angle|arg|phi)( (deg|rad)[a-z]*)?")
+_WORD = r"(\w+ )?({})( .*)?"  # with other words around it
+_PARTS = (_WORD.format("re|real"), _WORD.format("im|imag|imaginary"))
+_POLAR = (_WORD.format("mag|magnitude|abs|amp|amplitude|modulus|betrag"), _WORD.format("phase|angle|arg|phi"))
 _COMPLEX = (_PARTS, _POLAR)
+_COORDINATES = [
+    tuple(_WORD.format(prefix + axis) for axis in axes) for prefix in ("k ?", "") for axes in ("xyz", "xy", "xz", "yz")
+]
 # The sets of names that are looked for in each role, in turn. Other roles take complex numbers.
 _ROLES = {
-    "trajectory": (*(tuple(f"k? ?{axis}" for axis in axes) for axes in ("xyz", "xy", "xz", "yz")), *_COMPLEX),
+    "trajectory": (*_COORDINATES, *_COMPLEX),
     "measurements": (*_COMPLEX, ("r(ed)?", "g(reen)?", "b(lue)?")),
 }
 # Measurements do not rise all the way through this number of rows by chance: a column that does is a clock.

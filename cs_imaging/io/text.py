@@ -1,10 +1,12 @@
 """Tables of numbers as text. `csv` splits the lines, and `table` knows what the columns mean."""
 
 import csv
+import io
 import json
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from itertools import compress
 from pathlib import Path
 
@@ -24,9 +26,10 @@ _COMMENT = re.compile(r"\s*+(#(?!N/A|[A-Z/0]+[!?])|%|//|sep=)")  # A spreadsheet
 _HAS_VALUE = re.compile(r"(?i)\d|true|wahr|vrai|fa[lu]")
 _REAL = r"[-+]?(?:(?:\d++(?:[\s.,'’\ufffd]\d{3}(?!\d))*+(?:\.\d*+|,\d++)?|[.,]\d++)(?:[ed][-+]?\d++)?|nan|inf)"
 _NUMBER = re.compile(rf"(?i)\s*+(?:{_REAL}|\(?(?:{_REAL}\+?)?{_REAL}[ij]\)?|true|wahr|vrai|false|falsch|faux)\s*+")
-_SPOILT_NUMBER = re.compile(rf"(?i)[\s\[({{$€£]*+{_REAL}(?<=\d)\D{{0,6}}")  # by a bracket or a unit
+_SPOILT_NUMBER = re.compile(rf"(?i)[\s\[({{$€£]*+{_REAL}(?<=\d)(?!\.)\D{{0,6}}")  # by a bracket or a unit
 # A line whose every comma lies between the digits of a word, as in 12,5.
 _DECIMAL_COMMAS = re.compile(r"(?i)(\s*+([-+]?(\d++|[1-9]\d{0,2}(\.\d{3})+),\d++(e[-+]?\d+)?|[^\s,]++)(?!\S))++\s*+")
+_DIGITS_AS_ZEROS = bytes.maketrans(b"123456789", b"000000000")
 _NO_THOUSANDS = "Save the numbers with no separator of thousands, or with another number of decimals than three."
 _AS_IN_PYTHON = {"true|wahr|vrai": "1", "fa[a-z]+": "0", r"[^\S\n]|['’\ufffd]": "", r"\+-": "-", "d": "e", r"i\b": "j"}
 # A mark that cannot separate thousands where it stands, or that follows the other mark's group of three digits.
@@ -39,7 +42,7 @@ def read(path: Path) -> dict[str, Stored] | None:
         if path.is_dir() or re.search(r"[\x00-\x08\x0e-\x19]", _decoded(head_of(path))):
             return None
         require_memory(BYTES_PER_BYTE * path.stat().st_size, f"reading {path} as text")
-        text = re.sub(r"\r*+\n|\r++", "\n", re.sub("[−–]", "-", _decoded(path.read_bytes()).rstrip("\x1a")))
+        text = re.sub(r"\r++\n?", "\n", re.sub("[−–]", "-", _decoded(path.read_bytes()).rstrip("\x1a")))
         lines = re.sub(r" ([-+]) +(?=[-+\d.,eE]++[ij]\b)", r"\1", text).split("\n")  # MATLAB writes 1 + 2i.
         sample = [line for line in lines if _HAS_VALUE.search(line) and not _COMMENT.match(line)]
         sample = sample[max(0, len(sample) - _SAMPLE_LINES) // 2 :][:_SAMPLE_LINES]
@@ -81,8 +84,14 @@ def _rows(lines: Iterable[str], separator: str) -> Iterator[tuple[int, list[str]
 
 def _layout(row: list[str], separator: str) -> bytes:
     """A flag for each cell that holds a number. Remarks may follow the last, unless only blanks set them apart."""
-    flags = b"" if _COMMENT.match(row[0]) else bytes(map(bool, map(_NUMBER.fullmatch, row)))
+    flags = _numeric_cells("\0".join(row).encode().translate(_DIGITS_AS_ZEROS))
     return flags if separator == " " else flags.rstrip(b"\0")
+
+
+@lru_cache(256)
+def _numeric_cells(row: bytes) -> bytes:
+    """Most rows differ only in their digits, so few are looked at."""
+    return b"" if _COMMENT.match(text := row.decode()) else bytes(map(bool, map(_NUMBER.fullmatch, text.split("\0"))))
 
 
 def _table(lines: list[str], separator: str, usual: bytes, path: Path) -> Table:
@@ -95,7 +104,7 @@ def _table(lines: list[str], separator: str, usual: bytes, path: Path) -> Table:
         if not width and _is_default_header(row, lines[line : line + _SAMPLE_LINES]) and not any(map(all, headers)):
             headers, stray = [row], None
         elif layout == usual and not stray:
-            cells += ("\n".join(compress(row, usual)) + "\n").lower().encode()
+            cells += "\n".join(compress(row, usual)).encode() + b"\n"
             labels, width = labels if usual[0] or labels[MOST_NAMED_ROWS:] else [*labels, row[0]], len(row)
         elif layout == usual or (width and any(layout) and (layout[0] or not row[0])):
             line, row = stray or (line, row)
@@ -105,7 +114,7 @@ def _table(lines: list[str], separator: str, usual: bytes, path: Path) -> Table:
             headers = [*headers[-1:], [*filter(None, [row[0].lstrip("#%/ ")]), *row[1:]] if row[0] else row]
             is_data = 2 * sum(layout) >= sum(usual) and (len(layout) == len(usual) or all(layout))
             stray = (line, row) if is_data else None
-        elif not _COMMENT.match(row[0]):
+        elif not (_COMMENT.match(row[0]) or row in headers):
             stray = stray or (line, row)
     if stray:
         remarks.note(f"The text from line {stray[0]} of {path} on is no part of its table, and was left out.")
@@ -113,7 +122,7 @@ def _table(lines: list[str], separator: str, usual: bytes, path: Path) -> Table:
         headers = [[" ".join(row)] if width == 1 else [name for name in row if name[:1] not in "(["] for row in headers]
     headers = [row for row in headers if len(row) == width or (separator != " " and len(row) >= len(usual))]
     lines.clear()
-    values = _values(cells.decode(), sum(usual), separator, path)
+    values = _values(cells.decode().lower(), sum(usual), separator, path)
     return Table.of(str(path), values, usual.ljust(width, b"\0"), headers, labels)
 
 
@@ -126,7 +135,7 @@ def _is_default_header(row: list[str], below: list[str]) -> bool:
 
 def _values(text: str, columns: int, separator: str, path: Path) -> Array:
     """(row, column), from a cell on each line."""
-    for spelling, plain in _AS_IN_PYTHON.items():
+    for spelling, plain in _AS_IN_PYTHON.items() if re.search(r"[^-+\d.,e\n]", text) else ():
         text = re.sub(spelling, plain, text)
     point, comma = (re.search(_DECIMAL_MARK.format(*marks), text) for marks in (".,", ",."))
     if point and comma:
@@ -137,5 +146,4 @@ def _values(text: str, columns: int, separator: str, path: Path) -> Array:
         if (mixed or separator != ";") if comma else (mixed and separator != ","):
             raise InputError(f"in {path}, {doubtful[0]} may have decimals or thousands. {_NO_THOUSANDS}")
     text = text.replace(".", "").replace(",", ".") if comma else text.replace(",", "")
-    kind = complex if "j" in text else float
-    return np.fromiter((kind(cell[0]) for cell in re.finditer(".+", text)), kind).reshape(-1, columns)
+    return np.loadtxt(io.BytesIO(text.encode()), complex if "j" in text else float).reshape(-1, columns)

@@ -93,6 +93,8 @@ def table(folder, text, name=None, role="measurements", encoding="utf-8"):
         ('when,"lamp\nvoltage"\n01.02.2024 12:00,7.5\n01.02.2024 12:01,5\n', [7.5, 5]),
         ("# V (mV) t (s)\n7 0.5\n5 0.7\n", [7, 5]),
         ("time,0,0.5,1\nvolts,7,5,6\n", [7, 5, 6]),
+        ("file,V\n001.png,7\nfile,V\n002.png,5\n", [7, 5]),
+        ("signal_imag,signal_real\n1,2\n3,4.5\n", [2 + 1j, 4.5 + 3j]),
         ("imag,real\n1,2\n3,4.5\n", [2 + 1j, 4.5 + 3j]),
         ("Re,1,2,3\nIm,4,5,6\n", [1 + 4j, 2 + 5j, 3 + 6j]),
         ("phase,magnitude\n0.5,2\n-1,3\n", [2 * np.exp(0.5j), 3 * np.exp(-1j)]),
