@@ -1,5 +1,0 @@
-"""Moved to `viewing`."""
-
-from cs_imaging.io.viewing import Quantity
-
-__all__ = ["Quantity"]
