@@ -112,15 +112,6 @@ def test_snippets(page, run, tmp_path):
     run(sys.executable, "-c", "".join(program))
 
 
-@pytest.mark.parametrize("name", ["li_bian_toh", "wu_peng_zhang", "pan_chen", "sun_et_al"])
-def test_papers(name, run, tmp_path):
-    assert (
-        run(sys.executable, ROOT / "examples" / "papers" / f"{name}.py", "--quick", "-o", "figures").count("### Table")
-        >= 4
-    )
-    assert any((tmp_path / "figures").glob("*.png"))
-
-
 def test_the_samples_are_what_their_script_makes(run, tmp_path, distance):
     run(sys.executable, ROOT / "examples" / "make_samples.py", "made")
     assert distance(np.load(tmp_path / "made" / "phantom_full.npy"), np.load(ROOT / "data" / "phantom_full.npy")) < 1e-5

@@ -95,12 +95,12 @@ function crossOf({ across, down, canvas, rowOf }) {
 // The voxel under the pointer, or else under the cross. Indices count from 0, as those of the array do.
 function drawValue() {
   const position = state.pointer ? voxelAt(...state.pointer) : state.position;
-  const place = [X, Y, Z].filter((axis) => axes[axis].length > 1).map((axis) => `${"zyx"[axis - Z]} ${position[axis]}`);
-  const parts = layers.map(({ name, codes, values, unit, bits }) => {
+  const place = [X, Y, Z].filter((axis) => axes[axis].length > 1).map((axis) => `${axes[axis].name} ${position[axis]}`);
+  const parts = layers.filter(({ codes }) => codes).map(({ name, codes, values, unit, bits }) => {
     const found = (colour ? [0, 1, 2] : [0]).map((part) => values[codes[indexOf(position) + part * strides[CONTRAST]]]);
     return `${name.toLowerCase()} ${found.map((value) => number(value, bits > 12 ? 4 : 3)).join(", ")} ${unit}`.trim();
   });
-  one("#value").value = `${place.join(", ")}: ${parts.join(" · ")}`;
+  one("#value").value = `Index ${place.join(", ")}: ${parts.join(" · ")}`;
 }
 
 function voxelAt({ canvas, across, down, rowOf }, event) {
@@ -189,8 +189,14 @@ function listen() {
   onPlay(() => move(played, (state.position[played] + 1) % axes[played].length));
 }
 
-Promise.all(all(".codes").map((codes, index) => unpack(layers[index], codes.textContent))).then(() => {
-  listen();
-  draw();
-  document.body.dataset.ready = performance.now();
-});
+// The image is shown as soon as it is unpacked. Its phase and error follow, and can then be chosen.
+(async () => {
+  for (const [index, codes] of all(".codes").entries()) {
+    await unpack(layers[index], codes.textContent);
+    one("#layer").options[index].disabled = false;
+    if (index === 0) listen();
+    draw();
+    performance.mark(layers[index].name);
+  }
+  document.body.dataset.ready = true;
+})();

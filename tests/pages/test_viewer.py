@@ -71,7 +71,7 @@ def test_keys_move_the_cross_and_a_drag_sets_the_window(show, volume):
     page.of(".view", "focus()")
     page.press("ArrowRight")
     page.press("PageDown")
-    assert page.text("#value").startswith("x 16, y 10, z 6:")
+    assert page.text("#value").startswith("Index x 16, y 10, z 6:")
     level, window = (float(page.of(name, "value")) for name in ("#level", "#window"))
     page.drag(".view", (0.3, 0.5), (0.3 + 1 / 3, 0.75), button=2)
     assert float(page.of("#window", "value")) == pytest.approx(2 * window, rel=0.02)
@@ -116,4 +116,4 @@ def test_a_large_image_gives_up_bits_and_says_so(show, rng, monkeypatch):
 
 def test_the_command_writes_it(command, root, tmp_path):
     command("reconstruct", root / "data" / "phantom_full.npy", "-o", "image.html")
-    assert "<option>Phase</option>" in (tmp_path / "image.html").read_text()
+    assert ">Phase</option>" in (tmp_path / "image.html").read_text()
