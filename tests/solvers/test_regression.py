@@ -1,5 +1,7 @@
 """Plain regression: several vectors, an intercept, outliers, counts and overlapping groups."""
 
+import re
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -46,3 +48,26 @@ def test_group_lasso_with_overlaps_agrees_with_cvxpy(rng):
     cp.Problem(cp.Minimize(cp.sum_squares(A @ x - y) / 2 + 2 * sum(cp.norm(x[own]) for own in members))).solve()
     ours = cs.solve(cs.Problem(A, y, cs.Groups.from_indices(members, 12)), "group-lasso", weight=2, tol=1e-9)
     assert_allclose(ours.x, x.value, atol=1e-3)
+
+
+@pytest.mark.parametrize("method", ["auto", "dc-line-search"])
+@pytest.mark.parametrize("means", [3, 300, 300 * (-1) ** np.arange(150), np.linspace(250, 350, 100)[:, None]])
+def test_uncentred_columns(method, means, rng, distance):
+    A, truth = means + rng.standard_normal((100, 150)), np.isin(np.arange(150), range(30, 39)) * 1.0
+    problem = cs.Problem(A, A @ truth + 0.01 * rng.standard_normal(100), np.arange(150) // 3)
+    assert distance(cs.solve(problem, method).x, truth) < 0.005
+
+
+@pytest.mark.parametrize("offset", [0, 2])
+@pytest.mark.parametrize("loss", ["poisson-log", "logistic", "huber"])
+def test_an_offset_gets_a_warning_under_any_loss(loss, offset, rng, recwarn):
+    A = rng.standard_normal((400, 30))
+    linear = A[:, :3].sum(1) / 2 + offset
+    y = {
+        "poisson-log": rng.poisson(np.exp(linear)),
+        "logistic": rng.logistic(size=400) < linear,
+        "huber": linear + 0.1 * rng.standard_t(2, 400),
+    }[loss]
+    said = cs.solve(cs.Problem(A, y * 1.0, loss=loss)).warnings
+    found = [float(number) for number in re.findall(r"offset of ([-.\d]+),", " ".join(said))]
+    assert found == pytest.approx([offset] if offset else [], abs=0.4)
