@@ -1,65 +1,21 @@
-"""The patterns of a single-pixel camera: from a folder, and with the signs that a projector cannot show."""
-
-import re
-from pathlib import Path
+"""Differential single-pixel imaging: a projector cannot show −1, so it shows a pattern and then its inverse."""
 
 import numpy as np
 
 from cs_imaging import remarks
 from cs_imaging._arrays import Array, as_floating
-from cs_imaging.assembly.arrays.image import on_scale
 from cs_imaging.data.stored import Stored, in_memory
-from cs_imaging.errors import InputError, shape_text
-from cs_imaging.io import formats
-from cs_imaging.limits import parsing, require_memory
 
-_PICTURES = (".png", ".bmp", ".tif", ".tiff", ".jpg", ".jpeg", ".webp")
-# Two readings are those of a pattern and its inverse if their sums vary by less than this share of their differences.
-_STEADY_SUM = 0.5
-# Readings were taken with signs if more than this share of them is negative.
-_NEGATIVE_SHARE = 0.2
-# An image is negative if its readings correlate with those of a white one below minus this.
-_SURELY_NEGATIVE = 0.5
-
-
-def read_folder(folder: Path) -> Stored | None:
-    """The folder's pictures as (pattern, y, x), from 0 to 1, in natural order. None if it holds no picture."""
-    with parsing(folder, "a folder"):
-        files = [file for file in folder.iterdir() if file.suffix.lower() in _PICTURES and file.name[0] != "."]
-    if not files:
-        return None
-    files.sort(key=_natural_order)
-    shape = _pattern(files[0]).shape
-    require_memory(4 * len(files) * shape[0] * shape[1], f"the {len(files)} patterns in {folder}")
-    stack = np.empty((len(files), *shape), np.float32)
-    for index, file in enumerate(files):
-        if (pattern := _pattern(file)).shape != shape:
-            raise InputError(
-                f"{file} is {shape_text(pattern.shape)}, but {files[0].name} is {shape_text(shape)}. "
-                "Keep only the patterns in that folder."
-            )
-        stack[index] = pattern
-    remarks.note(f"{len(files)} patterns were read in natural order, from {files[0].name} to {files[-1].name}.")
-    return in_memory(stack, str(folder), ("contrast", "y", "x"))
-
-
-def _natural_order(file: Path) -> tuple[list[str | int], str]:
-    parts = re.split(r"([0-9]+)", file.stem.lower())
-    return [int(part) if index % 2 else part for index, part in enumerate(parts)], file.name
-
-
-def _pattern(file: Path) -> Array:
-    content = formats.read(file, {})[1]
-    pixels = next(iter(content.values())).read() if isinstance(content, dict) else getattr(content, "image", np.ones(0))
-    if pixels.ndim == 3 and pixels.shape[2] == 3 and (pixels == pixels[..., :1]).all():
-        pixels = pixels[..., 0]
-    if pixels.ndim != 2:
-        raise InputError(f"{file} is not one grey picture, as a pattern is. Keep only the patterns in that folder.")
-    return on_scale(pixels)[0]
+# Two readings belong to a pattern and its inverse if their sums spread by less than this times their differences.
+_MAX_SPREAD_OF_SUMS = 0.5
+# Readings are differences already if more than this fraction of them is negative.
+_MIN_NEGATIVE_FRACTION = 0.2
+# An image is negative if the correlation of its readings with those of a white image is below this.
+_NEGATIVE_CORRELATION = -0.5
 
 
 def signed(readings: Stored, patterns: Stored) -> tuple[Stored, Stored]:
-    """Readings and patterns with one row for each other, and with each pair of opposites turned into its difference.
+    """One reading for each pattern, where each pair of opposites has become its difference.
 
     That takes away any ambient light. Whatever shows no sign of pairs is returned as it is.
     """
@@ -72,11 +28,9 @@ def signed(readings: Stored, patterns: Stored) -> tuple[Stored, Stored]:
         return readings, patterns
     stack = np.moveaxis(patterns.read().squeeze(), -1 if last else 0, 0)
     found = _differences(values, stack, are_pictures=patterns.axes is not None or stack.dtype.kind in "bu")
-    return (
-        (readings, patterns)
-        if found is None
-        else (in_memory(found[0], readings.name), in_memory(found[1], patterns.name))
-    )
+    if found is None:
+        return readings, patterns
+    return in_memory(found[0], readings.name), in_memory(found[1], patterns.name)
 
 
 def _differences(values: Array, stack: Array, are_pictures: bool) -> tuple[Array, Array] | None:
@@ -96,7 +50,7 @@ def _differences(values: Array, stack: Array, are_pictures: bool) -> tuple[Array
             return None
         remarks.note("Each pattern has two readings, which were taken to be its own and its inverse's, and subtracted.")
         return _with_positive_light(values[halves[0]] - values[halves[1]], _with_signs(stack)), _with_signs(stack)
-    if len(values) == len(stack) and are_pictures and stack.min() == 0 and np.mean(values < 0) > _NEGATIVE_SHARE:
+    if len(values) == len(stack) and are_pictures and stack.min() == 0 and np.mean(values < 0) > _MIN_NEGATIVE_FRACTION:
         remarks.note("Many readings are negative, so black in the patterns was taken to stand for −1.")
         return values, _with_signs(stack)
     return None
@@ -121,7 +75,7 @@ def _opposite_readings(values: Array) -> tuple[slice, slice] | None:
         return float(np.median(np.abs(series - np.median(series, 0))))
 
     for first, second in _pairings(len(values)):
-        if spread(values[first] + values[second]) < _STEADY_SUM * spread(values[first] - values[second]):
+        if spread(values[first] + values[second]) < _MAX_SPREAD_OF_SUMS * spread(values[first] - values[second]):
             return first, second
     return None
 
@@ -134,7 +88,7 @@ def _with_signs(stack: Array) -> Array:
 def _with_positive_light(values: Array, patterns: Array) -> Array:
     """The pairs' order may be the other way round in the readings, which would give a negative image."""
     flat = patterns.reshape(len(patterns), -1).sum(1)
-    if np.sum(flat @ values) >= -_SURELY_NEGATIVE * np.linalg.norm(flat) * np.linalg.norm(values):
+    if np.sum(flat @ values) >= _NEGATIVE_CORRELATION * np.linalg.norm(flat) * np.linalg.norm(values):
         return values
     remarks.note("The image would be negative, so each pair was subtracted the other way round.")
     return -values

@@ -8,9 +8,11 @@ import numpy as np
 
 from cs_imaging import remarks
 from cs_imaging._arrays import Array, Shape, as_floating, floating_type, require_finite
-from cs_imaging.assembly.arrays.named import SPACE, visible_shape
+from cs_imaging.assembly.arrays.image import on_scale
+from cs_imaging.assembly.arrays.named import long_axes, visible_shape
 from cs_imaging.assembly.cameras import patterns
 from cs_imaging.data import Measurements
+from cs_imaging.data.axes import SPACE
 from cs_imaging.data.stored import Sparse, Stored
 from cs_imaging.errors import InputError, shape_text
 from cs_imaging.limits import require_memory
@@ -26,11 +28,15 @@ def read(
     """`sensing` is an array or an operator, and `axes` are those of the image."""
     measured = as_floating(values.read(), values.name)
     require_finite(measured, values.name)
-    if not isinstance(sensing, Stored):
-        return _by_operator(measured, as_operator(sensing), axes, matrix)
-    if (aperture := _aperture(measured.squeeze(), sensing)) is not None:
-        return _snapshot(measured, aperture, axes, matrix, masks_last=sensing.shape[-1] == aperture.in_shape[0])
-    return _by_matrix(*patterns.signed(values, sensing), axes, matrix)
+    matrix = matrix * 2 if matrix and len(matrix) == 1 else matrix
+    if isinstance(sensing, Stored) and (aperture := _aperture(measured.squeeze(), sensing, shift, matrix)):
+        masks_last = len(long_axes(sensing.shape)) == 3 and sensing.shape[-1] == aperture.in_shape[0]
+        return _snapshot(measured, aperture, axes, matrix, masks_last)
+    if shift is not None:
+        raise InputError("--shift is for a snapshot, with its coded aperture's mask as --sensing. Leave it out.")
+    if isinstance(sensing, Stored):
+        return _by_matrix(*patterns.signed(values, sensing), axes, matrix)
+    return _by_operator(measured, as_operator(sensing), axes, matrix)
 
 
 def with_operator(measured: Array, operator: Operator, axes: tuple[str, ...] | None) -> Measurements:
@@ -60,24 +66,42 @@ def _by_operator(
     if len(operator.in_shape) == 1:
         size = _image_size("the operator", operator.in_shape, matrix)
         operator = operator @ Reshape(size, operator.in_shape)
-    elif (
-        matrix is not None and (matrix * 2 if len(matrix) == 1 else matrix) != operator.in_shape[-max(len(matrix), 2) :]
-    ):
+    elif matrix and matrix != operator.in_shape[-len(matrix) :]:
         raise InputError(f"the image is {shape_text(operator.in_shape)}, and --matrix differs. Leave it out.")
     return with_operator(measured, operator, axes)
 
 
-def _aperture(snapshot: Array, masks: Stored) -> CodedAperture | None:
-    """The camera that took `snapshot`, if that is a picture of the masks' height, and not a reading for each."""
+def _aperture(snapshot: Array, masks: Stored, shift: int | None, matrix: Shape | None) -> CodedAperture | None:
+    """The camera that took `snapshot`, if that is a picture of the masks' height, and not a reading for each pattern.
+
+    The snapshot is wider than a mask by (planes − 1) · |shift|, so either of the two tells the other.
+    """
     shape = [length for length in masks.shape if length > 1]
-    if snapshot.ndim != 2 or len(shape) != 3:
+    if snapshot.ndim != 2 or len(shape) not in (2, 3) or isinstance(masks, Sparse):
         return None
-    if snapshot.shape == tuple(shape[:2]) and shape[2] not in snapshot.shape:
-        return CodedAperture(np.moveaxis(masks.read().squeeze(), 2, 0))
-    shift, rest = divmod(snapshot.shape[1] - shape[2], shape[0] - 1)
-    if snapshot.shape[0] != shape[1] or shape[0] in snapshot.shape or shift < 0 or rest:
+    height, width = snapshot.shape
+    masks_last = shape[0] == height and shape[1] <= width and len(shape) == 3 and shape[2] not in snapshot.shape
+    planes, rows, columns = (shape[2], *shape[:2]) if masks_last else (0, *shape)[-3:]
+    margin = width - columns
+    if rows != height or margin < 0 or (shift is None and (planes in snapshot.shape or not (planes or margin))):
         return None
-    return CodedAperture(masks.read().squeeze(), shift)
+    stack = on_scale(masks.read().squeeze())[0] if masks.axes else masks.read().squeeze()
+    if not planes:
+        planes = matrix[0] if matrix and len(matrix) == 3 else math.ceil(margin / abs(shift)) + 1 if shift else 0
+        if planes < 2:
+            raise InputError(
+                f"{masks.name} is one mask, and the snapshot is {margin} pixels wider. Give the pixels between two "
+                "bands with --shift, or else a mask for each band or frame."
+            )
+        stack = np.broadcast_to(stack, (planes, rows, columns))
+    if margin != (planes - 1) * abs(step := margin // (planes - 1) if shift is None else shift):
+        if shift is None:
+            return None
+        raise InputError(
+            f"the snapshot is {margin} pixels wider than the mask, which bands {abs(shift)} pixels apart do not give. "
+            "Check --shift, and crop the snapshot to the part that light reaches."
+        )
+    return CodedAperture(np.moveaxis(stack, 2, 0) if masks_last else stack, step)
 
 
 def _snapshot(
@@ -88,7 +112,8 @@ def _snapshot(
     planes = "time" if "time" in (axes or ()) else planes
     if axes and set(axes) != {planes, "y", "x"}:
         raise InputError("with masks for --sensing, --axes names the image's axes. Use time,y,x or contrast,y,x.")
-    moved = f", each moved {aperture.shift} pixels to the right of the last" if aperture.shift else ""
+    side = "right" if aperture.shift > 0 else "left"
+    moved = f", each moved {abs(aperture.shift)} pixels to the {side} of the last" if aperture.shift else ""
     what = "frames" if planes == "time" else "bands"
     other = "" if axes or moved else " If they are bands, pass --axes contrast,y,x."
     remarks.note(f"The input was taken to be one snapshot of {len(aperture.masks)} masked {what}{moved}.{other}")
@@ -143,7 +168,6 @@ def _image_size(name: str, pattern: Shape, matrix: Shape | None) -> Shape:
     pixels = math.prod(pattern)
     require_memory(16 * pixels, f"an image of the {pixels} pixels that {name} reads")
     if matrix is not None:
-        matrix = matrix * 2 if len(matrix) == 1 else matrix
         if math.prod(matrix) != pixels or (len(pattern) > 1 and matrix != pattern):
             raise InputError(
                 f"--matrix {shape_text(matrix)} has {math.prod(matrix)} pixels, but each row of {name} "

@@ -128,3 +128,16 @@ def test_a_signed_picture_with_a_mask_is_inpainted(axes, distance):
 def test_real_and_imaginary_parts_with_a_mask_are_still_kspace(phantom):
     parts = np.stack([phantom.kspace.real, phantom.kspace.imag], -1)
     assert cs.io.from_array(parts, mask=phantom.mask).coils == len(phantom.kspace)
+
+
+@pytest.mark.parametrize(("shift", "flags"), [(2, ["--shift", 2]), (-1, ["--shift", -1]), (2, ["--matrix", "3x6x8"])])
+def test_the_command_takes_one_coded_aperture_and_its_shift(shift, flags, command):
+    A = operators.CodedAperture(np.broadcast_to(BITS[0], (3, 6, 8)), shift)
+    snapshot = A(RNG.random((3, 6, 8)))
+    np.save("snapshot.npy", snapshot)
+    Image.fromarray(255 * BITS[0]).save("mask.png")
+    call = ("reconstruct", "snapshot.npy", "--sensing", "mask.png", "--method", "zero-filled", "-o", "bands.npy")
+    assert "--shift" in command.refuses(*call)
+    assert "3 pixels apart" in command.refuses(*call, "--shift", 3)
+    command(*call, *flags)
+    assert_allclose(np.load("bands.npy"), cs.reconstruct(snapshot, "zero-filled", sensing=A).image, atol=1e-5)
