@@ -15,7 +15,7 @@ def picture(root):
 def test_auto_beats_group_lasso_on_a_photograph(sampling, noise, margin, picture):
     truth = picture[:40, :48] if sampling == "gaussian" else picture
     measurements = simulate(truth, sampling, 0.3, noise=noise)
-    ours, lasso = (cs.reconstruct(measurements, method).image for method in ("auto", "group-lasso"))
+    ours, lasso = (cs.reconstruct(measurements, method).image for method in ("auto", "group-lasso@wavelet"))
     assert ours.dtype.kind == "f"
     assert cs.metrics.psnr(truth, ours) > cs.metrics.psnr(truth, lasso) + margin
 
@@ -54,3 +54,36 @@ def test_the_recorded_threshold_gives_the_result_again(picture):
     first = cs.reconstruct(measurements, "patch-groups", patch_iterations=6)
     assert cs.metrics.psnr(first.image, cs.reconstruct(measurements, first.method, **first.options).image) > 50
     assert np.isfinite(first.options["threshold"])
+
+
+@pytest.mark.parametrize("blind", [0, 1])
+def test_a_channel_with_nothing_measured_comes_from_its_neighbours(blind, picture, rng, distance):
+    grey = picture[:32, :32].mean(2)
+    bands, known = np.stack([0.8 * grey, 0.9 * grey, grey]), rng.random((3, 32, 32)) < 0.6
+    known[blind] = False
+    with pytest.warns(cs.ResultWarning, match="1 of the 3 channels"):
+        image = cs.reconstruct(bands * known, axes="contrast,y,x", mask=known).image
+    assert distance(image[blind], bands[1]) < 0.06
+
+
+def test_a_half_with_nothing_measured_is_continued_and_said(picture):
+    grey, known = picture[:32, :32].mean(2), np.indices((32, 32))[1] < 16
+    with pytest.warns(cs.ResultWarning, match="large part"):
+        image = cs.reconstruct(grey * known, mask=known).image
+    assert image[:, 16:].mean() == pytest.approx(grey[:, 15].mean(), abs=0.15)
+
+
+def test_too_few_measurements_are_enough_only_for_a_sparse_scene(picture):
+    with pytest.warns(cs.ResultWarning, match="too few"):
+        cs.reconstruct(simulate(picture.mean(2), "gaussian", 0.02))
+    star = np.zeros((64, 64))
+    star[20, 30] = 1
+    assert not cs.reconstruct(simulate(star, "gaussian", 0.02), "group-l0", wavelet="none").warnings
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_patterns_of_mean_300_and_deviation_1(dtype, picture, rng, distance):
+    truth, patterns = picture[:32, :32].mean(2), 300 + rng.standard_normal((400, 32, 32))
+    result = cs.reconstruct((patterns * truth).sum((1, 2)).astype(dtype), sensing=patterns.astype(dtype), noise=0)
+    assert distance(result.image, truth) < 0.06
+    assert not result.warnings
