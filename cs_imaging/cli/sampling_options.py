@@ -8,7 +8,6 @@ PATTERN_NAMES = (
     "variable-density (the default, but for pixels), uniform, poisson-disc, random-lines, regular-lines or radial; "
     "fastMRI's equispaced or fastmri-random; a scanner's every-nth, partial-fourier or interleaved"
 )
-pattern_option = click.option("--pattern", metavar="NAME", help=f"Where the samples lie: {PATTERN_NAMES}.")
 
 centre_option = click.option(
     "--centre", type=float, metavar="N", help="Fully sampled central (ACS) lines; below 1, their fraction."

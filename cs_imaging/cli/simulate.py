@@ -7,7 +7,7 @@ import click
 from cs_imaging.cli import console
 from cs_imaging.cli.input_options import input_files, input_options
 from cs_imaging.cli.options import FILE, Keywords, output_option
-from cs_imaging.cli.sampling_options import SAMPLINGS, centre_option, pattern_option
+from cs_imaging.cli.sampling_options import PATTERN_NAMES, SAMPLINGS, centre_option
 from cs_imaging.errors import InputError
 
 
@@ -21,7 +21,7 @@ from cs_imaging.errors import InputError
     metavar="R",
     help="Measurements over unknowns, up to 1. For convolution, the share of frequencies passed.",
 )
-@pattern_option
+@click.option("--pattern", metavar="NAME", help=f"Where the samples lie: {PATTERN_NAMES}.")
 @centre_option
 @click.option("--noise", type=float, default=0.0, metavar="SIGMA", help="One measurement's standard deviation.")
 @click.option("--seed", type=click.IntRange(min=0), default=0, metavar="N", help="For the masks, matrices and noise.")

@@ -117,7 +117,8 @@ def sampled_share(data: Measurements | Scan) -> float:
     """The ratio that was really measured. A pattern of whole lines may differ from the one asked for."""
     if isinstance(data, Measurements):
         return data.values.size / math.prod(data.stack_shape)
-    return float(np.mean([slab.mask.mean() for slab in data.slabs if slab.mask is not None]))
+    counts = [np.count_nonzero(slab.samples.any(1) if slab.mask is None else slab.mask) for slab in data.slabs]
+    return float(np.mean(counts)) / (data.contrasts * math.prod(data.grid))
 
 
 def on_unit_scale(source: Image) -> Image:

@@ -6,17 +6,16 @@ import json
 import math
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from cs_imaging._arrays import Array, Shape, as_floating, complex_type, require_finite
-from cs_imaging.assembly.arrays.named import SPACE
-from cs_imaging.assembly.arrays.slabs import LazySlabs
-from cs_imaging.data import Geometry, Measurements, Protocol, Scan, Slab
-from cs_imaging.data.axes import IMAGE_AXES
+from cs_imaging.data import Geometry, LazySlabs, Measurements, Protocol, Scan, Slab
+from cs_imaging.data.axes import IMAGE_AXES, SPACE
 from cs_imaging.data.stored import Stored
 from cs_imaging.errors import InputError
 from cs_imaging.io import npz
@@ -29,7 +28,8 @@ _MASKED_KINDS = ("fourier", "hadamard", "pixels")
 _SEEDED_KINDS = ("gaussian", "blocks")
 # Version 2 added these, and the axis `time`. A file without them is marked as version 1, so that any release opens it.
 _KINDS_SINCE_2 = ("blocks", "convolution", "coded-aperture")
-_PROTOCOL_KEYS = ("echo_times", "inversion_times", "repetition_time", "flip_angle", "field_strength")
+# A scan up to this size is read at once, so that any fault in it is found now.
+_EAGER_BYTES = 2**24
 
 Arrays = dict[str, Stored]
 Header = dict[str, Any]
@@ -82,8 +82,7 @@ def _pack_scan(scan: Scan) -> tuple[Header, Iterator[tuple[str, Any]]]:
             yield from ((f"{index}/{name}", getattr(slab, name)) for name in ("trajectory", "calibration", "maps"))
 
     keys = ("contrasts", "coils", "cartesian", "interpolated", "matrix", "cfl_shape", "readout")
-    protocol = {key: value for key in _PROTOCOL_KEYS if (value := getattr(scan.protocol, key))}
-    header = {"kind": "kspace", "slices": len(scan.slabs), "protocol": protocol}
+    header = {"kind": "kspace", "slices": len(scan.slabs), "protocol": asdict(scan.protocol)}
     return header | {key: getattr(scan, key) for key in keys}, arrays()
 
 
@@ -187,22 +186,18 @@ def _scan(header: Header, arrays: Arrays, path: Path) -> Scan:
     for size in (grid, sizes["interpolated"] or grid, sizes["matrix"] or grid):
         _require(len(size) == len(grid), "size")
         require_memory(8 * contrasts * math.prod(size), f"the image of {path}")
-    slabs = _Slabs(path, arrays, slices, (contrasts, coils, *grid), bool(header["cartesian"]))
+    cartesian = bool(header["cartesian"])
+    slabs = LazySlabs(partial(_slab, path, arrays, (contrasts, coils, *grid), cartesian), slices)
     covariance, readout = arrays.get("noise_covariance"), header.get("readout", -1)
     _require(type(readout) is int and -len(grid) <= readout < 0, "readout axis")
-    protocol: dict[str, Any] = {
-        key: tuple(map(float, value)) if key.endswith("times") else float(value)
-        for key in _PROTOCOL_KEYS
-        if (value := header.get("protocol", {}).get(key))
-    }
     return Scan(
-        slabs=slabs.settled(8 * slices * math.prod(slabs.shape)),
+        slabs=tuple(slabs) if 8 * slices * contrasts * coils * math.prod(grid) <= _EAGER_BYTES else slabs,
         contrasts=contrasts,
         coils=coils,
-        cartesian=slabs.cartesian,
+        cartesian=cartesian,
         noise_covariance=_numbers(covariance, (coils, coils)) if covariance else None,
         readout=readout,
-        protocol=Protocol(**protocol),
+        protocol=Protocol.from_json(header["protocol"]) if "protocol" in header else Protocol(),
         format=_NAME,
         interpolated=sizes["interpolated"] or None,
         matrix=sizes["matrix"] or None,
@@ -211,33 +206,22 @@ def _scan(header: Header, arrays: Arrays, path: Path) -> Scan:
     )
 
 
-@dataclass(frozen=True, eq=False)
-class _Slabs(LazySlabs):
-    path: Path
-    arrays: Arrays
-    slices: int
-    shape: Shape
-    cartesian: bool
-
-    def __len__(self) -> int:
-        return self.slices
-
-    def read(self, index: int) -> Slab:
-        contrasts, coils, *grid = self.shape
-        with parsing(self.path, _NAME):
-            values = self.arrays[f"{index}/values"]
-            dtype = complex_type(values.dtype)
-            parts = {
-                name: _numbers(self.arrays[key], shape).astype(dtype, copy=False)
-                for name, shape in (("calibration", (coils, *grid)), ("maps", (None, coils, *grid)))
-                if (key := f"{index}/{name}") in self.arrays
-            }
-            if not self.cartesian:
-                samples = _numbers(values, (contrasts, coils, None)).astype(dtype, copy=False)
-                points = _numbers(self.arrays[f"{index}/trajectory"], (contrasts, samples.shape[2], len(grid)))
-                return Slab(samples, trajectory=points, **parts)
-            mask = _mask(self.arrays[f"{index}/mask"], (contrasts, *grid))
-            require_memory(math.prod(self.shape) * dtype.itemsize, f"one slice of {self.path}")
-            samples = np.zeros(self.shape, dtype)
-            samples.swapaxes(0, 1)[:, mask] = _numbers(values, (coils, int(np.count_nonzero(mask))))
-            return Slab(samples, mask, **parts)
+def _slab(path: Path, arrays: Arrays, full: Shape, cartesian: bool, index: int) -> Slab:
+    contrasts, coils, *grid = full
+    with parsing(path, _NAME):
+        values = arrays[f"{index}/values"]
+        dtype = complex_type(values.dtype)
+        parts = {
+            name: _numbers(arrays[key], shape).astype(dtype, copy=False)
+            for name, shape in (("calibration", (coils, *grid)), ("maps", (None, coils, *grid)))
+            if (key := f"{index}/{name}") in arrays
+        }
+        if not cartesian:
+            samples = _numbers(values, (contrasts, coils, None)).astype(dtype, copy=False)
+            points = _numbers(arrays[f"{index}/trajectory"], (contrasts, samples.shape[2], len(grid)))
+            return Slab(samples, trajectory=points, **parts)
+        mask = _mask(arrays[f"{index}/mask"], (contrasts, *grid))
+        require_memory(math.prod(full) * dtype.itemsize, f"one slice of {path}")
+        samples = np.zeros(full, dtype)
+        samples.swapaxes(0, 1)[:, mask] = _numbers(values, (coils, int(np.count_nonzero(mask))))
+        return Slab(samples, mask, **parts)
