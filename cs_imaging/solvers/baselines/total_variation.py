@@ -9,11 +9,12 @@ import numpy as np
 
 from cs_imaging.errors import InputError
 from cs_imaging.groups import Groups
-from cs_imaging.operators import FiniteDifferences, Operator
+from cs_imaging.operators import Operator
 from cs_imaging.problem import Problem
 from cs_imaging.remarks import warn
 from cs_imaging.solvers import estimates
 from cs_imaging.solvers.base import Solver, Step
+from cs_imaging.solvers.estimates.image_pilot import differences
 from cs_imaging.solvers.options import option
 from cs_imaging.solvers.primal_dual import primal_dual
 
@@ -52,11 +53,7 @@ class TotalVariation(Solver):
             warn("tv does not use time_weight, since no axis is named time. Name one with --axes.")
 
     def steps(self, problem: Problem) -> Iterator[Step]:
-        layout = problem.layout
-        axes, channels = layout.positions("time", "z", "y", "x"), layout.positions("contrast")
-        K = FiniteDifferences(problem.shape, axes, [self.time_weight if layout.axes[a] == "time" else 1 for a in axes])
-        block = [length if axis in channels else 1 for axis, length in enumerate(problem.shape)]
-        return analysis_steps(self, problem, K, Groups.blocks(K.out_shape, (len(axes), *block)))
+        return analysis_steps(self, problem, *differences(problem, self.time_weight))
 
 
 def analysis_steps(solver: Solver, problem: Problem, K: Operator, groups: Groups) -> Iterator[Step]:
