@@ -22,17 +22,24 @@ from cs_imaging.limits import parsing, require_memory
 
 BYTES_PER_BYTE = 30  # of memory, for each byte of the file
 _SAMPLE_LINES = 30  # from the middle of the file, which show its separator and its columns of numbers
+
 _COMMENT = re.compile(r"\s*+(#(?!N/A|[A-Z/0]+[!?])|%|//|sep=)")  # A spreadsheet's #N/A or #DIV/0! is no comment.
-_HAS_VALUE = re.compile(r"(?i)\d|true|wahr|vrai|fa[lu]")
+_TRUE, _FALSE = "true|wahr|vrai", "false|falsch|faux"
+_HAS_VALUE = re.compile(rf"(?i)\d|{_TRUE}|{_FALSE}")
+# Digits, perhaps in groups of three; then decimals after a point or a comma; then an exponent.
 _REAL = r"[-+]?(?:(?:\d++(?:[\s.,'’\ufffd]\d{3}(?!\d))*+(?:\.\d*+|,\d++)?|[.,]\d++)(?:[ed][-+]?\d++)?|nan|inf)"
-_NUMBER = re.compile(rf"(?i)\s*+(?:{_REAL}|\(?(?:{_REAL}\+?)?{_REAL}[ij]\)?|true|wahr|vrai|false|falsch|faux)\s*+")
-_SPOILT_NUMBER = re.compile(rf"(?i)[\s\[({{$€£]*+{_REAL}(?<=\d)(?!\.)\D{{0,6}}")  # by a bracket or a unit
-# A line whose every comma lies between the digits of a word, as in 12,5.
-_DECIMAL_COMMAS = re.compile(r"(?i)(\s*+([-+]?(\d++|[1-9]\d{0,2}(\.\d{3})+),\d++(e[-+]?\d+)?|[^\s,]++)(?!\S))++\s*+")
+_NUMBER = re.compile(rf"(?i)\s*+(?:{_REAL}|\(?(?:{_REAL}\+?)?{_REAL}[ij]\)?|{_TRUE}|{_FALSE})\s*+")
+_WITH_BRACKET_OR_UNIT = re.compile(rf"(?i)[\s\[({{$€£]*+{_REAL}(?<=\d)(?!\.)\D{{0,6}}")
+_AS_IN_PYTHON = {_TRUE: "1", _FALSE: "0", r"[^\S\n]|['’\ufffd]": "", r"\+-": "-", "d": "e", r"i\b": "j"}
 _DIGITS_AS_ZEROS = bytes.maketrans(b"123456789", b"000000000")
-_NO_THOUSANDS = "Save the numbers with no separator of thousands, or with another number of decimals than three."
-_AS_IN_PYTHON = {"true|wahr|vrai": "1", "fa[a-z]+": "0", r"[^\S\n]|['’\ufffd]": "", r"\+-": "-", "d": "e", r"i\b": "j"}
-# A mark that cannot separate thousands where it stands, or that follows the other mark's group of three digits.
+
+# In a line such as 12,5 every comma could be a decimal mark.
+_DECIMAL_COMMAS = re.compile(r"(?i)(\s*+([-+]?(\d++|[1-9]\d{0,2}(\.\d{3})+),\d++(e[-+]?\d+)?|[^\s,]++)(?!\S))++\s*+")
+# It is one if the file has -0,5 or 1,05 or 1,5e3 or "1,5 2,5", or a line with one whole number.
+_ONE_NUMBER = re.compile(r"(?im)-0,|,0\d|,\d++e|,\d++ ++[-\d]++,\d|\d\n *+-?\d++ *+$")
+# It separates two columns if the first of them counts the rows, or if a header has a comma too.
+_TWO_COLUMNS = re.compile(r"([^,]*\n)?(0,\d+\n)?1,\d+\n2,\d+\n3,|[^,]*+((?<!\d),|,\D)")
+# A mark {0} cannot separate thousands in 1.25, 0.125, 1000.125 or .125, nor after a group with the other mark {1}.
 _DECIMAL_MARK = r"[{0}](?:(?!\d{{3}}\b)|(?<=\b0.)|(?<=\d{{4}}.)|(?<!\d.))|[{1}]\d{{3}}[.,]\d"
 
 
@@ -49,7 +56,7 @@ def read(path: Path) -> dict[str, Stored] | None:
         separator = _separator(sample, text, path)
         rows = [row for _, row in _rows(sample, separator)]
         for cell in rows[len(rows) // 2] if rows else ():
-            if _SPOILT_NUMBER.fullmatch(cell) and not _NUMBER.fullmatch(cell):
+            if _WITH_BRACKET_OR_UNIT.fullmatch(cell) and not _NUMBER.fullmatch(cell):
                 raise InputError(f"{path} has cells such as {cell[:40]!r}. Save numbers with no bracket or unit.")
         if not (layouts := Counter(filter(any, (_layout(row, separator) for row in reversed(rows))))):
             refuse_by_hint(path)
@@ -68,11 +75,14 @@ def _separator(sample: list[str], text: str, path: Path) -> str:
     pairs = [line for line in sample if _DECIMAL_COMMAS.fullmatch(line)]
     if separator != "," or 2 * len(pairs) <= len(sample):
         return separator
-    if re.search(r"(?im)-0,|,0\d|,\d++e|,\d++ ++[-\d]++,\d|\d\n *+-?\d++ *+$", text):  # Not as whole numbers are.
+    if _ONE_NUMBER.search(text):
         return " "
-    if re.match(r"(?s).*(?:^|\n)1,\d+\n2,\d+\n3,|[^,]*+(?<!\d),|[^,]*+,\D", text):  # A count of rows, or two names.
+    if _TWO_COLUMNS.match(text):
         return ","
-    raise InputError(f"{path} has lines such as {pairs[-1][:40]}, one number or two. Use decimal points, or a header.")
+    raise InputError(
+        f"{path} has lines such as {pairs[-1][:40]}, which may be one number or two. "
+        "Save it with a decimal point, or with a header row that names both columns."
+    )
 
 
 def _rows(lines: Iterable[str], separator: str) -> Iterator[tuple[int, list[str]]]:
@@ -95,7 +105,10 @@ def _numeric_cells(row: bytes) -> bytes:
 
 
 def _table(lines: list[str], separator: str, usual: bytes, path: Path) -> Table:
-    """Text above the numbers is a title or a header, and text below them a footer. Text among them is refused."""
+    """The rows with the `usual` layout. Text above them is a title or a header, and text below them a footer.
+
+    A `stray` row is one that would be a damaged row of numbers, if a usual row came after it.
+    """
     headers: list[list[str]] = []
     labels: list[str] = []
     cells, width, stray = bytearray(), 0, None
@@ -105,7 +118,9 @@ def _table(lines: list[str], separator: str, usual: bytes, path: Path) -> Table:
             headers, stray = [row], None
         elif layout == usual and not stray:
             cells += "\n".join(compress(row, usual)).encode() + b"\n"
-            labels, width = labels if usual[0] or labels[MOST_NAMED_ROWS:] else [*labels, row[0]], len(row)
+            width = len(row)
+            if not usual[0] and len(labels) < MOST_NAMED_ROWS:
+                labels.append(row[0])
         elif layout == usual or (width and any(layout) and (layout[0] or not row[0])):
             line, row = stray or (line, row)
             fault = f"{separator.join(row)[:60]!r}, does not have its numbers where the others have their {sum(usual)}"
@@ -121,7 +136,7 @@ def _table(lines: list[str], separator: str, usual: bytes, path: Path) -> Table:
     if separator == " ":  # A unit stands apart from its name, and so do the words of a single column's name.
         headers = [[" ".join(row)] if width == 1 else [name for name in row if name[:1] not in "(["] for row in headers]
     headers = [row for row in headers if len(row) == width or (separator != " " and len(row) >= len(usual))]
-    lines.clear()
+    lines.clear()  # They take most of the memory.
     values = _values(cells.decode().lower(), sum(usual), separator, path)
     return Table.of(str(path), values, usual.ljust(width, b"\0"), headers, labels)
 
@@ -144,6 +159,9 @@ def _values(text: str, columns: int, separator: str, path: Path) -> Array:
         marked = np.reshape([doubtful[1] in cell[0] for cell in re.finditer(".+", text)], (-1, columns))
         mixed, comma = (marked != marked[0]).any(), re.search(",", text)  # Whole numbers among them suggest thousands.
         if (mixed or separator != ";") if comma else (mixed and separator != ","):
-            raise InputError(f"in {path}, {doubtful[0]} may have decimals or thousands. {_NO_THOUSANDS}")
+            raise InputError(
+                f"{path} holds {doubtful[0]}, whose {'comma' if comma else 'point'} may mark decimals or thousands. "
+                "Save the numbers with no separator of thousands, and with more or fewer decimals than three."
+            )
     text = text.replace(".", "").replace(",", ".") if comma else text.replace(",", "")
     return np.loadtxt(io.BytesIO(text.encode()), complex if "j" in text else float).reshape(-1, columns)

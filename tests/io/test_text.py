@@ -139,6 +139,7 @@ CLOCK = [f"{at / 100:.2f}" for at in range(20)]
         ("1.103\n985\n1.250\n", "decimals or thousands"),
         ("n\tV\n1\t1,103\n2\t2,985\n", "decimals or thousands"),
         ("1;1.5\n2;2,5\n", "both decimal points and decimal commas"),
+        ("7,5\n1,5\n2,7\n3,2\n", "one number or two"),
         ("12,5\n17,25\n11,75\n", "one number or two"),
         ("time,volts\n" + "".join(f"{time},3.5 mV\n" for time in CLOCK), "3.5 mV"),
         ("time,volts\n0.1,\n0.2,\n", "only numbers .* are times"),
