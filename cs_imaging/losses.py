@@ -14,8 +14,8 @@ __all__ = ["Huber", "LeastSquares", "Logistic", "Loss", "Poisson"]
 
 # Huber's knee in standard deviations of the noise. It keeps 95% of least squares' efficiency on normal noise.
 HUBER_KNEE = 1.345
-# With a linear link, a mean below this share of its count is on a parabola. Less is exact further, but stiffer.
-_LOWEST_MEAN = 0.1
+# The linear Poisson loss is quadratic below a mean of this times the count. Less is exact further down, but stiffer.
+_MIN_MEAN = 0.1
 
 
 class Loss(ABC):
@@ -23,7 +23,7 @@ class Loss(ABC):
 
     Attributes:
         needs_real: It takes no complex data.
-        has_bounded_slope: Beyond the noise, a larger residual pulls no harder.
+        has_bounded_slope: Beyond the noise, the gradient does not grow with the residual.
     """
 
     needs_real = True
@@ -99,7 +99,7 @@ class Logistic(Loss):
 
 @dataclass(frozen=True)
 class Huber(Loss):
-    """Σ ½r² for residuals r up to the knee, and knee · (|r| − ½knee) beyond, so that outliers pull little.
+    """Σ ½r² for residuals r up to the knee, and knee · (|r| − ½knee) beyond, which is robust to outliers.
 
     >>> Huber(knee=1).value(np.array([0.5, 3.0]), np.zeros(2))
     2.625
@@ -156,18 +156,18 @@ class Poisson(Loss):
         if self.link != "linear":
             with np.errstate(over="ignore"):  # infinity tells a line search to step back
                 return float((np.exp(prediction) - y * prediction).sum(dtype=float))
-        mean, ratio, below, bend = self._linear_terms(prediction, y)
+        mean, ratio, below, curvature = self._linear_terms(prediction, y)
         exact = mean - y + y * np.log(np.where(y > 0, ratio, 1))
-        return float((exact + below * (1 - ratio + bend * below / 2)).sum(dtype=float))
+        return float((exact + below * (1 - ratio + curvature * below / 2)).sum(dtype=float))
 
     def gradient(self, prediction: Array, y: Array) -> Array:
         if self.link != "linear":
             return np.exp(prediction) - y
-        _, ratio, below, bend = self._linear_terms(prediction, y)
-        return 1 - ratio + bend * below
+        _, ratio, below, curvature = self._linear_terms(prediction, y)
+        return 1 - ratio + curvature * below
 
     def curvature(self, y: Array) -> float:
-        return 1 / (_LOWEST_MEAN**2 * _least_count(y)) if self.link == "linear" else 2 * max(float(y.max()), 1)
+        return 1 / (_MIN_MEAN**2 * _least_count(y)) if self.link == "linear" else 2 * max(float(y.max()), 1)
 
     def typical_curvature(self, y: Array) -> float:
         return float(np.mean(1 / np.maximum(y, 1)) if self.link == "linear" else y.mean()) or 1.0
@@ -184,10 +184,10 @@ class Poisson(Loss):
 
     @staticmethod
     def _linear_terms(prediction: Array, y: Array) -> tuple[Array, Array, Array, Array]:
-        """The mean where the parabola starts or above, y over it, how far Ax is below it, and the parabola's bend."""
-        mean = np.maximum(prediction, _LOWEST_MEAN * y)
+        """μ = max(Ax, 0.1y), y / μ, Ax − μ, and the curvature of the parabola that continues the loss below μ."""
+        mean = np.maximum(prediction, _MIN_MEAN * y)
         ratio = np.divide(y, mean, out=np.zeros_like(mean), where=y > 0)
-        return mean, ratio, prediction - mean, 1 / (_LOWEST_MEAN**2 * np.maximum(y, _least_count(y)))
+        return mean, ratio, prediction - mean, 1 / (_MIN_MEAN**2 * np.maximum(y, _least_count(y)))
 
 
 def _least_count(y: Array) -> float:

@@ -11,11 +11,13 @@ from cs_imaging.errors import InputError, unknown_name
 from cs_imaging.operators.elementary import Reshape
 
 _PARTIAL = {"fourier": operators.PartialFourier, "hadamard": operators.PartialHadamard, "pixels": operators.Mask}
-# Gaussian matrices are full up to this many entries in all, and beyond it measure blocks of this many pixels.
-# A file holds only their seed, so both numbers are part of its format.
+
+# A file holds only the seed of a Gaussian matrix, so these three sizes are part of its format.
+# The matrices of all channels are full if together they have at most this number of entries.
 _FULL_GAUSSIAN_ENTRIES = 2**25
+# Larger ones are block-diagonal, with this number of pixels in a block.
 _GAUSSIAN_BLOCK = 1024
-# So is the side of the blocks of `blocks`, which is that of the usual benchmark.
+# The side of a block in the sampling `blocks`, as in the usual benchmark of block compressed sensing.
 BLOCK_SIDE = 33
 
 
