@@ -3,11 +3,14 @@ theme: readthedocs
 nav:
   - First steps: index.md
   - MRI: mri.md
+  - Axes and trajectories: axes.md
   - Series: series.md
+  - The viewer: viewer.md
   - Trusting a result: trust.md
   - Cameras: cameras.md
   - Regression: regression.md
   - Choosing a method: methods.md
+  - The default method: default.md
   - Comparing methods: comparing.md
   - Your own parts: extending.md
   - Coming from BART or SigPy: bart-sigpy.md
@@ -20,12 +23,5 @@ nav:
 markdown_extensions: [tables, fenced_code]
 validation:
   anchors: warn
-plugins:
-  - search
-  - mkdocstrings:
-      handlers:
-        python:
-          options:
-            docstring_options: { warn_missing_types: false }
-            show_root_heading: true
-            show_source: false
+  nav:
+    not_found: info
