@@ -1,7 +1,14 @@
-"""How unusable input is reported: one line that names the cause and the way out."""
+"""How unusable input and a full disk are reported: one line that names the cause and the way out."""
 
+import errno
 from collections.abc import Iterable
 from difflib import get_close_matches
+
+_WAYS_OUT = {
+    errno.ENOSPC: "Free some space, or write elsewhere.",
+    errno.EDQUOT: "Free some of your quota, or write elsewhere.",
+    errno.EFBIG: "Raise the limit on a file's size (ulimit -f), or write elsewhere.",
+}
 
 
 class InputError(ValueError):
@@ -25,3 +32,13 @@ def shape_text(shape: Iterable[int]) -> str:
     '8×230×180'
     """
     return "×".join(map(str, shape)) or "scalar"
+
+
+def is_no_room(error: OSError) -> bool:
+    return error.errno in _WAYS_OUT
+
+
+def system_failure(error: OSError) -> str:
+    """One line for a failure that is not the caller's fault."""
+    cause = f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
+    return f"{cause} Any earlier output is intact. {_WAYS_OUT[error.errno or 0]}" if is_no_room(error) else cause

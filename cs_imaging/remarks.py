@@ -3,6 +3,7 @@
 A note says what was assumed. A warning says that the result may be wrong, why, and what to do.
 """
 
+import inspect
 import logging
 import warnings
 from collections.abc import Iterator
@@ -25,18 +26,13 @@ class Remarks:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
-    def pass_on(self) -> None:
-        """Say it all again, to whoever listens outside."""
-        note(*self.notes)
-        warn(*self.warnings)
-
 
 _listener: ContextVar[Remarks | None] = ContextVar("remarks", default=None)
 
 
 @contextmanager
 def collected() -> Iterator[Remarks]:
-    """Keep what is said inside, in our own threads too. It goes no further unless it is passed on.
+    """Keep what is said inside, in our own threads too. It goes no further, unless the caller says it again.
 
     >>> with collected() as said:
     ...     warn("The image is empty.")
@@ -71,8 +67,6 @@ def warn(*messages: str) -> None:
 
 
 def _depth_of_caller() -> int:
-    import inspect
-
     frame, depth, package = inspect.currentframe(), 0, str(Path(__file__).parent)
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, depth = frame.f_back, depth + 1

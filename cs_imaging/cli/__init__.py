@@ -16,7 +16,6 @@ import click
 
 from cs_imaging import __version__
 from cs_imaging._allocator import keep_freed_memory
-from cs_imaging._failures import system_failure
 from cs_imaging.cli import console
 from cs_imaging.cli.batch import batch
 from cs_imaging.cli.compare import compare
@@ -26,7 +25,7 @@ from cs_imaging.cli.methods import methods
 from cs_imaging.cli.options import Commands
 from cs_imaging.cli.reconstruct import reconstruct
 from cs_imaging.cli.simulate import simulate
-from cs_imaging.errors import InputError
+from cs_imaging.errors import InputError, system_failure
 
 __all__ = ["main"]
 

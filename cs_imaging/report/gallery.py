@@ -2,23 +2,59 @@
 
 from __future__ import annotations
 
+import io
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
 from cs_imaging._arrays import Array
-from cs_imaging._display import png_uri
+from cs_imaging._display import data_uri, png_uri, stems_uri, white_level
 from cs_imaging.report.contents import Contents, Row, grouped, setting_text
-from cs_imaging.report.figures import Scale
 from cs_imaging.report.scenes import PIXELS_IN_A_PAGE, Axis, Scene
 
-# More cases, or more of those that are plotted vectors, take longer to draw than anyone would look at them.
-_MOST_CASES, _MOST_PLOTTED = 48, 4
+# Each case has its own convergence plot, which takes a fraction of a second to draw.
+_MOST_CASES = 48
+# A vector is shown by a plot for each method, so these cases take longer still.
+_MOST_PLOTTED = 4
 # With no axis of time, this many contrasts are taken for a series.
 _SHORTEST_SERIES = 5
+# Error maps share one scale, which ends at this percentile of a typical method's errors. Higher shows less of the best.
+_ERROR_PERCENTILE = 99.5
+# What lies beyond that scale gets a colour that is not on it.
+_CLIPPED = (120, 220, 255)
+
+
+@dataclass(frozen=True)
+class Scale:
+    """One grey scale and one error scale for a set of pictures. A vector is plotted, between the same limits."""
+
+    black: float
+    white: float
+    largest_error: float
+
+    @classmethod
+    def of(cls, pairs: Sequence[tuple[Array, Array]], white: float | None) -> Scale:
+        """From pairs of an estimate's planes and those of its reference."""
+        shown = _real(pairs[0][1])
+        white = white or (white_level(shown) if shown.ndim > 2 else float(np.abs(shown).max()) or 1.0)
+        errors = [np.percentile(np.abs(planes - reference), _ERROR_PERCENTILE) for planes, reference in pairs]
+        typical = float(np.median([error for error in errors if error > 0] or [white]))
+        return cls(-white if shown.min() < -white / 4 else 0.0, white, float(f"{typical:.1g}"))
+
+    def picture(self, plane: Array) -> str:
+        if plane.ndim == 1:
+            return stems_uri(_real(plane), self.black, self.white)
+        return png_uri((_real(plane) - self.black) / (self.white - self.black))
+
+    def error_map(self, error: Array) -> str:
+        """Colours count by their root mean square."""
+        error = np.abs(error) / self.largest_error
+        if error.ndim == 1:
+            return stems_uri(error * self.largest_error, 0, 2 * self.largest_error)
+        return error_colours(np.sqrt(np.mean(error**2, axis=-1)) if error.ndim == 3 else error)
 
 
 @dataclass(frozen=True)
@@ -109,10 +145,7 @@ def cases(contents: Contents) -> list[Case]:
 
 def _case(rows: list[Row], contents: Contents) -> Case:
     first = rows[0]
-    scene = first.scene or Scene(truth=None if contents.truth is None else contents.truth[None], white=contents.white)
-    rows = [
-        replace(row, planes=row.picture[None]) if not row.scene and row.picture is not None else row for row in rows
-    ]
+    scene = first.scene or Scene()
     reference, shown = scene.truth, [row for row in rows if row.planes is not None]
     if reference is None and shown:
         reference = min(shown, key=lambda row: math.inf if row.held_out is None else row.held_out).planes
@@ -128,3 +161,24 @@ def _score(row: Row) -> str:
     if row.psnr is not None:
         return f"{row.psnr:.2f} dB"
     return "" if row.held_out is None else f"held-out {row.held_out:#.4g}"
+
+
+def error_colours(values: Array) -> str:
+    """A PNG with a palette, which has a third of the bytes: 255 colours for 0 to 1, and one for all beyond."""
+    from PIL import Image
+
+    picture, file = Image.fromarray(np.where(values <= 1, np.rint(254 * values), 255).astype(np.uint8)), io.BytesIO()
+    picture.putpalette(_palette())
+    picture.save(file, "png")
+    return data_uri("image/png", file.getvalue())
+
+
+@cache
+def _palette() -> bytes:
+    from matplotlib import colormaps
+
+    return colormaps["inferno"](np.linspace(0, 1, 255), bytes=True)[:, :3].tobytes() + bytes(_CLIPPED)
+
+
+def _real(planes: Array) -> Array:
+    return np.abs(planes) if np.iscomplexobj(planes) else planes

@@ -21,6 +21,7 @@ _SYMBOLS = {letter: "\\" + letter for letter in "&%$#_{}"} | {
     "—": "---",
     "‖": r"$\|$",
     "√": r"$\surd$",
+    "λ": r"$\lambda$",  # Unicode spells it "lamda".
     "ℓ": r"$\ell$",
     "°": r"$^\circ$",
     "½": r"$\frac12$",
@@ -34,11 +35,7 @@ _SYMBOLS = {letter: "\\" + letter for letter in "&%$#_{}"} | {
     "ø": r"\o{}",
     "ł": r"\l{}",
 }
-_GREEK = (
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi "
-    "psi omega"
-)
-_SYMBOLS |= {letter: f"$\\{name}$" for letter, name in zip("αβγδεζηθικλμνξπρστυφχψω", _GREEK.split(), strict=True)}
+_SYMBOLS |= {letter: f"$\\{unicodedata.name(letter).split()[-1].lower()}$" for letter in "αβγδεζηθικμνξπρστυφχψω"}
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0307\u0308\u030a\u030c\u0327", "`'^~=.\"rvc", strict=True))
 
 

@@ -1,14 +1,14 @@
 """The report as one HTML file that needs no other, and its short form for a notebook."""
 
-from __future__ import annotations
-
 from typing import Any
 
+import numpy as np
+
 from cs_imaging import __version__
-from cs_imaging._display import data_uri, figures_html
+from cs_imaging._display import data_uri, figures_html, png_uri
 from cs_imaging._pages import render
 from cs_imaging._text import options_text
-from cs_imaging.report import figures, gallery, plots, summary, tables
+from cs_imaging.report import gallery, plots, summary, tables
 from cs_imaging.report.contents import Contents, grouped, row_warnings
 
 _DOWNLOADS = {".csv": "CSV", ".json": "JSON", ".md": "Markdown", ".tex": "LaTeX"}
@@ -29,8 +29,8 @@ def as_html(contents: Contents) -> str:
         all_cases=len({row.trial for row in contents.rows}),
         curves=[figure and plots.svg_uri(figure) for figure in curves],
         sweeps=[plots.svg_uri(figure) for figure in plots.sweeps(contents.rows)],
-        grey_bar=figures.grey_bar(),
-        colour_bar=figures.colour_bar(),
+        grey_bar=png_uri(np.linspace(0, 1, 128)[None]),
+        colour_bar=gallery.error_colours(np.arange(100)[None] / 89),  # The last tenth lies beyond the scale.
         options_text=options_text,
         downloads=downloads,
         version=__version__,

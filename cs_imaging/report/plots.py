@@ -6,6 +6,7 @@ import io
 import itertools
 import math
 import statistics
+import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -24,7 +25,7 @@ _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#
 _DASHES = ("-", "--", "-.")
 # A smaller change is rounding, and is drawn as this.
 _LEAST_CHANGE = 1e-8
-_MOST_STAGES_NAMED, _MAPS_IN_A_ROW = 4, 3
+_MAPS_IN_A_ROW = 3
 
 
 def convergence(rows: Sequence[Row], methods: Sequence[str]) -> Figure | None:
@@ -40,7 +41,9 @@ def convergence(rows: Sequence[Row], methods: Sequence[str]) -> Figure | None:
         starts = [index for index, stage in enumerate(stages) if index == 0 or stage != stages[index - 1]]
         marks = {"marker": "o", "markersize": 4, "markerfacecolor": "white", "markevery": starts}
         by_count.plot(range(1, len(heights) + 1), heights, **style, **marks)
-        by_time.plot(seconds, heights, **style | {"label": style["label"] + _stages_text(stages)}, **marks)
+        if len(starts) > 1:
+            style["label"] += ": " + _plain(textwrap.shorten(", ".join(dict.fromkeys(stages)), 60, placeholder=" …"))
+        by_time.plot(seconds, heights, **style, **marks)
         for ends, height in ((0, seconds[0]), heights[0]), ((seconds[-1], row["seconds"]), heights[-1]):
             by_time.plot(ends, [height] * 2, ":", color=style["color"], linewidth=1)
         by_time.plot(row["seconds"], heights[-1], "s", markersize=4, color=style["color"])
@@ -96,13 +99,13 @@ def _curves(rows: list[Row], along: str, fixed: Setting, score: str, methods: Se
     if score == "recovered":
         axes.set_ylim(-0.04, 1.04)
     label = along.capitalize() + (f", at {setting_text(fixed)}" if fixed else "")
-    _dress(axes, label, "Share recovered" if score == "recovered" else "PSNR (dB)")
+    _dress(axes, label, "Success rate" if score == "recovered" else "PSNR (dB)")
     axes.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
     return figure
 
 
 def _maps(rows: list[Row], across: str, up: str, fixed: Setting) -> Figure:
-    """For each method, the share recovered over two parameters, with a line where it is a half."""
+    """For each method, the success rate over two parameters, with a line where it is a half."""
     by_method = grouped(rows, lambda row: row.method)
     columns, lines = min(len(by_method), _MAPS_IN_A_ROW), math.ceil(len(by_method) / _MAPS_IN_A_ROW)
     figure, ticks = (
@@ -120,20 +123,13 @@ def _maps(rows: list[Row], across: str, up: str, fixed: Setting) -> Figure:
             shown = range(0, len(values), math.ceil(len(values) / 6))
             axis.set_ticks(shown, [_plain(setting_text((("", values[index]),)).strip()) for index in shown])
         axes.set_title(_plain(method), fontsize="medium")
-    figure.colorbar(image, ax=figure.axes, label="Share recovered")
+    figure.colorbar(image, ax=figure.axes, label="Success rate")
     figure.suptitle(_plain(setting_text(fixed)))
     return figure
 
 
 def _without(setting: Setting, names: list[str]) -> Setting:
     return tuple(item for item in setting if item[0] not in names)
-
-
-def _stages_text(stages: Sequence[str]) -> str:
-    names = list(dict.fromkeys(stages))
-    if len(names) > _MOST_STAGES_NAMED:
-        names[_MOST_STAGES_NAMED - 1 : -1] = ["…"]
-    return _plain(": " + ", ".join(names)) if len(names) > 1 else ""
 
 
 def _figure(width: float, height: float) -> Figure:

@@ -103,10 +103,8 @@ def _legend(contents: Contents) -> list[str]:
         legend.append(f"Mean ± standard deviation over {' and '.join(repeats)}.")
     if contents.baseline is not None:
         legend.append(f"Difference: from {contents.baseline}, on the same measurements. Higher is better.")
-        found = [mean_difference(runs) for runs in grouped(rows, lambda row: (row.setting, row.method)).values()]
-        if widest := max(
-            (each for each in found if each and each.count > 1), key=lambda each: each.count, default=None
-        ):
+        found = map(mean_difference, grouped(rows, lambda row: (row.setting, row.method)).values())
+        if (widest := max(filter(None, found), key=lambda each: each.count, default=None)) and widest.count > 1:
             units = counted(widest.count, "truth" if widest.unit == "subject" else widest.unit)
             legend.append(f"In brackets, its {CONFIDENCE:.0%} confidence interval (Student's t, over {units}).")
     return legend

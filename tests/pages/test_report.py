@@ -173,3 +173,12 @@ def test_a_dark_window(chromium, report):
     ink = chromium.js("getComputedStyle(document.body).color")
     chromium.page.emulate_media(color_scheme="light")
     assert int(ink.removeprefix("rgb(").split(",")[0]) > 180
+
+
+def test_each_mask_is_shown(browser, folder, frames):
+    table = cs.compare(frames[0], ["zero-filled"], pattern=["random-lines", "variable-density"], ratios=0.4)
+    table.save(folder / "masks.html")
+    browser.open(folder / "masks.html")
+    names = browser.js("all('.masks figcaption').map(each => each.innerText.split(',')[0])")
+    assert names == ["pattern random-lines", "pattern variable-density"]
+    assert np.array_equal(np.array(Image.open(browser.saved("[data-kind=mask] .save"))) > 0, table[0].scene.mask)
