@@ -11,7 +11,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Generic, TypeVar
+from typing import Generic, TypeVar, cast
 
 import numpy as np
 
@@ -128,7 +128,7 @@ def _without_rows(problem: Problem, held_out: Array) -> Split:
 def _parts(data: Data, grid: Shape, choose: Choice, rng: np.random.Generator) -> Parts[Data]:
     if isinstance(data, Measurements):
         out = _measurements_out(data, choose, rng)
-        return Parts(_some_measurements(data, ~out), _some_measurements(data, out))
+        return cast("Parts[Data]", Parts(_some_measurements(data, ~out), _some_measurements(data, out)))
     if isinstance(data, Scan):
         parts = [_parts(slab, data.grid, choose, rng) for slab in data.slabs]
         fitted, held_out = [part.fitted for part in parts], [part.held_out for part in parts]

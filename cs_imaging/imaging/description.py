@@ -1,4 +1,4 @@
-"""What an input holds, and what will be done with it."""
+"""Loading whatever the user has, and saying what it holds and what will be done with it."""
 
 from __future__ import annotations
 
@@ -19,14 +19,25 @@ from cs_imaging.imaging.simulation import is_fully_sampled
 Input = Scan | Measurements | Image
 
 
+def load_measured(data: Any, **reading: Any) -> Scan | Measurements:
+    """A file or an array, read with the options of `load`. What is already loaded stays as it is."""
+    if isinstance(data, str | os.PathLike):
+        return io.load(data, **reading)
+    if isinstance(data, Scan | Measurements):
+        _refuse_options(reading)
+        return data
+    if "variable" in reading:
+        raise InputError("variable names an array in a file. With an array, leave it out.")
+    return io.from_array(data, **reading)
+
+
 def load_any(data: Any, **reading: Any) -> Input:
-    """A file or an array as `load` reads it, or else as an image."""
-    if isinstance(data, Input):
-        if reading:
-            raise InputError(f"the data is already loaded, so {', '.join(reading)} comes too late. Pass it to load.")
+    """The same, or else an image."""
+    if isinstance(data, Image):
+        _refuse_options(reading)
         return data
     try:
-        return io.load(data, **reading) if isinstance(data, str | os.PathLike) else io.from_array(data, **reading)
+        return load_measured(data, **reading)
     except HoldsImage:
         return io.load_source(data, **reading)
 
@@ -56,6 +67,11 @@ def describe(data: Input) -> dict[str, Any]:
         facts["voxel_mm"] = data.geometry.spacing.round(4).tolist()
         facts["patient_position_known"] = data.geometry.located
     return facts | {"plan": plan, "notes": list(data.notes)}
+
+
+def _refuse_options(reading: dict[str, Any]) -> None:
+    if reading:
+        raise InputError(f"the data is already loaded, so {', '.join(reading)} comes too late. Pass it to load.")
 
 
 def _image(image: Image) -> tuple[dict[str, Any], list[str]]:

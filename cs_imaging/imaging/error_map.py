@@ -16,7 +16,6 @@ from cs_imaging.holdout import sample_folds
 from cs_imaging.imaging.mri.acquisition import Acquisition
 from cs_imaging.imaging.mri.corrections import correct
 from cs_imaging.imaging.reconstruction import Reconstruction
-from cs_imaging.imaging.regions import object_mask
 from cs_imaging.progress import progress_bar
 
 # Each costs a reconstruction. Fewer leave each one a harder problem than the user's own.
@@ -31,6 +30,10 @@ _PHASE_WEIGHT = 0.3
 _MIN_REACH = 0.75
 # Without noise, a picture's error grows faster as measurements are taken away, so the changes are scaled by this.
 _NOISELESS_FACTOR = 0.65
+# The object is where the blurred image passes this fraction of its 99th percentile, with its holes filled.
+_OBJECT_LEVEL = 0.12
+# The width of that blur, in pixels.
+_OBJECT_BLUR = 2
 
 
 def of_scan(
@@ -70,6 +73,16 @@ def of_picture(
     is_noisy = data.noise or result.results[0].estimated_noise
     variance = _spread(changes, image, changes * (1 if is_noisy else _NOISELESS_FACTOR), everywhere)
     return _with_error(result, variance, peak, everywhere)
+
+
+def object_mask(magnitudes: Array) -> Array:
+    """Where a (slice, contrast, z, y, x) image is not background, in which a scan holds nothing but noise."""
+    from scipy import ndimage
+
+    smooth = _smoothed(magnitudes.max(1, keepdims=True), _OBJECT_BLUR)
+    bright = smooth >= _OBJECT_LEVEL * np.percentile(smooth, 99)
+    filled = np.stack([ndimage.binary_fill_holes(plane) for plane in bright.reshape(-1, *bright.shape[3:])])
+    return np.broadcast_to(filled.reshape(bright.shape), magnitudes.shape)
 
 
 def _scaled_image(result: Reconstruction) -> tuple[Array, float]:

@@ -8,7 +8,6 @@
 from __future__ import annotations
 
 import math
-import os
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -19,7 +18,7 @@ from typing import Any, cast
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from cs_imaging import _threads, holdout, io, remarks
+from cs_imaging import _threads, holdout, remarks
 from cs_imaging._arrays import Array, norm, require_squarable
 from cs_imaging.assembly.options import INPUT_OPTIONS
 from cs_imaging.coils import Calibration, to_kspace
@@ -28,6 +27,7 @@ from cs_imaging.data.axes import IMAGE_AXES
 from cs_imaging.errors import InputError, shape_text
 from cs_imaging.imaging import error_map
 from cs_imaging.imaging.cameras.pictures import recover_picture
+from cs_imaging.imaging.description import load_measured
 from cs_imaging.imaging.mri import volumes
 from cs_imaging.imaging.mri.acquisition import Acquisition
 from cs_imaging.imaging.mri.calibration import calibrate
@@ -99,7 +99,9 @@ def reconstruct(
         raise InputError(f"threads is a count, so it cannot be {threads!r}. Give 1 or more.")
     if error not in (True, False):
         raise InputError(f"error cannot be {error!r}. Give True, and find the map in the result's `error`.")
-    data = _with_noise(_loaded(data, {name: value for name, value in reading.items() if value is not None}), noise)
+    data = _with_noise(
+        load_measured(data, **{name: value for name, value in reading.items() if value is not None}), noise
+    )
     # BLAS's own threads would fight ours, and make the rounding depend on their number.
     with _threads.limited(threads), threadpool_limits(1), remarks.collected() as said:
         remarks.note(*data.notes)
@@ -277,15 +279,3 @@ def _with_noise(data: Scan | Measurements, noise: float | None) -> Scan | Measur
     if not (isinstance(noise, Real) and 0 <= float(noise) < math.inf):
         raise InputError(f"the noise is a standard deviation, so it cannot be {noise!r}. Give 0 or more.")
     return replace(data, noise=float(noise))
-
-
-def _loaded(data: Any, reading: dict[str, Any]) -> Scan | Measurements:
-    if isinstance(data, str | os.PathLike):
-        return io.load(data, **reading)
-    if isinstance(data, Scan | Measurements):
-        if reading:
-            raise InputError(f"the data is already loaded, so {', '.join(reading)} comes too late. Pass it to load.")
-        return data
-    if "variable" in reading:
-        raise InputError("variable names an array in a file. With an array, leave it out.")
-    return io.from_array(data, **reading)

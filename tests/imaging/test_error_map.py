@@ -43,3 +43,11 @@ def test_a_slice_that_was_not_measured_counts_as_wrong(phantom):
 
 def test_of_an_empty_scan_nothing_is_expected():
     assert cs.reconstruct(np.ones((2, 16, 16), complex) * [[[0]]], axes="coil,y,x", error=True).expected_psnr is None
+
+
+def test_a_frame_of_a_video_that_was_not_measured_is_not_called_exact(photograph):
+    truth = np.stack([np.roll(photograph, shift, 1) for shift in range(3)])
+    mask = np.ones(truth.shape, bool)
+    mask[1] = False
+    result = cs.reconstruct(truth * mask, mask=mask, axes="time,y,x", error=True)
+    assert result.expected_psnr == pytest.approx(cs.metrics.psnr(truth, result.image), abs=6)

@@ -87,12 +87,14 @@ def combine(acquisition: Acquisition, coils: Coils, images: Array | None, combin
             _note_noise_floor(energy, squared_modulus(by_set).sum(0))
 
     factor = scale if acquisition.phase_ramp is None else scale * acquisition.phase_ramp
-    crop = (..., *middle(acquisition.grid, acquisition.cropped_to or acquisition.grid))
+    crop = middle(acquisition.grid, acquisition.cropped_to or acquisition.grid)
     to_real_coils = virtual.rotation.conj().T
+    kept_maps = mix(to_real_coils[:, : maps.shape[1]], unit_maps, 1) if combining.keep_maps else None
+    kept_images = mix(to_real_coils, np.stack(list(by_coil), axis=1), 1) * factor if combining.keep_kspace else None
     return Combined(
-        (image * factor)[crop],
-        mix(to_real_coils[:, : maps.shape[1]], unit_maps, 1)[crop] if combining.keep_maps else None,
-        (mix(to_real_coils, np.stack(list(by_coil), axis=1), 1) * factor)[crop] if combining.keep_kspace else None,
+        (image * factor)[..., *crop],
+        None if kept_maps is None else kept_maps[..., *crop],
+        None if kept_images is None else kept_images[..., *crop],
     )
 
 

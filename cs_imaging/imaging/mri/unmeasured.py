@@ -21,7 +21,7 @@ def with_unmeasured_filled(acquisition: Acquisition, images: Array | None) -> Ar
     if images is not None:
         _note_centre_only(acquisition)
     echoes = len(measured) // frames if frames > 1 else 1
-    for missing in np.flatnonzero(~measured):
+    for missing in np.flatnonzero(~measured).tolist():
         same_echo = np.arange(missing % echoes, len(measured), echoes)
         known = same_echo[measured[same_echo]]
         if images is None:
@@ -55,8 +55,9 @@ def _note_centre_only(acquisition: Acquisition) -> None:
     """As in keyhole imaging: a contrast has one block of lines, under half as wide as what the others reach."""
     if (mask := acquisition.mask) is None or len(mask) == 1:
         return
-    for axis in range(1, mask.ndim):
-        lines = [np.flatnonzero(own) for own in mask.any(tuple(set(range(1, mask.ndim)) - {axis}))]
+    for axis in range(mask.ndim - 1):
+        other_axes = tuple(other for other in range(mask.ndim - 1) if other != axis)
+        lines = [np.flatnonzero(own.any(other_axes)) for own in mask]
         reach = np.ptp(np.concatenate(lines))
         for index, own in enumerate(lines):
             if own.size and np.ptp(own) < min(len(own), reach / 2):

@@ -44,7 +44,7 @@ def without_spikes(acquisition: Acquisition) -> Acquisition:
     remarks.note(f"Left out {count}: a spike is a sample far stronger than its neighbours, and would paint stripes.")
     # With its whole line gone, a volume still splits into planes.
     axis = acquisition.whole_axis
-    return acquisition.without(found if axis is None else found.any(axis + 1, keepdims=True))
+    return acquisition.without(found if axis is None else found | found.any(axis + 1, keepdims=True))
 
 
 @lru_cache(maxsize=1)
@@ -97,4 +97,4 @@ def _spikes(energy: Array, rings: Array, offsets: Callable[[Array], Array]) -> l
         return []
     energy[isolated] = 0
     distances = np.linalg.norm(offsets(sampled[isolated]) - offsets(sampled[[energy.argmax()]]), axis=1)
-    return [sampled[spike] for spike in np.compress(distances > _PEAK_RADIUS, isolated) if spike not in paired]
+    return [int(sampled[spike]) for spike in np.compress(distances > _PEAK_RADIUS, isolated) if spike not in paired]
