@@ -3,17 +3,15 @@
 import gzip
 from dataclasses import replace
 from pathlib import Path
-from typing import BinaryIO
 
 import numpy as np
 
 from cs_imaging import io
-from cs_imaging._display import white_level
 from cs_imaging.comparison import Comparison, compare
 from cs_imaging.data import Image, Scan
 from cs_imaging.errors import InputError
 from cs_imaging.imaging.simulation import coil_kspace
-from cs_imaging.io.atomic import PathLike, require_writable, writing
+from cs_imaging.io.atomic import PathLike, require_writable
 
 _METHODS = {"zero-filled": "zero-filled", "group-lasso@wavelet": "group-lasso@wavelet", "ours (auto)": "auto"}
 _PHOTOGRAPH_RATIO = 0.15
@@ -44,8 +42,8 @@ def run_demo(folder: PathLike) -> tuple[list[Comparison], list[Path]]:
                 raise RuntimeError(f"{row.method} failed: {row.error}")
         tables.append(replace(table, title=title, command="cs-imaging demo"))
         tables[-1].save(file)
-    with writing(files[-1]) as stream:
-        _draw(tables, stream)
+    rows = tuple(replace(row, input=f"{table.title} (simulated)") for table in tables for row in table)
+    replace(tables[0], rows=rows).save(files[-1])
     return tables, files
 
 
@@ -65,19 +63,3 @@ def _scan() -> Scan:
     scan = io.from_array(coil_kspace(head / head.max(), _COILS), axes="coil,y,x")
     assert isinstance(scan, Scan)
     return scan
-
-
-def _draw(tables: list[Comparison], stream: BinaryIO) -> None:
-    from matplotlib.figure import Figure
-
-    figure = Figure((12, 7.1), layout="constrained")
-    for strip, table in zip(figure.subfigures(len(tables), squeeze=False)[:, 0], tables, strict=True):
-        assert table.truth is not None
-        strip.suptitle(f"{table.title} (simulated)", x=0.005, ha="left", weight="bold")
-        panels = [("truth", table.truth), *((f"{row.method}: {row.psnr:.1f} dB", row.picture) for row in table)]
-        white = table.white or white_level(table.truth)
-        for axes, (title, picture) in zip(strip.subplots(1, len(panels)), panels, strict=True):
-            axes.imshow(np.clip(np.asarray(picture) / white, 0, 1), cmap="gray", vmin=0, vmax=1)
-            axes.set_title(title)
-            axes.set_axis_off()
-    figure.savefig(stream, format="png", dpi=130)

@@ -32,14 +32,10 @@ class Extra:
     is_complex: bool = False
 
     def check(self, path: Path) -> None:
-        if not self._fits(path):
+        if not self.fits(path):
             raise InputError(f"{path} would hold only magnitudes. Write it as one of {', '.join(_COMPLEX_FORMATS)}.")
 
-    def fitting(self, path: Path) -> Path:
-        """NAME_label in the format of `path` if that can hold it, and otherwise as .npy."""
-        return path if self._fits(path) else path.with_name(f"{path.name.rpartition('_')[0]}_{self.label}.npy")
-
-    def _fits(self, path: Path) -> bool:
+    def fits(self, path: Path) -> bool:
         return not self.is_complex or path.suffix.lower() in _COMPLEX_FORMATS
 
 

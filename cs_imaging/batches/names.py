@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from cs_imaging.batches.extras import EXTRAS
+from cs_imaging.batches.extras import EXTRAS, Extra
 from cs_imaging.errors import InputError
 from cs_imaging.io import cfl
 from cs_imaging.io.atomic import PathLike
@@ -57,12 +57,14 @@ def output_names(inputs: list[Path], suffix: str, earlier: Mapping[str, str]) ->
     return [stems[str(path)] + suffix for path in inputs]
 
 
-def labelled(name: str, label: str) -> str:
+def beside(image: Path, extra: Extra) -> Path:
+    """NAME_label, in the image's format if that can hold it, and otherwise as .npy.
+
+    >>> [beside(Path("scan.nii.gz"), EXTRAS[name]).name for name in ("phase", "save_maps")]
+    ['scan_phase.nii.gz', 'scan_maps.npy']
     """
-    >>> labelled("scan.nii.gz", "phase")
-    'scan_phase.nii.gz'
-    """
-    return f"{stem(name)}_{label}{name.removeprefix(stem(name))}"
+    suffix = image.name.removeprefix(stem(image.name)) if extra.fits(image) else ".npy"
+    return image.with_name(f"{stem(image.name)}_{extra.label}{suffix}")
 
 
 def stem(name: str) -> str:

@@ -55,7 +55,9 @@ class Request:
         recovery = _taken(options, reconstruct)
         transform = {name: recovery[name] for name in TRANSFORM_OPTIONS if name in recovery}
         solver = Recipe.of(method, **transform, **options).solver
-        described = {"method": solver.name, **solver.options, **recovery, **reading, "phase": False}
+        implied = {"transform_used": solver.transform_name}  # A bare name and its solver object differ only in this.
+        described = {"method": solver.name, **implied, **solver.options, **recovery, **reading, "phase": False}
+        defaults = {each.name: each.default for each in fields(solver.bare) if each.default is not MISSING}
         files = companion_files(reading)
         for role, (path, name) in files.items():
             reading[role] = f"{path}:{name}" if name else str(path)
@@ -68,15 +70,20 @@ class Request:
             extras=extras,
             companions=tuple(path for path, _ in files.values()),
             described=_as_json(described | dict.fromkeys(extras, True)),
-            defaults=_as_json({name: value for name, value in _defaults(solver).items() if name in described}),
+            defaults=_as_json(implied | {name: value for name, value in defaults.items() if name in described}),
         )
+
+    @property
+    def is_divisible(self) -> bool:
+        """Whether a scan may be shared between workers. Only their images are joined."""
+        return not any(self.recovery.get(keyword) for extra in EXTRAS.values() for keyword in extra.needs)
 
     def matches(self, earlier: dict[str, Any]) -> bool:
         """Whether an earlier run asked for the same. An option that did not exist then had its default."""
         return self.defaults | earlier == self.described
 
     def outputs(self, image: Path) -> list[Path]:
-        return [image, *(image.with_name(names.labelled(image.name, EXTRAS[name].label)) for name in self.extras)]
+        return [image, *(names.beside(image, EXTRAS[name]) for name in self.extras)]
 
 
 def checksum(files: Iterable[Path]) -> str:
@@ -94,10 +101,6 @@ def _taken(options: dict[str, Any], function: Callable[..., Any]) -> dict[str, A
     defaults = {each.name: each.default for each in keywords if each.kind is each.KEYWORD_ONLY}
     given = {name: options.pop(name) for name in defaults if name in options and name not in _LOCAL}
     return {name: value for name, value in given.items() if value is not None and value is not defaults[name]}
-
-
-def _defaults(solver: Solver) -> dict[str, Any]:
-    return {field.name: field.default for field in fields(solver) if field.default is not MISSING}
 
 
 def companion_files(reading: dict[str, Any]) -> dict[str, tuple[Path, str | None]]:

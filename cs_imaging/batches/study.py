@@ -8,11 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from cs_imaging import remarks
-from cs_imaging._failures import is_no_room
 from cs_imaging.batches import cluster, manifest, names, tasks
 from cs_imaging.batches.manifest import Entry
 from cs_imaging.batches.request import Request
-from cs_imaging.errors import InputError, unknown_name
+from cs_imaging.errors import InputError, is_no_room, unknown_name
 from cs_imaging.io.atomic import PathLike, remove_abandoned_drafts, require_writable
 from cs_imaging.io.formats import WRITERS
 from cs_imaging.io.saving import require_inputs_spared
@@ -47,7 +46,8 @@ def batch(
         method: A name from `cs-imaging methods`, or a solver object.
         phase: Write each image's phase too, as NAME_phase.
         progress: Show a progress bar on standard error.
-        **options: Those of `reconstruct`, for every file.
+        **options: Those of `reconstruct`, for every file. With `error`, `save_maps` or `save_kspace` set to True,
+            NAME_error, NAME_maps or NAME_kspace is written too.
     """
     cluster.check(workers, scheduler)
     suffix = "." + str(format).lower().lstrip(".")

@@ -12,7 +12,6 @@ from pathlib import Path
 import numpy as np
 
 from cs_imaging import __version__, io
-from cs_imaging._failures import system_failure
 from cs_imaging._text import strict_json
 from cs_imaging.batches.cluster import Divided, on_worker
 from cs_imaging.batches.extras import EXTRAS
@@ -20,7 +19,7 @@ from cs_imaging.batches.manifest import Entry, leave_receipt, size_of
 from cs_imaging.batches.parts import Part, divided, joined
 from cs_imaging.batches.request import Request, checksum
 from cs_imaging.data import Scan
-from cs_imaging.errors import InputError
+from cs_imaging.errors import InputError, system_failure
 from cs_imaging.imaging import Reconstruction, reconstruct
 from cs_imaging.io.formats import files_read
 from cs_imaging.io.saving import files_written, save_together
@@ -57,7 +56,8 @@ def begin(job: Job, threads: int | None) -> Entry | Divided:
             if job.earlier is not None and _is_done(job, job.earlier):
                 return replace(job.earlier, reused=True)
             data = io.load(source, **job.request.reading)
-            if threads and isinstance(data, Scan) and len(parts := divided(data, threads)) > 1:
+            parts = divided(data, threads) if threads and isinstance(data, Scan) and job.request.is_divisible else []
+            if len(parts) > 1:
                 return Divided([partial(recover_part, job, part) for part in parts], partial(join, job, parts))
             return _saved(job, reconstruct(data, **job.request.recovery), time.perf_counter() - began)
     except (NotEnoughMemory, MemoryError):

@@ -11,7 +11,12 @@ from cs_imaging.cli.method_options import method_options
 from cs_imaging.cli.options import FILE, Keywords, bundle, json_option, output_option
 
 # The help for each of `batches.extras.EXTRAS`.
-_EXTRAS = {"--phase": "Write each image's phase too, as NAME_phase."}
+_EXTRAS = {
+    "--phase": "Write each image's phase too, as NAME_phase.",
+    "--error": "Write each pixel's expected error too, as NAME_error. It takes six times as long.",
+    "--save-maps": "Write the coil maps too, as NAME_maps.",
+    "--save-kspace": "Write each coil's completed k-space too, as NAME_kspace.",
+}
 _extra_options = bundle("extras", *(click.Option([flag], is_flag=True, help=help) for flag, help in _EXTRAS.items()))
 
 

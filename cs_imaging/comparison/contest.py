@@ -9,7 +9,6 @@ from numbers import Integral, Real
 from typing import Any
 
 from cs_imaging import remarks
-from cs_imaging._arrays import Array
 from cs_imaging.comparison.cases import Case
 from cs_imaging.comparison.methods import is_function
 from cs_imaging.comparison.plan import Plan
@@ -34,7 +33,6 @@ TUNING_WARNING = (
 class Outcome:
     rows: list[Row]
     notes: tuple[str, ...] = ()
-    truth: Array | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,7 +69,7 @@ class Contest:
             for label, result in case.results.items():
                 rows.append(replace(trial.given_row(trial.read(label, result)), method=label))
         rows = [self._placed(replace(row, scene=trial.scene, sampled=trial.sampled), case, setting) for row in rows]
-        return Outcome(rows, tuple(said.notes), trial.plane)
+        return Outcome(rows, tuple(said.notes))
 
     def lost(self, case: Case, setting: dict[str, Any], reason: str) -> Outcome:
         """For a trial that a worker did not bring back."""
@@ -80,7 +78,8 @@ class Contest:
 
     def _placed(self, row: Row, case: Case, setting: dict[str, Any]) -> Row:
         recovered = row.nrmse is not None and row.nrmse <= self.tolerance if callable(case.data) else None
-        return replace(row, input=case.name, recovered=recovered, **setting)
+        picture = None if row.planes is None or row.scene is None else row.planes[row.scene.first_shown]
+        return replace(row, input=case.name, picture=picture, recovered=recovered, **setting)
 
 
 def _tuned(best: Row, solver: Solver, trial: Trial) -> tuple[Row, Solver]:

@@ -48,10 +48,14 @@ class SliceModel:
         """y − Ax, as (coil, …)."""
         return self._samples - np.stack([self._sampling(coil * image) for coil in self.maps[0]])
 
-    def coil_images(self, image: Array) -> Array:
-        """Each coil's measured samples, with the gaps filled from the image: the data-consistency step."""
-        gridded = [self._sampling.adjoint(self._weights * residual) for residual in self.residual(image)]
-        return self.maps[0][:, None] * image + np.stack(gridded)
+    def data_consistency_step(self, image: Array) -> Array:
+        """Each coil's measured samples, with the gaps filled from the image.
+
+        The result is the coils' root sum of squares, with the phase of their sum through the maps.
+        """
+        maps = self.maps[0][:, None]
+        coils = maps * image + np.stack([self._sampling.adjoint(self._weights * each) for each in self.residual(image)])
+        return np.linalg.norm(coils, axis=0) * np.exp(1j * np.angle((maps.conj() * coils).sum(0)))
 
     def scaled(self, image: Array) -> Array:
         """The image times the complex factor that fits the samples best, since programs normalise differently."""
@@ -64,7 +68,7 @@ class SliceModel:
         """With the phase that fits the samples: other maps leave another smooth phase, and a magnitude has none."""
         estimate = np.zeros_like(image)
         for _ in range(_PHASE_ITERATIONS):
-            consistent = (self.maps[0][:, None].conj() * self.coil_images(estimate)).sum(0)
+            consistent = self.data_consistency_step(estimate)
             if np.iscomplexobj(image):
                 estimate = self.scaled(with_smooth_phase_of(consistent, image))
             else:
@@ -92,8 +96,8 @@ def with_samples_back(image: Array, scan: Scan, models: list[SliceModel]) -> Ite
     """
     parts = [_on_grid(part, scan) for part in image]
     for fit in SliceModel.scaled, SliceModel.rephased:
-        coils = (model.coil_images(fit(model, part)) for model, part in zip(models, parts, strict=True))
-        yield np.stack([resized(np.linalg.norm(each, axis=0), scan) for each in coils]).reshape(image.shape)
+        slices = (model.data_consistency_step(fit(model, part)) for model, part in zip(models, parts, strict=True))
+        yield np.stack([np.abs(resized(each, scan)) for each in slices]).reshape(image.shape)
 
 
 def holding_out(data: Scan | Measurements) -> tuple[Scan | Measurements, Callable[[Array, bool], float]]:

@@ -25,7 +25,7 @@ from cs_imaging.problem import Problem
 from cs_imaging.progress import progress_bar
 from cs_imaging.report.contents import Row, grouped, row_warnings
 from cs_imaging.report.paired import with_differences
-from cs_imaging.report.scenes import PIXELS_IN_A_PAGE
+from cs_imaging.report.scenes import PIXELS_IN_A_PAGE, Scene
 
 _DEFAULT_TOLERANCE = 0.01
 _MAX_INPUTS_NAMED = 3
@@ -137,11 +137,12 @@ def compare(
     arguments = [source_text(data), source_text(methods), *(f"{k}={source_text(v)}" for k, v in keywords.items())]
     if baseline is not None or (is_study and len(labels) > 1 and not generates):
         baseline = label_for(baseline or BASELINE, labels) or labels[0]
+    scene = rows[0].scene or Scene()
     return Comparison(
         title=cases[0].name + (f" and {len(cases) - 1} more" if len(cases) > 1 else ""),
         rows=tuple(rows if baseline is None else with_differences(rows, baseline)),
-        truth=outcomes[0].truth,
-        white=rows[0].scene.white if rows[0].scene else None,
+        truth=None if scene.truth is None else scene.truth[scene.first_shown],
+        white=scene.white,
         notes=(*_by_input(notes), _TIME_NOTE, *ranking),
         warnings=(*warnings, *unequal, *_by_input(cautions), *[TUNING_WARNING] * any(row.tuned for row in rows)),
         command=f"cs_imaging.compare({', '.join(arguments)})",

@@ -30,7 +30,7 @@ def labelled_patterns(patterns: Any) -> dict[str, Any]:
     """Patterns' names, masks' files and masks, by their labels. They come alone, as "A,B", in a list or by label."""
     if isinstance(patterns, Mapping):
         return {str(label): pattern for label, pattern in patterns.items()}
-    labelled = {}
+    labelled: dict[str, Any] = {}
     for number, each in enumerate(patterns if isinstance(patterns, list | tuple) else [patterns], 1):
         if isinstance(each, str) and not os.path.exists(each):  # noqa: PTH110
             labelled |= {name.strip(): name.strip() for name in each.split(",")}
@@ -85,7 +85,7 @@ class Sweep:
     @property
     def flags(self) -> str:
         """What makes the command `simulate` write the first setting's measurements."""
-        given = {"sampling": self.sampling, "centre": self.centre} | self.settings[0]
+        given: dict[str, Any] = {"sampling": self.sampling, "centre": self.centre, **self.settings[0]}
         if is_mask((self.pattern or {}).get(given["pattern"])):
             given["mask"] = given.pop("pattern")
         return " ".join(f"--{name} {value}" for name, value in given.items() if value is not None)

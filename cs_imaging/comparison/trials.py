@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from cs_imaging import metrics, remarks
 from cs_imaging._arrays import Array, norm
-from cs_imaging._display import middle_plane, plane_of
+from cs_imaging._display import plane_of
 from cs_imaging.comparison import outside, prediction
 from cs_imaging.comparison.methods import Function, is_function
 from cs_imaging.comparison.scores import Truth, support_recovered
@@ -57,12 +57,10 @@ class Trial(ABC):
     """Measurements and a way to score. Its rows are not yet labelled.
 
     Attributes:
-        plane: The plane of the truth that the rows' pictures estimate, if there is a truth.
         scene: Which planes the report shows.
         sampled: Measurements over unknowns.
     """
 
-    plane: Array | None = None
     scene: Scene
     sampled: float
     _truth: Truth | None
@@ -116,7 +114,6 @@ class ProblemTrial(Trial):
         lengths = {names[axis] if names else f"axis {axis}": shape[axis] for axis in self._stacked or ()}
         self.scene = Scene.of(lengths, pixels // plane.size)
         if self._truth is not None:
-            self.plane = plane_of(self._truth.values)
             self.scene = replace(self.scene, truth=self._planes(self._truth.values))
         problem.A.norm()  # It is cached, and the first method should not pay for all.
 
@@ -156,7 +153,7 @@ class ProblemTrial(Trial):
             facts["held_out"] = norm(self._split.residuals(x)) / size
         elif self._split is not None:
             facts["held_out"] = self._split.error(x) / self._split.held_out.size
-        return Row(method="", picture=plane_of(x), planes=self._planes(x), **facts)
+        return Row(method="", planes=self._planes(x), **facts)
 
     def _planes(self, x: Array) -> Array:
         if self._stacked is None:
@@ -182,7 +179,6 @@ class ImageTrial(Trial):
         scene = Scene.of(lengths, pixels // math.prod(shape[len(lengths) :]), 1.0 if self._picture else None)
         self.scene = replace(scene, mask=mask_plane(data))
         if truth is not None:
-            self.plane = middle_plane(truth.reference, self._picture, data.frames)
             self.scene = replace(self.scene, truth=self._planes(truth.reference))
 
     def solver(self, method: Any) -> Solver:
@@ -269,8 +265,7 @@ class ImageTrial(Trial):
                 basis = Wavelet(image.shape, name, self._transform.get("levels"), axes=(2, 3, 4))
             support = support_recovered(basis(truth.reference), basis(shown), Groups.channels(image.shape, 1))
             facts |= {**truth.scores(image), **truth.biases(image), "support": support}
-        picture = middle_plane(shown, self._picture, self._data.frames)
-        return Row(method="", picture=picture, planes=self._planes(shown), **facts)
+        return Row(method="", planes=self._planes(shown), **facts)
 
     def _planes(self, image: Array) -> Array:
         return self.scene.planes(self._by_plane(image))

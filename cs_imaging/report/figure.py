@@ -24,7 +24,7 @@ _DOTS_PER_INCH = 200
 _REGION = 0.16
 # The inset's side, over the picture's.
 _INSET = 0.4
-_FRAME = {"edgecolor": "#ffd24a", "linewidth": 0.8}
+_FRAME: dict[str, Any] = {"edgecolor": "#ffd24a", "linewidth": 0.8}
 # Journals want fonts that can be embedded and edited, and a label such as "$1" is no formula.
 _STYLE: Any = {"font.size": 8, "axes.titlesize": 8, "pdf.fonttype": 42, "text.parse_math": False}
 
@@ -36,7 +36,7 @@ def save(path: Path, contents: Contents) -> None:
     drawable = [case for case in cases(contents) if case.reference is not None and not case.plotted]
     if not (shown := drawable[:_MAX_CASES]):
         raise InputError("there is no picture to draw. Save the report as .html, which plots vectors too.")
-    rows, columns = np.shape(shown[0].reference)[1:3]
+    rows, columns = np.asarray(shown[0].reference).shape[1:3]
     width = max(len(case.rows) + (case.scene.truth is not None) for case in shown) * _PANEL_INCHES + 0.7
     height = 2 * _PANEL_INCHES * min(rows / columns, 2) + 0.6
     with matplotlib.rc_context(_STYLE):

@@ -111,8 +111,8 @@ def test_a_large_file_is_spread_by_slices(cluster, phantom, tmp_path):
 def test_one_volume_is_spread_by_planes(cluster, phantom, rng, readout, tmp_path, monkeypatch):
     monkeypatch.setattr(clusters.Watch, "threads", lambda _: 2)
     profile = np.fft.fftshift(np.fft.fft(np.fft.ifftshift(0.5 + rng.random(19))))
-    np.save(path := tmp_path / "k.npy", np.moveaxis(phantom.kspace[:, 32:64, 24:56, None] * profile, 3, 1 + readout))
-    options = {"axes": "coil,z,y,x", "effort": "fast"}
+    np.save(path := tmp_path / "k.npy", np.moveaxis(phantom.kspace[:, 40:56, 32:48, None] * profile, 3, 1 + readout))
+    options = {"axes": "coil,z,y,x", "method": "wavelet-groups"}
     with distributed.get_task_stream(cluster.client) as stream:
         (entry,) = cs.batch(path, tmp_path / "out", scheduler=cluster.client, **options)
     assert sum("recover_part" in str(task["key"]) for task in stream.data) == 2
@@ -132,11 +132,61 @@ def test_warnings_reach_the_manifest_and_every_later_run(cluster, study, command
         assert entry["record"]["warnings"] == expected
 
 
+@pytest.mark.filterwarnings("ignore::cs_imaging.ResultWarning")
 def test_the_method_takes_the_options_that_its_transform_gives_it(cluster, study, tmp_path):
     (path,) = study("scan.npy")
     options = {"method": "group-lasso", "transform": "undecimated", "levels": 2, "max_iter": 3}
     (entry,) = cs.batch(path, tmp_path / "out", scheduler=cluster.client, **options)
     assert_array_equal(np.load(tmp_path / "out" / entry.output), cs.reconstruct(path, **options).image)
+
+
+def test_a_bare_name_takes_patches_and_a_solver_object_does_not(cluster, study, tmp_path):
+    (path,) = study("scan.npy")
+    for method, transform in ("group-lasso", "patches"), (cs.solvers.GroupLasso(), "wavelet"):
+        (entry,) = cs.batch(path, tmp_path / "out", scheduler=cluster.client, method=method, tol=0.01)
+        assert (entry.reused, entry.record["options"]["transform"]) == (False, transform)
+
+
+def test_a_study_on_workers_gives_the_same_rows(cluster, phantom, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.save("full.npy", phantom.full)
+    np.save("mask.npy", phantom.mask)
+    methods = {"ours": "zero-filled", "mine": lambda kspace, _: np.fft.fftshift(np.fft.ifft2(kspace[:, 0]), (1, 2))}
+    here, there = (
+        cs.compare("full.npy", methods, pattern="uniform,mask.npy", seeds=2, scheduler=scheduler)
+        for scheduler in (None, cluster.client)
+    )
+    assert [row.psnr for row in there] == pytest.approx([row.psnr for row in here])
+    assert not any(row.error for row in here)
+
+
+def test_no_image_replaces_a_pattern_in_a_folder(tmp_path, rng):
+    (tmp_path / "patterns").mkdir()
+    for name in "p0.png", "p1.png":
+        cs.save(tmp_path / "patterns" / name, rng.random((4, 4)))
+    np.save(tmp_path / "p1.npy", [1.0, 2.0])
+    with pytest.raises(cs.InputError, match="would replace"):
+        cs.batch(tmp_path / "p1.npy", tmp_path / "patterns", format="png", sensing=tmp_path / "patterns")
+    assert names(tmp_path / "patterns") == ["p0.png", "p1.png"]
+
+
+def test_further_outputs_cover_every_slice_of_a_large_file(cluster, phantom, command):
+    np.save("k.npy", np.stack([n * phantom.kspace[:, 32:64, 24:56] for n in range(1, 10)]))
+    flags = [
+        "--error",
+        "--save-maps",
+        "--save-kspace",
+        "--format",
+        "nii",
+        "--axes",
+        "slice,coil,y,x",
+        "--method",
+        "zero-filled",
+    ]
+    command("batch", "k.npy", "-o", "out", "--scheduler", cluster.address, *flags)
+    assert names("out") == ["k.nii", "k_error.nii", "k_kspace.npy", "k_maps.npy", "manifest.json"]
+    expected = cs.reconstruct("k.npy", "zero-filled", axes="slice,coil,y,x", keep_maps=True)
+    assert_array_equal(np.load("out/k_maps.npy"), expected.maps.image)
 
 
 def test_a_changed_mask_is_a_change(cluster, study, tmp_path):
@@ -202,7 +252,7 @@ def test_what_is_refused_before_any_work(study, tmp_path, monkeypatch):
     (tmp_path / "later").mkdir()
     (tmp_path / "later" / "manifest.json").write_text('{"format_version": 2}')
     for folder, words in (
-        (path.parent, "replace an input"),
+        (path.parent, "would replace"),
         (path / "out", "cannot create"),
         (tmp_path / "later", "Upgrade"),
     ):

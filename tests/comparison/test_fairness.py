@@ -1,9 +1,11 @@
 """Rows from outside, patterns and bare names are scored like for like."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import cs_imaging as cs
 from cs_imaging import remarks
@@ -45,6 +47,23 @@ def test_an_outside_image_gets_our_last_step_whatever_its_scale_and_phase(noisy,
     assert table["same"].psnr == pytest.approx(table["cg-sense"].psnr, abs=0.3)
     assert "same (samples put back)" in str(table)
     assert any("put back" in note for note in table.notes)
+
+
+@pytest.mark.parametrize("layout", ["volume", "cropped", "interpolated", "trajectory"])
+def test_the_last_step_restores_the_measured_samples_in_any_layout(layout, noisy):
+    """Every sample is measured, so the step turns a blurred image into the truth."""
+    full = noisy[0][:4, 32:64, 24:56]
+    if layout == "volume":
+        scan = cs.io.from_array(full[:, None] * np.eye(8, dtype=np.float32)[4, :, None, None], axes="coil,z,y,x")
+    elif layout == "trajectory":
+        points = np.stack(np.meshgrid(*2 * [np.arange(-16, 16) / 32], indexing="ij"), -1).reshape(-1, 2)
+        scan = cs.io.from_array(full.reshape(4, -1), trajectory=points, matrix=(32, 32))
+    else:
+        sizes = {"matrix": (32, 24)} if layout == "cropped" else {"interpolated": (48, 48)}
+        scan = replace(cs.io.from_array(full, axes="coil,y,x"), **sizes)
+    truth = np.abs(cs.reconstruct(scan, "zero-filled").image)
+    (row,) = cs.compare(scan, [], truth=truth, results={"blurred": ndimage.uniform_filter(truth, 3)})
+    assert row.nrmse < (0.05 if layout == "trajectory" else 1e-4)
 
 
 def test_an_image_that_would_lose_is_left_as_it_is(noisy, scoring):
@@ -104,6 +123,14 @@ def test_a_row_gives_the_share_really_sampled(phantom):
     lines = np.arange(-48, 48)
     assert (row.pattern, row.ratio) == ("every-nth", 0.25)
     assert row.sampled == pytest.approx(np.mean((lines % 4 == 0) | ((lines >= -8) & (lines < 8))))
+
+
+def test_lines_are_whole_readouts_of_a_bart_file(phantom, scoring, tmp_path):
+    """BART's readout is dimension 0, which holds the rows here."""
+    scoring.write_cfl(tmp_path / "k", phantom.full[None])
+    (row,) = cs.compare(tmp_path / "k.cfl", "zero-filled", pattern="random-lines")
+    along = row.scene.mask.shape.index(96)
+    assert np.array_equal(row.scene.mask.any(along), row.scene.mask.all(along))
 
 
 def test_one_command_ranks_three_masks_at_equal_share(command, root):
