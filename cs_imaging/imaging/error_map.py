@@ -13,6 +13,7 @@ from cs_imaging._arrays import Array, real_type, squared_modulus
 from cs_imaging.data import Measurements, arrange
 from cs_imaging.data.axes import IMAGE_AXES
 from cs_imaging.holdout import sample_folds
+from cs_imaging.imaging.cameras.sensing import sensing_operator
 from cs_imaging.imaging.mri.acquisition import Acquisition
 from cs_imaging.imaging.mri.corrections import correct
 from cs_imaging.imaging.reconstruction import Reconstruction
@@ -51,8 +52,7 @@ def of_scan(
             is_measured[index] = acquisition.measured_contrasts | (acquisition.basis is not None)
             if acquisition.sampled.any() and not acquisition.is_fully_sampled:
                 variance[index] = _variance_of_slice(acquisition, own, lambda part: reconstruct(part) / peak, advance)
-    for part in np.argwhere(~is_measured):
-        variance[*part] = _variance_of_unmeasured(np.abs(image), is_measured, part)
+    _estimate_unmeasured(variance, np.abs(image), is_measured)
     # A black slice has no outline of its own.
     counted = object_mask(np.abs(image)) | (object_mask(np.sqrt(variance)) & ~is_measured[..., None, None, None])
     return _with_error(result, variance, peak, counted)
@@ -72,6 +72,9 @@ def of_picture(
         remarks.note("The error map cannot see detail that the blur has removed, so the true error is larger.")
     is_noisy = data.noise or result.results[0].estimated_noise
     variance = _spread(changes, image, changes * (1 if is_noisy else _NOISELESS_FACTOR), everywhere)
+    sensing = sensing_operator(data)
+    seen = sensing.adjoint(np.random.default_rng(0).random(sensing.out_shape))
+    _estimate_unmeasured(variance, np.abs(image), np.asarray(seen.reshape(*image.shape[:2], -1).any(-1)))
     return _with_error(result, variance, peak, everywhere)
 
 
@@ -126,11 +129,15 @@ def _variance_of_slice(
     return _spread(changes, image, in_magnitude, object_mask(np.abs(image)[None])[0])
 
 
-def _variance_of_unmeasured(magnitudes: Array, is_measured: Array, part: Array) -> Array | float:
-    """No fold changes a (slice, contrast) that has no samples. Its truth may be like either of its two neighbours."""
+def _estimate_unmeasured(variance: Array, magnitudes: Array, is_measured: Array) -> None:
+    """Set the `variance` of each (slice, contrast) that has no samples, which the folds say nothing about.
+
+    Its truth may be like either of its two nearest measured neighbours.
+    """
     measured = np.argwhere(is_measured)
-    nearest = measured[np.argsort(np.abs(measured - part).sum(1), kind="stable")[:2]]
-    return np.mean((magnitudes[*nearest.T] - magnitudes[*part]) ** 2, axis=0) if len(nearest) else 0.0
+    for part in np.argwhere(~is_measured) if len(measured) else ():
+        nearest = measured[np.argsort(np.abs(measured - part).sum(1), kind="stable")[:2]]
+        variance[*part] = np.mean((magnitudes[*nearest.T] - magnitudes[*part]) ** 2, axis=0)
 
 
 def _spread(changes: Array, image: Array, level: Array, inside: Array) -> Array:

@@ -99,9 +99,8 @@ def reconstruct(
         raise InputError(f"threads is a count, so it cannot be {threads!r}. Give 1 or more.")
     if error not in (True, False):
         raise InputError(f"error cannot be {error!r}. Give True, and find the map in the result's `error`.")
-    data = _with_noise(
-        load_measured(data, **{name: value for name, value in reading.items() if value is not None}), noise
-    )
+    data = load_measured(data, **{name: value for name, value in reading.items() if value is not None})
+    data = _with_noise(data, noise)
     # BLAS's own threads would fight ours, and make the rounding depend on their number.
     with _threads.limited(threads), threadpool_limits(1), remarks.collected() as said:
         remarks.note(*data.notes)
@@ -149,7 +148,7 @@ def _suited_to_sampling(recipe: Recipe, acquisition: Acquisition) -> Recipe:
         remarks.note("Every position is sampled, so there was nothing to recover: the coils were only combined.")
     if acquisition.is_fully_sampled or not acquisition.sampled.any():
         return _zero_filling(recipe)
-    if (convex := recipe.convex()) is not recipe and is_undetermined(acquisition):
+    if is_undetermined(acquisition) and (convex := recipe.convex()) is not recipe:
         remarks.note("The samples do not determine the image, so a convex method was used. It blurs, and invents less.")
         return convex
     return recipe
