@@ -12,20 +12,10 @@ Options = dict[str, Any]
 
 # The options that any scan takes, whatever its format.
 SCAN_OPTIONS = ("calibration", "spokes", "basis", "delay_correction")
+# Those that say how a raw file's lines lie, where its header does not.
+RAW_OPTIONS = ("trajectory", "units", "matrix", "fov")
 # The keywords of `load`.
-INPUT_OPTIONS = (
-    "axes",
-    "variable",
-    "mask",
-    "maps",
-    "trajectory",
-    "units",
-    "matrix",
-    "fov",
-    "sensing",
-    "shift",
-    *SCAN_OPTIONS,
-)
+INPUT_OPTIONS = ("axes", "variable", "mask", "maps", "sensing", "shift", *RAW_OPTIONS, *SCAN_OPTIONS)
 UNITS = {
     "cycles": "cycles per pixel (±0.5)",
     "radians": "radians per pixel (±π)",
@@ -42,6 +32,8 @@ UNITS = {
 def checked(**options: Any) -> Options:
     """The options that were given."""
     given = {key: value for key, value in options.items() if value is not None}
+    if unknown := [key for key in given if key not in INPUT_OPTIONS]:
+        raise unknown_name("option", unknown[0], INPUT_OPTIONS)
     if "axes" in given:
         given["axes"] = _axes(given["axes"])
     if "matrix" in given:

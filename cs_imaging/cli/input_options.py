@@ -1,37 +1,21 @@
 """The options that say how to read the input. They reach a subcommand as `reading`, the keywords of `io.load`."""
 
-import re
-
 import click
 
+from cs_imaging.assembly.options import UNITS
 from cs_imaging.cli.options import FILE, Keywords, bundle
 
-_FILE_OPTIONS = ("mask", "maps", "trajectory", "sensing", "calibration", "basis")
-_UNITS = ("cycles", "radians", "pixels", "edge", "1/m", "rad/m", "1/cm", "1/mm", "rad/mm")
-
-
-def _size(context: click.Context, parameter: click.Parameter, text: str | None) -> tuple[int, ...] | None:
-    if text is None:
-        return None
-    lengths = re.split(r"\s*[x×,]\s*", text.strip().lower())
-    if len(lengths) not in (2, 3) or not all(re.fullmatch(r"0*[1-9][0-9]{0,8}", length) for length in lengths):
-        raise click.BadParameter(f"{text!r} is not a size. Write it as 256x256, or as 64x256x256 for a volume.")
-    return tuple(map(int, lengths))
-
-
-_ARRAY = (
+_OPTIONS = (
     click.Option(["--axes"], metavar="coil,y,x", help="Its axes, from slice, time, contrast, coil, z, y and x."),
     click.Option(["--variable"], metavar="NAME", help="The array to read, of several, or a text table's column."),
-)
-_ACQUISITION = (
     click.Option(["--mask"], type=FILE, metavar="FILE", help="What was sampled. Default: whatever is not zero."),
     click.Option(["--maps"], type=FILE, metavar="FILE", help="Coil maps. Default: estimated from the data."),
     click.Option(["--calibration"], type=FILE, metavar="FILE", help="The k-space of a separate calibration scan."),
     click.Option(["--trajectory"], type=FILE, metavar="FILE[:NAME]", help="Where non-Cartesian samples lie."),
     click.Option(
-        ["--units"], type=click.Choice(_UNITS), metavar="NAME", help="The trajectory's: " + ", ".join(_UNITS) + "."
+        ["--units"], type=click.Choice(list(UNITS)), metavar="NAME", help="The trajectory's: " + ", ".join(UNITS) + "."
     ),
-    click.Option(["--matrix"], metavar="256x256", callback=_size, help="The image's size, if the file does not say."),
+    click.Option(["--matrix"], metavar="256x256", help="The image's size, if the file does not say."),
     click.Option(["--fov"], metavar="220x220", help="The field of view in mm, for a trajectory in 1/m or the like."),
     click.Option(
         ["--no-delay-correction", "delay_correction"],
@@ -50,9 +34,9 @@ _ACQUISITION = (
     ),
 )
 
-input_options = bundle("reading", *_ARRAY, *_ACQUISITION)
+input_options = bundle("reading", *_OPTIONS)
 
 
 def input_files(source: str, reading: Keywords) -> list[str]:
     """Every file that will be read, none of which an output may replace."""
-    return [source, *(reading[name] for name in _FILE_OPTIONS if name in reading)]
+    return [source, *(reading[each.name] for each in _OPTIONS if each.type is FILE and each.name in reading)]

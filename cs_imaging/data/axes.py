@@ -37,3 +37,14 @@ def arrange(array: Array, axes: Sequence[str], wanted: Sequence[str], frames: in
     kept = [name for name in axes if name in wanted]
     array = array.transpose([kept.index(name) for name in wanted if name in kept])
     return array[tuple(slice(None) if name in kept else None for name in wanted)]
+
+
+def bart_space(space: Sequence[str], raw: bool) -> tuple[str, ...]:
+    """The axes of space as BART's dimensions 0, 1 and 2 hold them, from their order in an array.
+
+    A volume or a raw file has its readout, x, first. Any other plane stays as it lies.
+
+    >>> bart_space(("y", "x"), raw=False), bart_space(("y", "x"), raw=True), bart_space(("z", "y", "x"), raw=False)
+    (('y', 'x'), ('x', 'y'), ('x', 'y', 'z'))
+    """
+    return tuple(sorted(space)) if raw or len(space) == 3 else tuple(space)

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cs_imaging._arrays import Array
+from cs_imaging import remarks
+from cs_imaging._arrays import Array, Shape
 
 # Scanners and DICOM count towards the patient's left, back and head (LPS), and NIfTI towards the right, front and
 # head (RAS). This turns either into the other.
@@ -65,3 +66,46 @@ class Geometry:
     def spacing(self) -> Array:
         """The distance in millimetres between voxels along x, y and k."""
         return np.linalg.norm(self.affine[:3, :3], axis=0)
+
+
+def spatial_order(slices: Array, descending: bool = False) -> Array:
+    """The order of the slices along their normal, or as numbered if they share none. `slices` has a line of each."""
+    directions = slices["directions"]
+    if not _is_oriented(slices) or not np.allclose(directions, directions[0], atol=1e-3):
+        return np.arange(len(slices))
+    return np.argsort(slices["position"] @ directions[0, 2] * (-1 if descending else 1), kind="stable")
+
+
+def locate(slices: Array, size: Shape, spacing: Sequence[float], mirrored: bool = False) -> Geometry | None:
+    """The geometry of an image, from a line of each of its slices, in its order.
+
+    A line's position is that of the voxel with index n // 2, where a centred Fourier transform has its origin.
+
+    Args:
+        slices: Records with a `position` and `directions`, as a raw file's lines have.
+        size: The voxels of one slice or slab along x, y and z.
+        spacing: Millimetres along x, y and z, or 0 where that is not known.
+        mirrored: The image runs against the direction vectors, along each axis that is Fourier encoded.
+    """
+    if not (spacing[0] and spacing[1]):
+        remarks.note("The header has no field of view, so the voxel size is not known.")
+        return None
+    voxel = np.array([*spacing[:2], spacing[2] or 1.0])
+    if not _is_oriented(slices):
+        remarks.note("The file has no orientation, so only the voxel size is known.")
+        return Geometry.from_spacing(voxel)
+    signs = np.where(mirrored & np.array([True, True, size[2] > 1]), -1, 1)
+    steps = slices["directions"] * (signs * voxel)[:, None]
+    first = slices["position"] - (np.array(size) // 2) @ steps
+    corners = first[:, None] + np.arange(size[2])[:, None] * steps[:, None, 2]
+    if geometry := Geometry.from_planes(corners.reshape(-1, 3), steps.repeat(size[2], axis=0)):
+        return geometry
+    remarks.note("The slices are not one even stack, so only the voxel size is kept.")
+    return Geometry.from_spacing(voxel)
+
+
+def _is_oriented(slices: Array) -> bool:
+    directions = slices["directions"]
+    if not (np.all(np.abs(directions) < 2) and np.isfinite(slices["position"]).all()):
+        return False
+    return np.allclose(directions @ directions.transpose(0, 2, 1), np.eye(3), atol=1e-2)

@@ -1,9 +1,12 @@
-"""The settings of an MRI sequence."""
+"""What is kept of a scan's header: the sequence's settings and its encoding, and nothing about the patient."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
+
+# The largest size of an axis, which is what the 16-bit counters of both raw formats can hold.
+MAX_SIZE = 2**16
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,3 +62,54 @@ class Trapezoid:
     ramp_down: float
     delay: float
     duration: float
+
+
+@dataclass(frozen=True)
+class Extent:
+    """One spatial axis: the number of samples and the field of view (mm, or 0), as encoded and as the image has them.
+
+    A header that does not know the size, such as that of a Pulseq scan, has 1 along x.
+
+    Attributes:
+        limits: The first and the last value of the axis's line counter, if the header has them.
+        centre: The counter's value at frequency zero, if the header has it.
+    """
+
+    encoded: int
+    encoded_view: float
+    matrix: int
+    view: float
+    limits: tuple[int, int] | None = None
+    centre: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Encoding:
+    """How a raw file's lines encode space.
+
+    Attributes:
+        trajectory: `cartesian`, `epi`, `radial`, `spiral`, `goldenangle` or `other`.
+        separate_calibration: The calibration lines are a scan of their own, with another contrast.
+        multiband: The number of slices that were excited at once.
+        mirrored: An inverse Fourier transform gives an image that runs against the file's direction vectors.
+        planned: How many slices, repetitions and so on the scan was to have, by the counter's name.
+        finished: Whether the last line is marked as the end of something, or None if the file has no such marks.
+        closed: The last line is marked as the end of the whole scan.
+        acceleration: The parallel imaging factors along y and z.
+        offset: What to add to a line's position, in LPS millimetres, because the table had moved.
+        tick: The seconds in one unit of a time stamp, if the format or the vendor fixes them.
+    """
+
+    x: Extent
+    y: Extent
+    z: Extent
+    trajectory: str = "cartesian"
+    separate_calibration: bool = False
+    multiband: int = 1
+    mirrored: bool = False
+    planned: dict[str, int] = field(default_factory=dict)
+    finished: bool | None = None
+    closed: bool = False
+    acceleration: tuple[float, float] = (1.0, 1.0)
+    offset: tuple[float, ...] = (0.0, 0.0, 0.0)
+    tick: float | None = None

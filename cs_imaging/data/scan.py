@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 from cs_imaging._arrays import Array, Shape
@@ -11,6 +12,7 @@ from cs_imaging.data.axes import SPACE, arrange
 from cs_imaging.data.geometry import Geometry
 from cs_imaging.data.image import Image
 from cs_imaging.data.protocol import Protocol
+from cs_imaging.data.raw import Readouts
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +27,8 @@ class Slab:
         trajectory: (contrast, point, axis), in cycles per pixel (−0.5 to 0.5), with axes in the grid's order.
         calibration: Separately acquired centre lines, (coil, *grid), centred, with zeros around them.
         maps: The user's coil maps, (set, coil, *grid).
+        readouts: From a raw file, the lines that make this slab, before they were averaged, and then its navigator
+            and phase-correction lines. On a grid, the `y` and `z` of an imaging line are its frequencies.
     """
 
     samples: Array
@@ -32,6 +36,7 @@ class Slab:
     trajectory: Array | None = None
     calibration: Array | None = None
     maps: Array | None = None
+    readouts: Readouts | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +71,7 @@ class Scan:
         axes: The axes of the output image, in order. Any axis left out has length one.
         readout: The axis of `grid` along which each line was read. It counts from the end (−1 is x, −2 is y), so it
             indexes a slab's samples and mask too. The other axes are phase encoded.
+        oversampling: The factor by which the file's field of view is wider than the grid's along the readout.
         cartesian: Whether the slabs have masks, not trajectories.
         interpolated: The size to which k-space is zero-padded afterwards, if any.
         matrix: The size to which the image is cropped last, if any.
@@ -93,6 +99,7 @@ class Scan:
     grid: Shape
     axes: tuple[str, ...]
     readout: int = -1
+    oversampling: float = field(default=1.0, repr=False)
     cartesian: bool = True
     interpolated: Shape | None = None
     matrix: Shape | None = None
@@ -117,6 +124,18 @@ class Scan:
     def image_grid(self) -> Shape:
         """The size of one slice or volume of the output."""
         return self.matrix or self.interpolated or self.grid
+
+    @property
+    def oversampled_grid(self) -> Shape:
+        """The grid before the readout's oversampling was removed."""
+        grid = list(self.grid)
+        grid[self.readout] = round(grid[self.readout] * self.oversampling)
+        return tuple(grid)
+
+    def with_slabs(self, change: Callable[[Slab, int], Slab]) -> Scan:
+        """The scan with `change(slab, index)` for each slab: now if they are in memory, or else as each is read."""
+        slabs = LazySlabs(partial(_changed, self.slabs, change), len(self.slabs))
+        return replace(self, slabs=tuple(slabs) if isinstance(self.slabs, tuple) else slabs)
 
     @property
     def kspace_axes(self) -> tuple[str, ...]:
@@ -154,3 +173,7 @@ class Scan:
             time_step=self.time_step,
             protocol=self.protocol,
         )
+
+
+def _changed(slabs: Sequence[Slab], change: Callable[[Slab, int], Slab], index: int) -> Slab:
+    return change(slabs[index], index)

@@ -14,7 +14,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from cs_imaging._arrays import Array, Shape, complex_type
+from cs_imaging._arrays import Array, Shape
 from cs_imaging.errors import InputError, shape_text
 from cs_imaging.limits import parsing, require_expansion, require_memory, require_stored
 
@@ -33,6 +33,7 @@ class Stored(ABC):
     Attributes:
         name: What messages call it.
         axes: The names that the file itself gives its axes. One of length one may have none.
+        frames: The number of points in time along its contrasts, if the file says. Time runs slowest.
         time_step: The seconds from one frame to the next, if the file says.
         cfl_shape: For a BART file, the sizes in its header.
     """
@@ -41,6 +42,7 @@ class Stored(ABC):
     shape: Shape
     dtype: np.dtype[Any]
     axes: tuple[str | None, ...] | None = None
+    frames: int | None = None
     time_step: float | None = None
     cfl_shape: Shape | None = None
 
@@ -218,23 +220,3 @@ class SplitComplex(Stored):
             values.real[..., start : start + step] = self.real._read(part)
             values.imag[..., start : start + step] = self.imaginary._read(part)
         return values
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class PairedComplex(Stored):
-    """Real and imaginary parts along a last axis of length two."""
-
-    pairs: Stored
-
-    @staticmethod
-    def is_possible(pairs: Stored) -> bool:
-        return pairs.dtype.kind in "if" and pairs.shape[-1:] == (2,) and not pairs.axes
-
-    @classmethod
-    def of(cls, pairs: Stored) -> PairedComplex:
-        dtype = complex_type(np.result_type(pairs.dtype, np.float32))
-        return cls(name=pairs.name, shape=pairs.shape[:-1], dtype=dtype, pairs=pairs)
-
-    def _read(self, index: Index) -> Array:
-        parts = self.pairs._read((*index, slice(0, 2)))
-        return np.ascontiguousarray(parts, np.finfo(self.dtype).dtype).view(self.dtype)[..., 0]

@@ -5,7 +5,6 @@ import math
 import os
 import re
 import struct
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,16 +14,18 @@ import numpy as np
 from cs_imaging import remarks
 from cs_imaging._arrays import Array, Shape
 from cs_imaging.data import Image, arrange
+from cs_imaging.data.axes import SPACE, bart_space
 from cs_imaging.data.stored import FileState, Index, OnDisk, Stored
 from cs_imaging.errors import InputError
 from cs_imaging.limits import parsing, size_text
 
 _TYPE = np.dtype("<c8")
 _DIMENSIONS = 16
-# After space, coils and map sets come echoes, coefficients and times, and from here on slices, averages and batches.
+_COIL, _MAP_SET, _TIME, _AVERAGE = 3, 4, 10, 14
+# Echoes, coefficients and times lie from the first of these on; slices, averages and batches from the second.
 _FIRST_CONTRAST, _FIRST_SLICE = 5, 13
-_TIME, _AVERAGE = 10, 14
-_DIMENSION_OF = {"coil": 3, "set": 4, "contrast": _FIRST_CONTRAST, "time": _TIME, "slice": _FIRST_SLICE}
+# Where BART's twixread puts each counter of a raw file. It has no place for a sequence's own.
+_DIMENSION_OF_COUNTER = {"echo": 5, "phase": 6, "other": 7, "repetition": _TIME, "set": 11}
 _HEADER_BYTES = 2**16
 # The .hdr of a NIfTI or Analyze pair starts with its own length.
 _NIFTI_STARTS = {struct.pack(layout, length) for length in (348, 540) for layout in ("<i", ">i")}
@@ -70,28 +71,14 @@ def read(path: Path, axes: tuple[str, ...] | None = None) -> dict[str, Stored]:
         return {"": _on_disk(values, file, sizes, cfl_shape=sizes)}
     inner = (*sizes[:_FIRST_CONTRAST], math.prod(sizes[_FIRST_CONTRAST:_FIRST_SLICE]))
     shape = (*inner, sizes[_FIRST_SLICE] * sizes[-1])
+    # Frames are known only if time runs slowest along the merged contrasts.
+    frames = sizes[_TIME] if 1 < sizes[_TIME] == math.prod(sizes[_TIME:_FIRST_SLICE]) else None
+    facts: dict[str, Any] = {"axes": _names(shape), "frames": frames, "cfl_shape": (*sizes[:_AVERAGE], 1, sizes[-1])}
     if sizes[_AVERAGE] == 1:
-        return {"": _on_disk(values, file, shape, axes=_names(shape), cfl_shape=sizes)}
+        return {"": _on_disk(values, file, shape, **facts)}
     remarks.note(f"The {sizes[_AVERAGE]} averages in dimension {_AVERAGE} of {values.name} were averaged.")
-    mean = _Averaged(
-        name=str(values),
-        shape=shape,
-        dtype=_TYPE,
-        axes=_names(shape),
-        cfl_shape=(*sizes[:_AVERAGE], 1, sizes[-1]),
-        original=_on_disk(values, file, (*inner, *sizes[_FIRST_SLICE:])),
-    )
-    return {"": mean}
-
-
-def frames(sizes: Shape) -> int | None:
-    """The points in time of an array with this header, if they run slowest along its merged contrasts.
-
-    >>> frames((64, 64, 1, 8, 1, 2, 1, 1, 1, 1, 20, 1, 1, 1, 1, 1))
-    20
-    """
-    count, *slower = sizes[_TIME:_FIRST_SLICE] or (1,)
-    return count if count > 1 and math.prod(slower) == 1 else None
+    averages = _on_disk(values, file, (*inner, *sizes[_FIRST_SLICE:]))
+    return {"": _Averaged(name=str(values), shape=shape, dtype=_TYPE, original=averages, **facts)}
 
 
 def _on_disk(path: Path, file: FileState, shape: Shape, **facts: Any) -> OnDisk:
@@ -154,38 +141,10 @@ def _names(shape: Shape) -> tuple[str | None, ...]:
 
 
 def write(values: Path, header: Path, image: Image) -> None:
-    """An image that came from BART goes back to the dimensions that it came from."""
-    if image.cfl_shape and math.prod(image.cfl_shape) == image.image.size:
-        _write(values, header, image.image, image.cfl_shape)
-    else:
-        write_array(values, header, image.image, image.axes, like=image.cfl_shape)
-
-
-def write_array(values: Path, header: Path, array: Array, axes: Sequence[str], like: Shape | None = None) -> None:
-    """Write an array to the dimensions that BART has for its axes.
-
-    Args:
-        values: The .cfl file. With `header`, it is written in place: take both from `atomic.replacing_together`.
-        header: The .hdr file.
-        array: An image, k-space or coil maps.
-        axes: From `x`, `y`, `z`, `coil`, `set` (of maps), `contrast`, `time` and `slice`.
-        like: The sizes of a BART file of the same scan. A plane, and contrasts, go to the dimensions that they had.
-    """
-    volume = dict(zip(axes, array.shape, strict=True)).get("z", 1) > 1
-    space = list("xyz" if volume else "yxz")
-    if like and not volume and like[:3].count(1) == 1:
-        space.insert(like.index(1), space.pop())
-    array = arrange(array, axes, (*space, *_DIMENSION_OF))
-    sizes = [*array.shape[:3], *[1] * (_DIMENSIONS - 3)]
-    for dimension, size in zip(_DIMENSION_OF.values(), array.shape[3:], strict=True):
-        sizes[dimension] = size
-    for part in (slice(_FIRST_CONTRAST, _FIRST_SLICE), slice(_FIRST_SLICE, None)):
-        if like and len(like) == _DIMENSIONS and math.prod(like[part]) == math.prod(sizes[part]):
-            sizes[part] = like[part]
-    _write(values, header, array, tuple(sizes))
-
-
-def _write(values: Path, header: Path, array: Array, sizes: Shape) -> None:
+    """An image that came from BART goes back to the dimensions that it came from, and any other to BART's own."""
+    array, sizes = image.image, image.cfl_shape
+    if not (sizes and math.prod(sizes) == array.size):
+        array, sizes = _in_dimensions(image)
     with np.errstate(over="raise"):
         try:
             stored = np.ascontiguousarray(array.T, _TYPE)
@@ -195,3 +154,22 @@ def _write(values: Path, header: Path, array: Array, sizes: Shape) -> None:
         file.write(stored.reshape(-1).view(np.uint8).data)
     with header.open("wb") as file:
         file.write(f"# Dimensions\n{' '.join(map(str, sizes))}\n".encode())
+
+
+def _in_dimensions(image: Image) -> tuple[Array, Shape]:
+    """The values with their axes in the order of BART's dimensions, and the sizes of all of those."""
+    lengths, counters = dict(zip(image.axes, image.image.shape, strict=True)), image.protocol.counters
+    space = bart_space(
+        [name for name in lengths if name in SPACE and (name != "z" or lengths["z"] > 1)], counters is not None
+    )
+    array = arrange(image.image, image.axes, (*space, "coil", "set", "slice", "contrast"))
+    contrasts = array.shape[-1]
+    if counters is None or math.prod(length for _, length in counters) != contrasts:
+        frames = lengths.get("time") or (image.frames if image.frames and not contrasts % image.frames else 1)
+        counters = (("repetition", frames), ("echo", contrasts // frames))
+    array = array.reshape(*array.shape[:-1], *(length for _, length in counters))
+    in_plane = [dimension for dimension, size in enumerate((image.cfl_shape or ())[:3]) if size > 1]
+    dimensions = [*(in_plane if len(in_plane) == len(space) else range(len(space))), _COIL, _MAP_SET, _FIRST_SLICE]
+    dimensions += [_DIMENSION_OF_COUNTER[name] for name, _ in counters]
+    sizes = dict(zip(dimensions, array.shape, strict=True))
+    return array.transpose(np.argsort(dimensions)), tuple(sizes.get(dimension, 1) for dimension in range(_DIMENSIONS))

@@ -11,6 +11,7 @@ from types import ModuleType
 from typing import Any
 
 from cs_imaging.data import Image, Measurements, Scan
+from cs_imaging.data.raw import Gridded, Readouts
 from cs_imaging.data.stored import Stored
 from cs_imaging.errors import InputError, unknown_name
 from cs_imaging.io import cfl, foreign
@@ -18,8 +19,8 @@ from cs_imaging.io.atomic import remove_abandoned_drafts
 from cs_imaging.io.foreign import HEAD_BYTES, head_of
 from cs_imaging.limits import parsing
 
-# What a reader gives: something that is understood, or bare arrays by name.
-Content = Scan | Measurements | Image | dict[str, Stored]
+# What a reader gives: a scanner's lines, something that needs no assembly, or bare arrays by name.
+Content = Readouts | Gridded | Scan | Measurements | Image | dict[str, Stored]
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,6 @@ class Writer:
 _HDF5 = rb"(.{512}|.{1024}|.{2048})?\x89HDF\r\n"
 _DICOM = rb".{128}DICM"
 _PICTURES = (".png", ".bmp", ".tif", ".tiff", ".jpg", ".jpeg", ".webp")
-_RAW_OPTIONS = ("matrix", "units", "trajectory")
 _BART = Reader("BART", "cfl", b"", ("axes",))  # Its values have no signature: it is known by its pair of names.
 _FOREIGN = Reader("", "foreign", rb".")
 _NIFTI = Reader("NIfTI", "nifti", rb".{344}n\+1\x00|.{4}n[+i]2\x00|\x5c\x01\x00\x00|\x00\x00\x01\x5c")
@@ -76,8 +76,8 @@ READERS = (
     Reader("NumPy .npz", "npz", rb"PK(\x03\x04|\x05\x06)"),
     Reader("MATLAB v7.3", "matlab_hdf5", rb"MATLAB 7\.3"),
     Reader("MATLAB v5", "matlab", rb"MATLAB 5\.0 MAT|.{124}(\x00\x01IM|\x01\x00MI)"),
-    Reader("ISMRMRD", "ismrmrd.in_hdf5", _HDF5, ("variable", *_RAW_OPTIONS)),
-    Reader("fastMRI", "fastmri", _HDF5, ("variable", "axes", "mask", "maps")),
+    Reader("ISMRMRD", "ismrmrd.in_hdf5", _HDF5, ("variable",)),
+    Reader("fastMRI", "fastmri", _HDF5, ("variable", "axes")),
     Reader("HDF5", "hdf5", _HDF5),
     Reader("PNG", "pictures", rb"\x89PNG"),
     Reader("JPEG", "pictures", rb"\xff\xd8\xff"),
@@ -87,8 +87,8 @@ READERS = (
     Reader("TIFF", "tiff", rb"II[*+]\x00|MM\x00[*+]"),
     _NIFTI,
     Reader("MATLAB v4", "matlab", _MATLAB_V4),
-    Reader("Siemens twix", "siemens", rb"\x00{4}[\x01-\x40]\x00{3}|.{5}\x00{3}(Config|Dicom|Meas)", _RAW_OPTIONS),
-    Reader("ISMRMRD stream", "ismrmrd.stream", _ISMRMRD_STREAM, _RAW_OPTIONS),
+    Reader("Siemens twix", "siemens", rb"\x00{4}[\x01-\x40]\x00{3}|.{5}\x00{3}(Config|Dicom|Meas)"),
+    Reader("ISMRMRD stream", "ismrmrd.stream", _ISMRMRD_STREAM),
     _FOREIGN,  # Some of these hold rows of numbers, and must not pass for text.
     Reader("text", "text", rb"."),
 )

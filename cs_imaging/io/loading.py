@@ -10,22 +10,17 @@ from typing import Any, ParamSpec, TypeVar
 from numpy.typing import ArrayLike
 
 from cs_imaging import remarks
-from cs_imaging.assembly.arrays import meaning
-from cs_imaging.assembly.arrays.basis import with_basis
-from cs_imaging.assembly.arrays.calibration import with_calibration
-from cs_imaging.assembly.arrays.companions import amend
-from cs_imaging.assembly.arrays.readouts import cut_into_frames
-from cs_imaging.assembly.options import SCAN_OPTIONS, Options, checked, require_only
+from cs_imaging.assembly.arrays.meaning import not_kspace
+from cs_imaging.assembly.contents import Assembled, assemble
+from cs_imaging.assembly.options import INPUT_OPTIONS, Options, checked
 from cs_imaging.data import Image, Measurements, Scan
 from cs_imaging.data.stored import Stored, in_memory
 from cs_imaging.errors import InputError
-from cs_imaging.io import cfl, formats, patterns
+from cs_imaging.io import formats, patterns
 from cs_imaging.io.atomic import PathLike
 from cs_imaging.io.references import COMPANIONS, choose, holds, split_reference
 from cs_imaging.operators import Operator
 
-Axes = str | Sequence[str] | None
-Size = str | int | Sequence[int] | None
 Companion = PathLike | ArrayLike | Operator | None
 Loaded = TypeVar("Loaded", bound=Scan | Measurements | Image)
 Arguments = ParamSpec("Arguments")
@@ -48,13 +43,13 @@ def _with_remarks(read: Callable[Arguments, Loaded]) -> Callable[Arguments, Load
 def load(
     path: PathLike,
     *,
-    axes: Axes = None,
+    axes: str | Sequence[str] | None = None,
     variable: str | None = None,
     mask: Companion = None,
     maps: Companion = None,
     trajectory: Companion = None,
     units: str | None = None,
-    matrix: Size = None,
+    matrix: str | int | Sequence[int] | None = None,
     fov: str | float | Sequence[float] | None = None,
     sensing: Companion = None,
     shift: int | None = None,
@@ -74,11 +69,11 @@ def load(
         variable: The array to read, in a file that holds several, or the column of a text table.
         mask: What was sampled. Default: whatever is not zero. With a picture, the pixels that were measured.
         maps: Coil maps. Default: they are estimated from the data.
-        trajectory: Where non-Cartesian samples lie.
+        trajectory: Where non-Cartesian samples lie. For a raw file it is (kx, ky[, kz]), with kx along the readout.
         units: The trajectory's: `cycles` (±0.5), `radians` (±π), `pixels` (±N/2), `edge` (its farthest point is the
             edge of k-space), or with `fov`: `1/m`, `rad/m`, `1/cm`, `1/mm`, `rad/mm`. Default: from its reach.
         matrix: The size of the image, such as "256x256", if the file does not say.
-        fov: The field of view in millimetres, such as 220 or "220x180", for an array on a trajectory.
+        fov: The field of view in millimetres, such as 220 or "220x180", for samples on a trajectory.
         sensing: The user's own matrix, dense or sparse, with a row for each measurement; a stack or a folder of
             patterns; a snapshot's masks; or any `Operator`. With it, `axes` names the image's axes.
         shift: With a coded aperture's mask for `sensing`, how many pixels each band lies to the right of the last.
@@ -87,12 +82,10 @@ def load(
         basis: (contrast, k). The series lies in the span of its columns.
         delay_correction: Estimate the gradient delays of a radial scan from its spokes, and correct them.
     """
-    options = checked(axes=axes, variable=variable, mask=mask, maps=maps, trajectory=trajectory, sensing=sensing)
-    options |= checked(units=units, matrix=matrix, calibration=calibration, spokes=spokes, basis=basis)
-    options |= checked(fov=fov, shift=shift, delay_correction=delay_correction)
+    options = _options(locals())
     loaded = _open(path, options, "measurements" if sensing is not None else "kspace")
     if isinstance(loaded, Image):
-        raise meaning.not_kspace(os.fspath(path))
+        raise not_kspace(os.fspath(path))
     return loaded
 
 
@@ -103,7 +96,7 @@ def load_source(path: PathLike | ArrayLike, **options: Any) -> Image | Scan:
         loaded = _open(path, checked(**options), "source")
     else:
         stored, path = in_memory(path, "the array"), "the array"
-        loaded = _understood(stored, _Arrays().resolve(checked(**options)), "source")
+        loaded = assemble(stored, _Arrays().resolve(checked(**options)), path, as_source=True)
     if isinstance(loaded, Measurements):
         raise InputError(f"{path} holds measurements, not an image or k-space. Use 'reconstruct' on it.")
     return loaded
@@ -113,12 +106,12 @@ def load_source(path: PathLike | ArrayLike, **options: Any) -> Image | Scan:
 def from_array(
     array: ArrayLike,
     *,
-    axes: Axes = None,
+    axes: str | Sequence[str] | None = None,
     mask: Companion = None,
     maps: Companion = None,
     trajectory: Companion = None,
     units: str | None = None,
-    matrix: Size = None,
+    matrix: str | int | Sequence[int] | None = None,
     fov: str | float | Sequence[float] | None = None,
     sensing: Companion = None,
     shift: int | None = None,
@@ -127,69 +120,37 @@ def from_array(
     basis: Companion = None,
     delay_correction: bool = True,
 ) -> Scan | Measurements:
-    """`load` for an array in memory, which is never changed."""
-    options = checked(axes=axes, mask=mask, maps=maps, trajectory=trajectory, units=units, matrix=matrix)
-    options |= checked(sensing=sensing, calibration=calibration, spokes=spokes, basis=basis)
-    options |= checked(fov=fov, shift=shift, delay_correction=delay_correction)
-    loaded = _understood(in_memory(array, "the array"), _Arrays().resolve(options), "kspace")
+    """`load` for an array in memory, which is never changed. The options are those of `load`."""
+    options = _options(locals())
+    loaded = assemble(in_memory(array, "the array"), _Arrays().resolve(options), "the array")
     assert not isinstance(loaded, Image)
     return loaded
 
 
 def companion(value: Companion, role: str) -> Stored:
-    """The array that an option such as `mask` names, for a reader that takes that option itself."""
+    """The array that an option such as `mask` names."""
     return _Arrays().resolve({role: value})[role]
 
 
-def _open(reference: PathLike, options: Options, role: str) -> Scan | Measurements | Image:
+def _options(arguments: dict[str, Any]) -> Options:
+    return checked(**{name: value for name, value in arguments.items() if name in INPUT_OPTIONS})
+
+
+def _open(reference: PathLike, options: Options, role: str) -> Assembled:
     path, name = split_reference(reference)
     if name is not None:
         options = {"variable": name} | options
     reader, content = formats.read(path, options)
     if not isinstance(content, dict):
         unused = {key: value for key, value in options.items() if key not in reader.options}
-        return _amended(content, unused, f"{path} ({reader.name})")
+        return assemble(content, _Arrays().resolve(unused), f"{path} ({reader.name})")
 
     arrays = _Arrays(path, content)
     stored, options = arrays.with_main(options, role)
-    loaded = _understood(stored, options, role)
     if arrays.left_over:
-        loaded = _noted(loaded, f"{stored.name} was read, and not {', '.join(arrays.left_over[:8])}.")
+        remarks.note(f"{stored.name} was read, and not {', '.join(arrays.left_over[:8])}.")
+    loaded = assemble(stored, options, stored.name, as_source=role == "source")
     return replace(loaded, format=reader.name) if isinstance(loaded, Scan) else loaded
-
-
-def _understood(stored: Stored, options: Options, role: str) -> Scan | Measurements | Image:
-    """A bare array, as what its values and the options show it to be."""
-    for_scans = {key: options[key] for key in SCAN_OPTIONS if key in options}
-    others = {key: value for key, value in options.items() if key not in for_scans}
-    loaded = meaning.as_source(stored, others) if role == "source" else meaning.as_measured(stored, others)
-    if stored.cfl_shape and stored.axes and not isinstance(loaded, Measurements):  # BART has a dimension for time.
-        loaded = replace(loaded, frames=loaded.frames or cfl.frames(stored.cfl_shape))
-    loaded = replace(loaded, time_step=loaded.time_step or stored.time_step)
-    return _amended(loaded, for_scans, f"{stored.name}, which is not k-space")
-
-
-def _amended(content: Scan | Measurements | Image, options: Options, what: str) -> Scan | Measurements | Image:
-    """A file that says what it holds takes few options."""
-    if not isinstance(content, Scan):
-        require_only(options, (), what)
-        return content
-    if options.get("matrix") == content.image_grid:
-        del options["matrix"]
-    require_only(options, ("mask", "maps", *SCAN_OPTIONS), what)
-    options = _Arrays().resolve(options)
-    scan = amend(content, options.get("mask"), options.get("maps"))
-    if "calibration" in options:
-        scan = with_calibration(scan, options["calibration"])
-    if "spokes" in options:
-        scan = cut_into_frames(scan, options["spokes"])
-    if "basis" in options:
-        scan = with_basis(scan, options["basis"])
-    return replace(scan, delay_correction=options.get("delay_correction", True))
-
-
-def _noted(loaded: Loaded, note: str) -> Loaded:
-    return replace(loaded, notes=(note, *loaded.notes))
 
 
 class _Arrays:
@@ -241,8 +202,11 @@ class _Arrays:
         content = self._own if own else formats.read(path, {"variable": name} if name else {})[1]
         if isinstance(content, Image):
             return in_memory(content.image, str(path), content.axes)
-        if isinstance(content, Scan) and role == "calibration":
-            return content
+        if role == "calibration" and not isinstance(content, dict | Measurements):
+            with remarks.collected() as said:  # Its notes would be taken for those of the input.
+                scan = assemble(content, {}, str(path))
+            remarks.warn(*said.warnings)
+            return scan
         if not isinstance(content, dict):
             raise InputError(f"{path} holds measurements, and --{role} takes a plain array. Give another file.")
         self._taken.append(array := choose(content, path, name, role, self._taken))

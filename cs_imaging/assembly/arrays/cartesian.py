@@ -1,15 +1,14 @@
 """An array of Cartesian k-space: which axis is which, where its centre is, and what was sampled."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from cs_imaging import remarks
 from cs_imaging._arrays import Array, Shape
-from cs_imaging.assembly.arrays import origin, signs
-from cs_imaging.assembly.arrays.companions import match_maps, match_mask, read_maps, read_mask
+from cs_imaging.assembly import heuristics
+from cs_imaging.assembly.arrays import origin
+from cs_imaging.assembly.arrays.companions import match_mask, phase_encoded, read_mask
 from cs_imaging.assembly.arrays.named import (
     Named,
     assumed,
@@ -20,25 +19,26 @@ from cs_imaging.assembly.arrays.named import (
     spread,
     visible_shape,
 )
-from cs_imaging.assembly.arrays.slabs import LazySlabs, native_complex, require_finite_samples
 from cs_imaging.data import Scan, Slab
 from cs_imaging.data.stored import Stored
 from cs_imaging.errors import InputError
 from cs_imaging.limits import require_memory
 
 # No receive array has more channels, so a longer axis is not taken for the coils.
-_MOST_COILS = 128
+_MAX_COILS = 128
 # A suggestion calls an axis up to this length contrasts, and a longer one slices.
 _FEW_CONTRASTS = 4
 # Any method holds this many planes beside the samples.
-_LEAST_WORKING_PLANES = 4
+_MIN_WORKING_PLANES = 4
+# Lines are whole if this fraction of their samples is not zero. A scanner's rounding gives a few exact zeros.
+WHOLE_LINE = 0.99
 
 
 def likely_axes(stored: Stored, axes: tuple[str, ...] | None) -> Named:
     """The user's names, the file's own, or else a guess from the shape, which `read` then checks against the values."""
     array = _named(stored, axes)
     if stored.dtype.kind == "c":  # The checks read a slice, which is in vain if it cannot be recovered.
-        planes = array.contrasts * (array.size("coil") * array.size("z") + _LEAST_WORKING_PLANES)
+        planes = array.contrasts * (array.size("coil") * array.size("z") + _MIN_WORKING_PLANES)
         require_memory(8 * planes * array.size("y") * array.size("x"), f"a slice of {stored.name}")
     return array
 
@@ -68,18 +68,18 @@ def _named(stored: Stored, axes: tuple[str, ...] | None) -> Named:
 
 
 def holds_image(array: Named) -> bool:
-    values, _ = array.glance(("contrast", "coil", *array.space))
-    strengths = signs.power(values).sum(tuple(range(2, values.ndim)))
-    return signs.looks_like_image(values[np.unravel_index(strengths.argmax(), strengths.shape)])
+    values, _ = array.preview(("contrast", "coil", *array.space))
+    strengths = heuristics.power(values).sum(tuple(range(2, values.ndim)))
+    return heuristics.looks_like_image(values[np.unravel_index(strengths.argmax(), strengths.shape)])
 
 
 def mistaken_for_image(array: Named) -> InputError | None:
     """The message for samples that pass for an image, since they are smooth along an axis or have no sign."""
-    values, _ = array.glance(("contrast", "coil", *array.space))
-    energy = signs.power(values).sum((0, 1))
-    if values.dtype.kind == "c" and signs.looks_like_spokes(energy):
+    values, _ = array.preview(("contrast", "coil", *array.space))
+    energy = heuristics.power(values).sum((0, 1))
+    if values.dtype.kind == "c" and heuristics.looks_like_spokes(energy):
         return InputError(f"{_like_spokes(array)} Give their --trajectory.")
-    if values.dtype.kind != "c" and signs.is_spectrum(energy) and np.count_nonzero(energy) > energy.size / 20:
+    if values.dtype.kind != "c" and heuristics.is_spectrum(energy) and np.count_nonzero(energy) > energy.size / 20:
         return InputError(
             f"{array.stored.name} looks like the magnitude of k-space, from which no image follows. Save it as complex "
             "numbers. If it is an image, undersample it with 'cs-imaging simulate'."
@@ -87,69 +87,75 @@ def mistaken_for_image(array: Named) -> InputError | None:
     return None
 
 
-def read(array: Named, *, inferred: bool, mask: Stored | None, maps: Stored | None, shift: bool = True) -> Scan:
+def read(array: Named, *, inferred: bool, mask: Stored | None = None, shift: bool = True) -> Scan:
     """`inferred`: the names are not the user's, so they are checked. `shift`: an image across the edges is moved."""
-    stored, space = array.stored, array.space
+    space = array.space
     grid = tuple(array.size(name) for name in space)
-    values, positions = array.glance(("contrast", "coil", *space))
-    power = signs.power(values)
-    energy, seen = power.sum((0, 1)), np.asarray((power > 0).any(1))
-    notes = []
+    values, positions = array.preview(("contrast", "coil", *space))
+    power = heuristics.power(values)
+    energy, sampled = power.sum((0, 1)), np.asarray((power > 0).any(1))
     if inferred:
         _require_certain(array, energy, power[0])
-        if not stored.axes and array.size("coil") > 1:
-            notes.append(assumed(array))
-    elif signs.looks_like_spokes(energy):
+        if not array.stored.axes and array.size("coil") > 1:
+            remarks.note(assumed(array))
+    elif heuristics.looks_like_spokes(energy):
         remarks.warn(f"{_like_spokes(array)} If so, the image is wrong: give their --trajectory.")
+    corner, is_centred = _find_centre(energy, space)
 
-    centred = signs.without_spikes(energy)
-    if corner := signs.corner_axes(centred):
-        along = " and ".join(space[axis] for axis in corner)
-        notes.append(f"The centre of k-space was in the corner, along {along}, and was moved to the middle.")
-        centred = np.fft.fftshift(centred, corner)
-    offset = signs.peak_offset(centred)
-    if max(map(abs, offset)) > signs.ORDINARY_OFFSET:
-        shifts = ", ".join(f"{shift:+d} along {name}" for name, shift in zip(space, offset, strict=True) if shift)
-        notes.append(f"The peak of k-space is off centre, by {shifts}.")
-
-    named_mask = None
+    readout, named_mask = _barts_readout(array), None
     if mask:
-        named_mask, mask_notes = match_mask(mask, array.axes, array.sizes, seen, positions)
-        notes += mask_notes
-    is_centred = corner or (max(map(abs, offset)) <= signs.ORDINARY_OFFSET and signs.has_clear_peak(centred))
+        lines_along = phase_encoded(space, readout) if readout else ("x",)
+        named_mask = match_mask(mask, array.axes, array.sizes, sampled, positions, lines_along)
+        sampled = read_mask(named_mask, sampled.shape, **positions)
     shifted = origin.misplaced_axes(values[0], corner) if shift and is_centred else ()
-    slabs = _CartesianSlabs(array, named_mask, match_maps(maps, array.sizes) if maps else None, corner, shifted)
     return Scan(
-        slabs=slabs.settled(stored.nbytes),
+        slabs=array.slabs(partial(_read_slab, array, named_mask, corner, shifted)),
         contrasts=array.contrasts,
         frames=array.frames,
         mask_is_inferred=mask is None,
         shifted=shifted,
         coils=array.size("coil"),
         grid=grid,
-        readout=_readout(array, read_mask(named_mask, seen.shape, **positions) if named_mask else seen),
+        readout=readout or _readout_of(np.fft.fftshift(sampled, [axis + 1 for axis in corner]) if corner else sampled),
         axes=tuple(name for name in array.sizes if name != "coil"),
         cfl_shape=_cfl_shape(array),
         coil_axis=list(array.sizes).index("coil") if "coil" in array.sizes else None,
-        notes=tuple(notes),
     )
 
 
-def _readout(array: Named, sampled: Array) -> int:
-    """BART's dimension 0; otherwise the axis along which the mask (contrast, *grid) is constant, and at best x."""
-    space = array.space
-    if array.stored.axes and array.stored.cfl_shape and array.axes[0] in space:
-        return space.index(array.axes[0]) - len(space)
-    for axis in range(-1, -len(space) - 1, -1):
-        # A partial echo leaves the same part of every line empty.
-        along = np.moveaxis(sampled, axis, 0).reshape(sampled.shape[axis], -1)
-        reached = np.flatnonzero(along.any(1))
-        if (
-            len(reached)
-            and np.ptp(reached) >= len(along) // 2
-            and along[reached[0] : reached[-1] + 1, along.any(0)].mean() > 0.99
-        ):
-            return axis
+def _find_centre(energy: Array, space: tuple[str, ...]) -> tuple[tuple[int, ...], bool]:
+    """The axes that have frequency zero at index 0, and whether a peak shows that it lies there or in the middle."""
+    energy = heuristics.without_spikes(energy)
+    if corner := heuristics.corner_axes(energy):
+        along = " and ".join(space[axis] for axis in corner)
+        remarks.note(f"The centre of k-space was in the corner, along {along}, and was moved to the middle.")
+        energy = np.fft.fftshift(energy, corner)
+    if (peak := heuristics.find_peak(energy)) is None:
+        return corner, bool(corner)
+    offsets = {name: index - size // 2 for name, index, size in zip(space, peak, energy.shape, strict=True)}
+    if max(map(abs, offsets.values())) <= heuristics.ORDINARY_OFFSET:
+        return corner, True
+    listed = ", ".join(f"{offset:+d} along {name}" for name, offset in offsets.items() if offset)
+    remarks.note(f"The peak of k-space is off centre, by {listed}.")
+    return corner, bool(corner)
+
+
+def _barts_readout(array: Named) -> int | None:
+    """Dimension 0 of a BART file, unless the plane lies across it."""
+    if array.stored.cfl_shape and array.axes[0] in array.space:
+        return array.space.index(array.axes[0]) - len(array.space)
+    return None
+
+
+def _readout_of(mask: Array) -> int:
+    """The last axis along which a mask (contrast, *grid) does not change; or does not, but for a partial echo; or x."""
+    for partial_echo in False, True:
+        for axis in range(-1, -mask.ndim, -1):
+            lines = np.moveaxis(mask, axis, -1)[mask.any(axis)]
+            reached = lines.any(0) if partial_echo else np.ones(mask.shape[axis], bool)
+            is_one_run = np.count_nonzero(np.diff(reached, prepend=False, append=False)) == 2
+            if lines.size and is_one_run and reached.mean() > 0.5 and lines[:, reached].mean() > WHOLE_LINE:
+                return axis
     return -1
 
 
@@ -168,7 +174,7 @@ def _like_spokes(array: Named) -> str:
 
 
 def _require_certain(array: Named, energy: Array, power: Array) -> None:
-    """`power` is that of a glance, (coil, *grid), and `energy` its sum over the coils."""
+    """`power` is that of a preview, (coil, *grid), and `energy` its sum over the coils."""
     stored = array.stored
 
     def doubt(reason: str, likely: dict[str, str]) -> InputError:
@@ -177,13 +183,13 @@ def _require_certain(array: Named, energy: Array, power: Array) -> None:
             f"{stored.name} is {visible_shape(stored)}, and {reason}. Name the axes with --axes: probably {names}."
         )
 
-    if signs.looks_like_spokes(energy):
+    if heuristics.looks_like_spokes(energy):
         raise InputError(
             f"{_like_spokes(array)} Give their --trajectory, or insist with --axes {axes_text(array.axes)}."
         )
     if stored.axes:
         if array.size("coil") == 1 and energy.ndim == 3:
-            peaked = [signs.is_peaked(energy, axis) for axis in range(3)]
+            peaked = [heuristics.is_peaked(energy, axis) for axis in range(3)]
             shortest = int(np.argmin(energy.shape))
             if sum(peaked) == 2 and not peaked[shortest] and _is_level(energy, shortest):
                 plane = [name for name in array.sizes if name in array.space and name != array.space[shortest]]
@@ -195,49 +201,30 @@ def _require_certain(array: Named, energy: Array, power: Array) -> None:
     if (coils := array.size("coil")) == 1:
         return
     if len(power) < coils:
-        power = signs.power(array.read(("coil", "y", "x")))
+        power = heuristics.power(array.read(("coil", "y", "x")))
     in_order = [name for name in array.axes if name]
-    if signs.is_peaked(power, 0) or coils > _MOST_COILS or coils == min(energy.shape):
-        if coils != min(energy.shape) or signs.is_peaked(power, 0) == signs.is_peaked(power, 1):
+    if heuristics.is_peaked(power, 0) or coils > _MAX_COILS or coils == min(energy.shape):
+        if coils != min(energy.shape) or heuristics.is_peaked(power, 0) == heuristics.is_peaked(power, 1):
             raise doubt("it may be one volume or several coils", dict(zip(in_order, "zyx", strict=True)))
         raise doubt("no axis is shorter than the rest, as that of the coils would be", {})
-    if not signs.same_mask_along(power > 0, 0):
+    if not heuristics.same_mask_along(power > 0, 0):
         reason = "its mask changes along the short axis, which therefore does not hold coils"
         raise doubt(reason, {"coil": "contrast" if coils <= _FEW_CONTRASTS else "slice"})
 
 
 def _is_level(energy: Array, axis: int) -> bool:
-    along = signs.profile(energy, axis)
+    along = heuristics.profile(energy, axis)
     return len(along) >= 4 and bool(np.median(along) > along.max() / 3)
 
 
-@dataclass(frozen=True, eq=False)
-class _CartesianSlabs(LazySlabs):
-    array: Named
-    mask: Named | None
-    maps: Named | None
-    corner: tuple[int, ...]
-    shifted: tuple[int, ...]
-
-    def __len__(self) -> int:
-        return self.array.size("slice")
-
-    def read(self, index: int) -> Slab:
-        name = self.array.stored.name + (f", slice {index}" if len(self) > 1 else "")
-        samples = self.array.read(("contrast", "coil", *self.array.space), slice=index)
-        samples = native_complex(samples, name, to_change=bool(self.mask or self.corner or self.shifted))
-        mask = None
-        if self.mask:
-            mask = read_mask(self.mask, (len(samples), *samples.shape[2:]), slice=index)
-            np.copyto(samples, 0, where=~mask[:, None])
-            mask = np.fft.fftshift(mask, [axis + 1 for axis in self.corner]) if self.corner else mask.copy()
-        require_finite_samples(samples, name)
-        if self.corner:
-            for channel in np.ndindex(samples.shape[:2]):  # One at a time, so that a large volume is held once.
-                samples[channel] = np.fft.fftshift(samples[channel], self.corner)
-        origin.shift_by_half(samples, [axis + 2 for axis in self.shifted])
-        return Slab(
-            samples,
-            signs.sampled_positions(samples) if mask is None else mask,
-            maps=read_maps(self.maps, samples.dtype, index) if self.maps else None,
-        )
+def _read_slab(
+    array: Named, given: Named | None, corner: tuple[int, ...], shifted: tuple[int, ...], index: int
+) -> Slab:
+    mask = read_mask(given, (array.contrasts, *map(array.size, array.space)), slice=index).copy() if given else None
+    samples = array.samples(index, array.space, mask, to_change=bool(corner or shifted))
+    if corner:
+        mask = None if mask is None else np.fft.fftshift(mask, [axis + 1 for axis in corner])
+        for channel in np.ndindex(samples.shape[:2]):  # One at a time, so that a large volume is held once.
+            samples[channel] = np.fft.fftshift(samples[channel], corner)
+    origin.shift_by_half(samples, [axis + 2 for axis in shifted])
+    return Slab(samples, heuristics.sampled_positions(samples) if mask is None else mask)

@@ -1,28 +1,78 @@
 """The user's mask and coil maps, matched to the axes of the k-space that they belong to."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from itertools import combinations, permutations
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
-from cs_imaging._arrays import Array, Shape, complex_type, require_finite
-from cs_imaging.assembly.arrays import pairs, signs
-from cs_imaging.assembly.arrays.named import SPACE, Named, Names, axes_text, long_axes, spread, visible_shape
+from cs_imaging import remarks
+from cs_imaging._arrays import Array, Shape, complex_type, middle, require_finite
+from cs_imaging.assembly import heuristics
+from cs_imaging.assembly.arrays import pairs
+from cs_imaging.assembly.arrays.named import Named, Names, axes_text, long_axes, spread, visible_shape
 from cs_imaging.assembly.arrays.readouts import readout_length
-from cs_imaging.assembly.arrays.slabs import LazySlabs
-from cs_imaging.data import Scan, Slab
+from cs_imaging.data import Image, Scan, Slab
+from cs_imaging.data.axes import SPACE, bart_space
 from cs_imaging.data.stored import Stored
 from cs_imaging.errors import InputError, shape_text
 
+WithAxes = TypeVar("WithAxes", Stored, Image)
 Sizes = Mapping[str, int]
 
 # A mask agrees with the data if at most this fraction of its positions is zero in every coil.
 _STRAY_ZEROS = 0.05
-_MOST_MAP_SETS = 4
+_MAX_MAP_SETS = 4
+
+
+def amend(scan: Scan, mask: Stored | None, maps: Stored | None) -> Scan:
+    """The scan with the user's maps, and with only those of its samples that the user's mask keeps."""
+    if mask:
+        space = scan.grid if scan.cartesian else _readouts(scan.slabs[0], mask)
+        sizes, mask = _sizes(scan, space), beside(scan, mask)
+        everywhere = np.broadcast_to(True, (scan.contrasts, *space))
+        # BART's dimensions say what they hold, where a plain array follows the data's order.
+        axes = mask.axes if mask.cfl_shape and mask.axes and _fits(mask.axes, mask, sizes) else tuple(sizes)
+        named = match_mask(mask, axes, sizes, everywhere, {"slice": 0}, phase_encoded(SPACE, scan.readout))
+        scan = scan.with_slabs(partial(_masked, named, space))
+    if maps:
+        _require_images(maps)
+        if not (matched := match_maps(maps, scan)):
+            way_out = "Give one map for each coil, of the size of the image."
+            raise _mismatch("the array of coil maps", maps, _sizes(scan, scan.grid), way_out)
+        scan = scan.with_slabs(partial(_with_maps, matched, scan.grid))
+    return scan
+
+
+def beside(scan: Scan, array: WithAxes) -> WithAxes:
+    """A BART array that belongs to this scan, with its axes of space named as we would have written them.
+
+    On its own, a plane in a BART file is rows and columns. Beside a raw file it is readout and phase encoding.
+    """
+    if not (array.cfl_shape and array.axes):
+        return array
+    space = tuple(name for name in scan.axes if name in SPACE[-len(scan.grid) :])
+    if not scan.cfl_shape:
+        space = bart_space(space, raw=scan.protocol.counters is not None)
+    long = long_axes(array.cfl_shape[:3])
+    # A plane may lie in any two dimensions. The lines of a mask lie in their own.
+    names = iter(space if len(long) == len(space) else [(*space, "z")[dimension] for dimension in long])
+    return replace(array, axes=tuple(next(names, name) if name in SPACE else name for name in array.axes))
+
+
+def phase_encoded(space: Sequence[str], readout: int) -> tuple[str, ...]:
+    """The axes of space but the readout, the in-plane one first."""
+    return tuple(name for name in reversed(space) if name != space[readout])
+
+
+def _sizes(scan: Scan, space: Shape) -> dict[str, int]:
+    """The axes of its k-space that are longer than one, in their order, with these lengths along space."""
+    frames = (scan.frames or 1) if "time" in scan.axes else 1
+    every = {"slice": len(scan.slabs), "time": frames, "contrast": scan.contrasts // frames, "coil": scan.coils}
+    every |= dict(zip(SPACE[-len(space) :], space, strict=True))
+    return {name: every[name] for name in scan.kspace_axes if every.get(name, 1) > 1}
 
 
 def _fits(names: Names, stored: Stored, sizes: Sizes) -> bool:
@@ -39,12 +89,12 @@ def _mismatch(what: str, stored: Stored, sizes: Sizes, way_out: str) -> InputErr
     )
 
 
-def _mask_layouts(mask: Stored, axes: Names, sizes: Sizes, lines_along: str) -> list[Names]:
+def _mask_layouts(mask: Stored, axes: Names, sizes: Sizes, lines_along: Sequence[str]) -> list[Names]:
     """Every way in which the mask fits, the likeliest first."""
     long = [name for name in sizes if sizes[name] > 1]
     chosen = sorted(
         combinations(long, len(long_axes(mask.shape))),
-        key=lambda names: (-len(set(names) & set(SPACE)), "coil" in names, lines_along not in names),
+        key=lambda names: (-len(set(names) & set(SPACE)), "coil" in names, [name not in names for name in lines_along]),
     )
     layouts = [
         (*axes, *[None] * len(mask.shape))[: len(mask.shape)] if mask.cfl_shape else axes,
@@ -62,9 +112,12 @@ def _mask_layouts(mask: Stored, axes: Names, sizes: Sizes, lines_along: str) -> 
 
 
 def match_mask(
-    mask: Stored, axes: Names, sizes: Sizes, seen: Array, positions: Mapping[str, int], lines_along: str = "x"
-) -> tuple[Named, list[str]]:
-    """Name a mask's axes, with notes. `seen` is where the data at `positions` is not zero, (contrast, *grid)."""
+    mask: Stored, axes: Names, sizes: Sizes, seen: Array, positions: Mapping[str, int], lines_along: Sequence[str]
+) -> Named:
+    """Name a mask's axes. `seen` is where the data at `positions` is not zero, (contrast, *grid).
+
+    A mask of lines that fits along several axes is taken to run along the first of `lines_along` that it can.
+    """
     candidates = [Named(mask, names).serving(sizes) for names in _mask_layouts(mask, axes, sizes, lines_along)]
     if not candidates:
         way_out = "Give a mask of one value for each position, or for each line, in the data's order."
@@ -78,14 +131,13 @@ def match_mask(
     if first.size("slice") == first.contrasts == 1 and not read_mask(first, seen.shape).any():
         raise InputError(f"the mask {mask.name} is zero everywhere. Mark the sampled positions with 1.")
     best = next((candidate for candidate in candidates if stray(candidate) <= _STRAY_ZEROS), first)
-    notes = []
     if len(candidates) > 1 and len(mask.shape) < len(axes):
-        notes.append(f"The mask was taken to run along {axes_text(best.axes)}. A mask of the data's shape is exact.")
+        remarks.note(f"The mask was taken to run along {axes_text(best.axes)}. A mask of the data's shape is exact.")
     if seen.any() and (share := stray(best)) > _STRAY_ZEROS:
-        notes.append(
+        remarks.note(
             f"The data is zero at {share:.0%} of the positions that the mask marks as sampled. Check the mask."
         )
-    return best, notes
+    return best
 
 
 def read_mask(mask: Named, shape: Sequence[int], **positions: int) -> Array:
@@ -104,37 +156,45 @@ def read_mask(mask: Named, shape: Sequence[int], **positions: int) -> Array:
     return np.broadcast_to(marked[0], shape)
 
 
-def _map_layouts(maps: Stored, sizes: Sizes) -> Iterator[Names]:
-    """Space keeps the data's order. Coils, slices and sets may be anywhere, best where the data has them."""
-    long = [name for name in sizes if sizes[name] > 1]
-    space = [name for name in long if name in SPACE]
+def _masked(mask: Named, space: Shape, slab: Slab, index: int) -> Slab:
+    kept = read_mask(mask, (len(slab.samples), *space), slice=index)
+    if slab.mask is None:
+        return replace(slab, samples=slab.samples * kept.reshape(len(kept), 1, -1))
+    return replace(slab, samples=slab.samples * kept[:, None], mask=slab.mask & kept)
+
+
+def _readouts(slab: Slab, mask: Stored) -> Shape:
+    """The points as (readout, sample), unless the mask has one value for each point along one axis."""
+    assert slab.trajectory is not None
+    points, length = slab.trajectory.shape[1], readout_length(slab.trajectory[0])
+    return (1, points) if length is None or points in mask.shape else (points // length, length)
+
+
+def match_maps(maps: Stored, scan: Scan) -> Named | None:
+    """Name the axes of coil maps on the scan's grid, or on that of its file, whose readout is oversampled."""
+    for grid in dict.fromkeys([scan.grid, scan.oversampled_grid]):
+        sizes = {name: size for name, size in _sizes(scan, grid).items() if name not in ("time", "contrast")}
+        for stored in pairs.readings(beside(scan, maps)):
+            for named in (Named(stored, names) for names in _map_layouts(stored, scan, sizes)):
+                if (
+                    _fits(named.axes, stored, {**sizes, "set": named.size("set")})
+                    and all(named.size(name) == sizes.get(name, 1) for name in ("coil", *SPACE))
+                    and named.size("set") <= _MAX_MAP_SETS
+                ):
+                    return named
+    return None
+
+
+def _map_layouts(maps: Stored, scan: Scan, sizes: Sizes) -> Iterator[Names]:
+    """Space keeps the data's order. Coils, slices and sets may be anywhere, best where we would have saved them."""
     if maps.axes:
-        in_data_order = iter(space)
-        yield tuple(next(in_data_order, None) if name in SPACE else name for name in maps.axes)
         yield maps.axes
-    for left_out in ({"time", "contrast"}, {"time", "contrast", "slice"}):
-        usual = [name for name in long if name not in left_out]
-        for order in permutations(usual):
+    space = [name for name in sizes if name in SPACE]
+    for left_out in ("set",), (), ("set", "slice"), ("slice",):
+        saved = [name for name in scan.map_axes(sets=2) if name in (*sizes, "set") and name not in left_out]
+        for order in permutations(saved) if len(saved) == len(long_axes(maps.shape)) else ():
             if [name for name in order if name in SPACE] == space:
-                with_sets = [(*order[:at], "set", *order[at:]) for at in range(len(order) + 1)]
-                yield from (
-                    spread(names, maps.shape)
-                    for names in (order, *with_sets)
-                    if len(names) == len(long_axes(maps.shape))
-                )
-
-
-def match_maps(maps: Stored, sizes: Sizes) -> Named:
-    """Name the axes of coil maps. `sizes` are the data's, with the image's along the axes of space."""
-    _require_images(maps)
-    for named in (Named(stored, names) for stored in pairs.readings(maps) for names in _map_layouts(stored, sizes)):
-        if (
-            _fits(named.axes, named.stored, {**sizes, "time": 1, "contrast": 1, "set": named.size("set")})
-            and all(named.size(name) == sizes.get(name, 1) for name in ("coil", *SPACE))
-            and named.size("set") <= _MOST_MAP_SETS
-        ):
-            return named
-    raise _mismatch("the array of coil maps", maps, sizes, "Give one map for each coil, of the size of the image.")
+                yield spread(order, maps.shape)
 
 
 def _require_images(maps: Stored) -> None:
@@ -144,63 +204,16 @@ def _require_images(maps: Stored) -> None:
         return
     others = [axis for axis in long_axes(maps.shape) if axis not in plane]
     places = ({axis: int(share * maps.shape[axis]) for axis in others} for share in (0.5, 0.25, 0.75))
-    if all(signs.is_spectrum(signs.power(maps.read(at)).squeeze()) for at in places):
+    if all(heuristics.is_spectrum(heuristics.power(maps.read(at)).squeeze()) for at in places):
         raise InputError(
             f"the coil maps {maps.name} hold k-space, not images. Give a calibration scan with --calibration instead."
         )
 
 
-def read_maps(maps: Named, dtype: np.dtype[Any], index: int) -> Array:
-    """One slice's maps, (set, coil, *grid), in the precision of its samples."""
+def _with_maps(maps: Named, grid: Shape, slab: Slab, index: int) -> Slab:
     values = maps.read(("set", "coil", *maps.space), slice=index)
     require_finite(values, f"the coil maps {maps.stored.name}")
     if maps.size("slice") == 1 and not values.any():
         raise InputError(f"the coil maps {maps.stored.name} are zero everywhere. Leave out --maps to estimate them.")
-    return np.ascontiguousarray(values, complex_type(dtype))
-
-
-@dataclass(frozen=True, eq=False)
-class _Amended(LazySlabs):
-    slabs: Sequence[Slab]
-    mask: Named | None
-    maps: Named | None
-    readouts: Shape
-
-    def __len__(self) -> int:
-        return len(self.slabs)
-
-    def read(self, index: int) -> Slab:
-        slab = self.slabs[index]
-        if self.mask and slab.mask is None:
-            kept = read_mask(self.mask, (len(slab.samples), *self.readouts), slice=index)
-            slab = replace(slab, samples=slab.samples * kept.reshape(len(kept), 1, -1))
-        elif self.mask and slab.mask is not None:
-            mask = slab.mask & read_mask(self.mask, slab.mask.shape, slice=index)
-            slab = replace(slab, samples=slab.samples * mask[:, None], mask=mask)
-        return replace(slab, maps=read_maps(self.maps, slab.samples.dtype, index)) if self.maps else slab
-
-
-def amend(scan: Scan, mask: Stored | None, maps: Stored | None, lines_along: str = "y") -> Scan:
-    """A scanner's file with the user's maps, and with only those of its samples that the user's mask keeps."""
-    if mask is None and maps is None:
-        return scan
-
-    def sizes(space: Shape) -> Sizes:
-        every = {"slice": len(scan.slabs), "contrast": scan.contrasts, "coil": scan.coils}
-        every |= dict(zip(SPACE[-len(space) :], space, strict=True))
-        return {name: size for name, size in every.items() if size > 1}
-
-    named_mask, notes, space = None, list[str](), scan.grid
-    if mask:
-        space = scan.grid if scan.cartesian else _readouts(scan.slabs[0], mask)
-        everywhere = np.broadcast_to(True, (scan.contrasts, *space))
-        named_mask, notes = match_mask(mask, tuple(sizes(space)), sizes(space), everywhere, {"slice": 0}, lines_along)
-    slabs = _Amended(scan.slabs, named_mask, match_maps(maps, sizes(scan.grid)) if maps else None, space)
-    return replace(scan, slabs=slabs, notes=(*scan.notes, *notes))
-
-
-def _readouts(slab: Slab, mask: Stored) -> Shape:
-    """The points as (readout, sample), unless the mask has one value for each point along one axis."""
-    assert slab.trajectory is not None
-    points, length = slab.trajectory.shape[1], readout_length(slab.trajectory[0])
-    return (1, points) if length is None or points in mask.shape else (points // length, length)
+    values = values[:, :, *middle(values.shape[2:], grid)]
+    return replace(slab, maps=np.ascontiguousarray(values, complex_type(slab.samples.dtype)))

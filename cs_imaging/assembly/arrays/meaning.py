@@ -1,8 +1,8 @@
 """Deciding what a bare array is, from its values and from the options that came with it."""
 
-from dataclasses import replace
-
+from cs_imaging import remarks
 from cs_imaging.assembly.arrays import cartesian, image, pairs, trajectory
+from cs_imaging.assembly.arrays.companions import amend
 from cs_imaging.assembly.arrays.named import long_axes, visible_shape
 from cs_imaging.assembly.cameras import inpainting, sensing
 from cs_imaging.assembly.options import Options, require_only
@@ -35,10 +35,10 @@ def as_measured(stored: Stored, options: Options) -> Scan | Measurements:
     axis = _pair_axis(stored, options)
     samples = stored if axis is None else pairs.paired(stored, axis)
     scan = _on_trajectory(samples, options) if "trajectory" in options else _on_grid(samples, options)
-    if axis is None:
-        return scan
-    which = {0: "The first axis", len(stored.shape) - 1: "The last axis"}.get(axis, f"Axis {axis}")
-    return replace(scan, notes=(f"{which}, of length 2, was read as real and imaginary parts.", *scan.notes))
+    if axis is not None:
+        which = {0: "The first axis", len(stored.shape) - 1: "The last axis"}.get(axis, f"Axis {axis}")
+        remarks.note(f"{which}, of length 2, was read as real and imaginary parts.")
+    return amend(scan, None, options.get("maps"))
 
 
 def as_source(stored: Stored, options: Options) -> Image | Scan | Measurements:
@@ -76,7 +76,9 @@ def _pair_axis(stored: Stored, options: Options) -> int | None:
 
 def _on_trajectory(samples: Stored, options: Options) -> Scan:
     require_only(options, ("trajectory", "axes", "units", "matrix", "fov", "maps", "mask"), "samples on a trajectory")
-    return trajectory.read(samples, **options)
+    if (maps := options.get("maps")) and maps.cfl_shape:
+        options = {"matrix": maps.cfl_shape[:3]} | options
+    return trajectory.read(samples, **{key: value for key, value in options.items() if key != "maps"})
 
 
 def _on_grid(samples: Stored, options: Options) -> Scan:
@@ -86,7 +88,7 @@ def _on_grid(samples: Stored, options: Options) -> Scan:
     # A mask says that complex values are k-space, whatever they look like.
     if not (mask and samples.dtype.kind == "c") and cartesian.holds_image(array):
         raise cartesian.mistaken_for_image(array) or not_kspace(samples.name)
-    scan = cartesian.read(array, inferred=not axes, mask=mask, maps=options.get("maps"))
+    scan = cartesian.read(array, inferred=not axes, mask=mask)
     if (matrix := options.get("matrix")) and matrix not in (scan.grid, tuple(set(scan.grid))):
         raise InputError(
             f"--matrix {shape_text(matrix)} differs from the {shape_text(scan.grid)} grid of {samples.name}, which "

@@ -1,25 +1,29 @@
-"""Giving names to a stored array's axes."""
+"""A stored array with names for its axes, read a slice at a time."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cs_imaging._arrays import Array, Shape
-from cs_imaging.data import arrange
+from cs_imaging._arrays import Array, Shape, complex_type, require_finite
+from cs_imaging.data import LazySlabs, Slab, arrange
+from cs_imaging.data.axes import SPACE
 from cs_imaging.data.stored import Stored
 from cs_imaging.errors import InputError, shape_text
+from cs_imaging.limits import require_memory
 
 Names = tuple[str | None, ...]
 
-SPACE = ("z", "y", "x")
 # How much of a large array is read to see what it holds: more sees more coils, less opens the file sooner.
-GLANCE_BYTES = 2**25
-# A glance gives up after this many blank slices or dead coils.
-_GLANCE_TRIES = 6
+PREVIEW_BYTES = 2**25
+# A preview gives up after this many blank slices or dead coils.
+_PREVIEW_TRIES = 6
+# Up to this size an array is read and checked whole when it is opened, and its slabs are copied into row-major order.
+# Larger finds bad values sooner; smaller opens files sooner and copies less.
+_SMALL_BYTES = 2**24
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,18 +73,45 @@ class Named:
             values, names = np.broadcast_to(values, (*self.series, *values.shape[2:])), ["time", "contrast", *others]
         return arrange(values, names, wanted)
 
-    def glance(self, wanted: Sequence[str]) -> tuple[Array, dict[str, int]]:
+    def slabs(self, read: Callable[[int], Slab]) -> Sequence[Slab]:
+        """`read(index)` for each slice. A small array is read at once, so that any fault in it is found now."""
+        slabs = LazySlabs(read, self.size("slice"))
+        return tuple(slabs) if self.stored.nbytes <= _SMALL_BYTES else slabs
+
+    def samples(self, index: int, space: Sequence[str], mask: Array | None, *, to_change: bool = False) -> Array:
+        """One slice as (contrast, coil, *space): native, complex, finite, and zero outside the (contrast, *space) mask.
+
+        A large array is not copied unless the caller is `to_change` it.
+        """
+        name = self.stored.name + (f", slice {index}" if self.size("slice") > 1 else "")
+        values = self.read(("contrast", "coil", *space), slice=index)
+        dtype = complex_type(np.result_type(values.dtype, np.float32))
+        if values.flags.writeable and values.dtype == dtype.newbyteorder():
+            values = values.byteswap(inplace=True).view(dtype)
+        if values.dtype != dtype or ((to_change or mask is not None) and not values.flags.writeable):
+            require_memory(values.size * dtype.itemsize, f"a working copy of {name}")
+            values = values.astype(dtype, order="C")
+        elif values.nbytes <= _SMALL_BYTES:
+            values = np.ascontiguousarray(values)
+        if mask is not None:
+            np.copyto(values, 0, where=~mask[:, None])
+        with np.errstate(over="ignore", invalid="ignore"):
+            if not np.isfinite(values.sum()):  # Only then is it worth an array of flags.
+                require_finite(values, name)
+        return values
+
+    def preview(self, wanted: Sequence[str]) -> tuple[Array, dict[str, int]]:
         """A part that is not blank, and where it lies: one slice, or of a very large one a single coil and contrast."""
-        for positions in self._glances():
+        for positions in self._previews():
             with np.errstate(invalid="ignore"):  # A signalling NaN is counted later, with the other kind.
                 if (values := self.read(wanted, **positions)).any():
                     break
         return values, positions
 
-    def _glances(self) -> Iterator[dict[str, int]]:
+    def _previews(self) -> Iterator[dict[str, int]]:
         slices, coils = self.size("slice"), self.size("coil")
-        large = self.stored.nbytes > GLANCE_BYTES * slices
-        tries = min(_GLANCE_TRIES, max(slices, coils if large else 1))
+        large = self.stored.nbytes > PREVIEW_BYTES * slices
+        tries = min(_PREVIEW_TRIES, max(slices, coils if large else 1))
         for attempt in range(tries):
             positions = {"slice": (slices // 2 + attempt * slices // tries) % slices}
             yield positions | ({"time": 0, "contrast": 0, "coil": attempt * coils // tries} if large else {})

@@ -1,4 +1,4 @@
-"""Where an array has the centre of k-space, and the origin of its image."""
+"""The origin of an array's image: its middle, or its first pixel if a shift was left out of an FFT."""
 
 from collections.abc import Iterable
 
@@ -6,13 +6,14 @@ import numpy as np
 
 from cs_imaging import remarks
 from cs_imaging._arrays import Array
-from cs_imaging.assembly.arrays import signs
+from cs_imaging.assembly import heuristics
 
 # An image of this many pixels across shows where the object lies.
 _COARSE = 24
-# The energy in the middle of an axis, over that at its edges. Below the first there is certainly a gap in the middle,
-# and below the second perhaps. Below the third, the edges are the brighter. A head that fills the field leaves 0.13.
-_EMPTY, _GAP, _DIMMER = 0.05, 0.2, 0.7
+# Limits on (the energy in the middle of an axis) / (that at its edges). A head that fills the field gives 0.13.
+_EMPTY = 0.05  # Below this there is certainly a gap in the middle.
+_GAP = 0.2  # Below this there may be one.
+_DIMMER = 0.7  # Below this the edges are the brighter.
 # The edges cut through the object if they have this share of the energy of its brightest row.
 _CUT = 0.25
 
@@ -29,9 +30,9 @@ def misplaced_axes(kspace: Array, corner: tuple[int, ...]) -> tuple[int, ...]:
     centre = np.nan_to_num(kspace[np.ix_(np.arange(len(kspace)), *windows)].astype(complex), posinf=0, neginf=0)
     for axis, size in enumerate(centre.shape[1:], start=1):
         centre *= np.hanning(size + 2)[1:-1].reshape(-1, *[1] * (centre.ndim - 1 - axis))
-    image = signs.power(np.fft.ifftn(centre, axes=range(1, centre.ndim))).sum(0)
+    image = heuristics.power(np.fft.ifftn(centre, axes=range(1, centre.ndim))).sum(0)
     axes = corner or tuple(axis for axis in range(image.ndim) if image.shape[axis] >= _COARSE // 3)
-    profiles = [signs.profile(image, axis) for axis in axes]
+    profiles = [heuristics.profile(image, axis) for axis in axes]
     ratios = np.array([along[0] / max(along[len(along) // 2], 1e-12) for along in profiles])
     cut = np.array([along[len(along) // 2] > _CUT * along.max() for along in profiles], bool)
     gap = ratios[cut].min(initial=np.inf)

@@ -4,18 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cs_imaging._arrays import Array
-from cs_imaging.data.stored import Index, PairedComplex, Stored
+from cs_imaging._arrays import Array, complex_type
+from cs_imaging.data.stored import Index, Stored
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class _AxisLast(Stored):
-    original: Stored
+class _Paired(Stored):
+    parts: Stored
     axis: int
 
     def _read(self, index: Index) -> Array:
-        values = self.original._read((*index[: self.axis], index[-1], *index[self.axis : -1]))
-        return np.moveaxis(values, self.axis, -1)
+        parts = self.parts._read((*index[: self.axis], slice(0, 2), *index[self.axis :]))
+        parts = np.ascontiguousarray(np.moveaxis(parts, self.axis, -1), np.finfo(self.dtype).dtype)
+        return parts.view(self.dtype)[..., 0]
 
 
 def pair_axis(stored: Stored) -> int | None:
@@ -26,10 +27,9 @@ def pair_axis(stored: Stored) -> int | None:
 
 
 def paired(stored: Stored, axis: int) -> Stored:
-    if axis < len(stored.shape) - 1:
-        shape = (*stored.shape[:axis], *stored.shape[axis + 1 :], 2)
-        stored = _AxisLast(name=stored.name, shape=shape, dtype=stored.dtype, original=stored, axis=axis)
-    return PairedComplex.of(stored)
+    shape = (*stored.shape[:axis], *stored.shape[axis + 1 :])
+    dtype = complex_type(np.result_type(stored.dtype, np.float32))
+    return _Paired(name=stored.name, shape=shape, dtype=dtype, parts=stored, axis=axis)
 
 
 def readings(stored: Stored) -> list[Stored]:

@@ -1,49 +1,49 @@
 """The partitions of a stack of stars or of spirals: the axis of an array that holds them, and their frequencies."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 
 from cs_imaging import remarks
 from cs_imaging._arrays import Array, Shape
-from cs_imaging.assembly.arrays import signs
-from cs_imaging.assembly.arrays.named import GLANCE_BYTES, Named, long_axes
+from cs_imaging.assembly import heuristics
+from cs_imaging.assembly.arrays.named import PREVIEW_BYTES, Named, long_axes
 from cs_imaging.assembly.arrays.readouts import stacked_axis
 from cs_imaging.data.stored import Stored
 from cs_imaging.errors import InputError
 
 # The central partition has this many times the energy of the median one. Slices and coils are more alike.
-_STEEP = 8
-# With fewer, coils differ as much by chance.
-_FEWEST = 6
+_CENTRE_TO_MEDIAN = 8
+# Along a shorter axis, coils differ as much by chance.
+_MIN_PARTITIONS = 6
 # The two partitions beside the central one differ in energy by less than this factor.
-_LOPSIDED = 4
+_MAX_ASYMMETRY = 4
 # Levels are evenly spaced if they lie within this share of a step of whole steps.
-_EVEN = 0.01
+_STEP_TOLERANCE = 0.01
 # Coordinates in cycles or radians stay within this.
-_SMALL = 3.3
+_MAX_RADIANS = 3.3
 
 
 def centre_along(samples: Stored, axis: int) -> int | None:
     """The position of frequency zero along an axis, if the values are more of a spectrum than their transform is."""
     size, at = samples.shape[axis], dict[int, int]()
-    if size < _FEWEST:
+    if size < _MIN_PARTITIONS:
         return None
     # Of a large array, the shorter axes are seen at one place. The readout is never among them.
     for other in sorted(set(long_axes(samples.shape)) - {axis}, key=samples.shape.__getitem__)[:-1]:
-        if samples.nbytes > GLANCE_BYTES // 32 * math.prod(samples.shape[each] for each in at):
+        if samples.nbytes > PREVIEW_BYTES // 32 * math.prod(samples.shape[each] for each in at):
             at[other] = samples.shape[other] // 2
     values = np.nan_to_num(samples.read(at), posinf=0, neginf=0)
-    along = signs.profile(signs.power(values), axis)
+    along = heuristics.profile(heuristics.power(values), axis)
     peak = int(along.argmax())
-    if not (peak == 0 or size // 4 <= peak < size - size // 4) or along[peak] <= _STEEP * np.median(along):
+    if not (peak == 0 or size // 4 <= peak < size - size // 4) or along[peak] <= _CENTRE_TO_MEDIAN * np.median(along):
         return None
     beside = along[[peak - 1, (peak + 1) % size]]
-    if beside.min() < max(np.median(along), beside.max() / _LOPSIDED):  # One or two coils may be much the strongest.
+    if beside.min() < max(
+        np.median(along), beside.max() / _MAX_ASYMMETRY
+    ):  # One or two coils may be much the strongest.
         return None
-    across = signs.profile(signs.power(np.fft.fft(values, axis=axis)), axis)
+    across = heuristics.profile(heuristics.power(np.fft.fft(values, axis=axis)), axis)
     return peak if along[peak] / along.sum() > across.max() / across.sum() else None
 
 
@@ -100,13 +100,15 @@ def numbered(points: Array, matrix: Shape | None) -> int | None:
             continue
         step = np.diff(levels).min()
         steps = (levels - levels[0]) / step
-        small = np.abs(np.delete(points, depth, -1)).max() < _SMALL
+        small = np.abs(np.delete(points, depth, -1)).max() < _MAX_RADIANS
         mixed = (
             step == 1
             if small
-            else np.abs(levels).max() < _SMALL and matrix is not None and matrix[depth:][:1] == (len(levels),)
+            else np.abs(levels).max() < _MAX_RADIANS and matrix is not None and matrix[depth:][:1] == (len(levels),)
         )
-        if np.abs(steps - steps.round()).max() < _EVEN and (levels[0] >= 0 or len(matrix or ()) == 2 or mixed):
+        if np.abs(steps - steps.round()).max() < _STEP_TOLERANCE and (
+            levels[0] >= 0 or len(matrix or ()) == 2 or mixed
+        ):
             middle = levels[0] + step * ((steps[-1].round() + 1) // 2) if levels[0] >= 0 else 0
             points[..., depth] = (points[..., depth] - middle) / step
             return depth

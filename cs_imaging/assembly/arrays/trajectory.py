@@ -1,20 +1,19 @@
 """An array of samples on a trajectory, as a scan."""
 
-from __future__ import annotations
-
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from cs_imaging import remarks
 from cs_imaging._arrays import Array, Shape, real_type
-from cs_imaging.assembly.arrays import partitions, placement
-from cs_imaging.assembly.arrays.companions import match_maps, match_mask, read_maps, read_mask
-from cs_imaging.assembly.arrays.named import SPACE, Named, assumed, long_axes, name_axes, visible_shape
-from cs_imaging.assembly.arrays.slabs import LazySlabs, native_complex, require_finite_samples
-from cs_imaging.assembly.arrays.units import in_cycles
+from cs_imaging.assembly import trajectories
+from cs_imaging.assembly.arrays import partitions
+from cs_imaging.assembly.arrays.companions import match_mask, read_mask
+from cs_imaging.assembly.arrays.named import Named, assumed, long_axes, name_axes, visible_shape
 from cs_imaging.data import Geometry, Scan, Slab
+from cs_imaging.data.axes import SPACE
 from cs_imaging.data.stored import Stored, in_memory
 from cs_imaging.errors import InputError, shape_text
 from cs_imaging.limits import require_memory
@@ -28,7 +27,6 @@ def read(
     units: str | None = None,
     matrix: Shape | None = None,
     fov: tuple[float, ...] | None = None,
-    maps: Stored | None = None,
     mask: Stored | None = None,
 ) -> Scan:
     """The trajectory's first coordinate, or its real part, runs along the output's first axis of space.
@@ -36,16 +34,14 @@ def read(
     A stack's partitions go before the plane if they do so in the array, and otherwise after it.
     """
     given = name_axes(samples, axes) if axes else Named(samples, samples.axes) if samples.axes else None
-    points = placement.place(trajectory, samples, given)
-    used = placement.coordinates(points, trajectory.name)
+    points = trajectories.place(trajectory, samples, given)
+    used = _coordinates(points, trajectory.name)
     points = points[..., used].astype(float)
     named = given or _likely_axes(samples, points)
     depth, bart = None, bool(samples.cfl_shape)
     if (stack := partitions.stacked_along(named, points, trajectory.name)) is not None:
         depth = 2 if bart or stack > named.axes.index("x" if "x" in named.axes else "y") else 0
         points = partitions.with_numbers(points, named, stack, depth)
-    if matrix is None and maps and maps.cfl_shape:
-        matrix = maps.cfl_shape[:3]
     points, size, view = _on_image(points, depth, trajectory.name, units, matrix, fov)
     require_memory(8 * named.size("coil") * math.prod(size), f"a {shape_text(size)} image (see --matrix and --units)")
 
@@ -60,15 +56,11 @@ def read(
     if samples.cfl_shape and not axes:
         dimensions = dict(zip(used, size, strict=True))
         cfl_shape = (*(dimensions.get(axis, 1) for axis in range(4)), *samples.cfl_shape[4:])
-    slabs = _TrajectorySlabs(
-        array,
-        positions.serving(array.sizes),
-        match_maps(maps, sizes) if maps else None,
-        _named_mask(mask, array) if mask else None,
-    )
+    everywhere = np.broadcast_to(True, (array.contrasts, *map(array.size, SPACE)))
+    named_mask = match_mask(mask, array.axes, array.sizes, everywhere, {"slice": 0}, ("y",)) if mask else None
     spacing = None if view is None else [*np.nan_to_num(view / size, nan=1)[in_grid_order][::-1], 1.0][:3]
     return Scan(
-        slabs=slabs.settled(samples.nbytes),
+        slabs=array.slabs(partial(_read_slab, array, positions.serving(array.sizes), named_mask)),
         contrasts=array.contrasts,
         frames=array.frames,
         coils=array.size("coil"),
@@ -78,6 +70,39 @@ def read(
         geometry=Geometry.from_spacing(spacing) if spacing else None,
         cfl_shape=cfl_shape,
     )
+
+
+def _coordinates(points: Array, name: str) -> list[int]:
+    """The components of (…, component) that tell where a sample lies. Others are zero, or weights, or a clock."""
+    flat = points.reshape(-1, points.shape[-1])
+    used = [axis for axis, values in enumerate(flat.T) if values.any()]
+    signed = [axis for axis in used if flat[:, axis].min() < 0]
+    if len(used) > 1 and not signed:
+        raise InputError(
+            f"the trajectory {name} is never negative, so it does not pass around the centre of k-space. "
+            "Subtract the centre's position from it."
+        )
+    if len(signed) > 1:
+        spare = [axis for axis in used if axis not in signed and (len(signed) > 2 or not _counts_levels(points, axis))]
+        if spare:
+            remarks.note(
+                f"Coordinate {spare[0] + 1} of the trajectory is never negative, and was taken for density weights. "
+                "They are not needed, since they are computed."
+            )
+        used = [axis for axis in used if axis not in spare]
+    if len(used) < 2:
+        raise InputError(f"the trajectory {name} stays on one line. Give 2 or 3 coordinates that vary.")
+    if len(used) > 3:
+        raise InputError(f"the trajectory {name} has {len(used)} coordinates. Give 2 or 3.")
+    return used
+
+
+def _counts_levels(points: Array, axis: int) -> bool:
+    """Whether a component that is never negative numbers partitions. Weights fall towards the centre."""
+    flat = points.reshape(-1, points.shape[-1]).astype(float)
+    levels, level, counts = np.unique(flat[:, axis], return_inverse=True, return_counts=True)
+    radii = np.bincount(level, np.linalg.norm(np.delete(flat, axis, 1), axis=1)) / counts
+    return len(levels) > 1 and not np.ptp(counts) and bool(np.ptp(radii) < 0.1 * radii.max())
 
 
 def _likely_axes(samples: Stored, points: Array) -> Named:
@@ -125,10 +150,11 @@ def _on_image(
 
     size = np.full(count, np.nan) if matrix is None else for_each_axis(matrix, "matrix")
     view = None if fov is None else for_each_axis(fov, "fov")
-    in_plane = None if matrix is None else tuple(map(int, size[plane]))
-    points[..., plane], size[plane] = in_cycles(
-        points[..., plane], name, units, in_plane, None if view is None else view[plane]
+    reach = np.abs(points[..., plane]).reshape(-1, len(plane)).max(0)
+    scale, size[plane] = trajectories.to_cycles(
+        reach, name, units, None if matrix is None else size[plane], None if view is None else view[plane]
     )
+    points[..., plane] *= scale
     if depth is not None:
         size[depth] = partitions.depth_of(points[..., depth], size[depth])
         points[..., depth] /= size[depth]
@@ -151,34 +177,11 @@ def _radial_travel(points: Array, axis: int) -> float:
     return float(np.ptp(np.linalg.norm(points, axis=-1), axis).mean()) if moving.sum() > 1 else -1
 
 
-def _named_mask(mask: Stored, array: Named) -> Named:
-    everywhere = np.broadcast_to(True, (array.contrasts, *map(array.size, SPACE)))
-    named, notes = match_mask(mask, array.axes, array.sizes, everywhere, {"slice": 0}, lines_along="y")
-    remarks.note(*notes)
-    return named
-
-
-@dataclass(frozen=True, eq=False)
-class _TrajectorySlabs(LazySlabs):
-    array: Named
-    positions: Named
-    maps: Named | None
-    mask: Named | None
-
-    def __len__(self) -> int:
-        return self.array.size("slice")
-
-    def read(self, index: int) -> Slab:
-        name = self.array.stored.name + (f", slice {index}" if len(self) > 1 else "")
-        samples = native_complex(self.array.read(("contrast", "coil", *SPACE), slice=index), name)
-        if self.mask:
-            samples = np.where(read_mask(self.mask, samples[:, 0].shape, slice=index)[:, None], samples, 0)
-        samples = samples.reshape(*samples.shape[:2], -1)
-        require_finite_samples(samples, name)
-        points = self.positions.read(("contrast", *SPACE, "component"), slice=index)
-        points = points.reshape(len(points), -1, points.shape[-1]).astype(real_type(samples.dtype))
-        return Slab(
-            samples,
-            trajectory=np.broadcast_to(points, (len(samples), *points.shape[1:])),
-            maps=read_maps(self.maps, samples.dtype, index) if self.maps else None,
-        )
+def _read_slab(array: Named, positions: Named, given: Named | None, index: int) -> Slab:
+    mask = read_mask(given, (array.contrasts, *map(array.size, SPACE)), slice=index) if given else None
+    samples = array.samples(index, SPACE, mask)
+    points = positions.read(("contrast", *SPACE, "component"), slice=index)
+    points = points.reshape(len(points), -1, points.shape[-1]).astype(real_type(samples.dtype))
+    return Slab(
+        samples.reshape(*samples.shape[:2], -1), trajectory=np.broadcast_to(points, (len(samples), *points.shape[1:]))
+    )

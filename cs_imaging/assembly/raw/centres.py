@@ -1,27 +1,29 @@
 """Where frequency zero lies: by the header, checked against the strongest sample."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
+from cs_imaging import remarks
 from cs_imaging._arrays import Array
-from cs_imaging.assembly.arrays.signs import ORDINARY_OFFSET
-from cs_imaging.assembly.raw.encoding import Encoding
-from cs_imaging.assembly.raw.lines import Role, Source, contrast_of, ranks, readout_range, split
+from cs_imaging.assembly import heuristics
+from cs_imaging.assembly.heuristics import ORDINARY_OFFSET
+from cs_imaging.data.protocol import Encoding
+from cs_imaging.data.raw import Role, Source, contrast_of, is_imaging, ranks, readout_range, split
+from cs_imaging.limits import require_memory
 
-# The centre of k-space is at least this many times as strong as the mean sample. Noise and point objects are not.
-_STANDS_OUT = 20
-# A peak further from the supposed centre than this part of the axis is not just a badly timed echo.
+# A peak further from the supposed centre than this fraction of the axis is not just a badly timed echo.
 _FAR = 1 / 16
 # How many lines around a header's centre are searched first. More opens a 3-D file later.
 _SEARCHED_LINES = 1024
-# Of this many next strongest lines, one peaks beside the centre of k-space, and none beside a spike.
-_WITNESSES = 6
+# Among this many strongest lines, at least two lie at the centre of k-space. A burst of interference has only one.
+_STRONGEST_LINES = 7
 
 
 def align(table: Array, encoding: Encoding) -> Encoding:
     """Renumber the lines that state a centre of their own, so that all share the one of the returned encoding."""
-    imaging = np.flatnonzero(table["role"] <= Role.IMAGE_AND_CALIBRATION)
+    imaging = np.flatnonzero(is_imaging(table))
     extents = {"y": encoding.y, "z": encoding.z}
     for axis, extent in extents.items():
         stated = table[f"centre_{axis}"]
@@ -36,28 +38,26 @@ def align(table: Array, encoding: Encoding) -> Encoding:
 
 
 def find_peak(source: Source, lines: Array) -> dict[str, int] | None:
-    """The counters `y` and `z` and the frequency `x` of the strongest sample but for spikes, if one stands out."""
-    strength, columns, total, count = np.zeros(len(lines)), np.zeros(len(lines), int), 0.0, 0
+    """The counters `y` and `z` and the frequency `x` at the peak of one image's k-space, if it has a clear one."""
+    (planes, plane), (rows, row) = (np.unique(lines[axis], return_inverse=True) for axis in "zy")
+    starts, stops = readout_range(lines)
+    shape = (len(planes), len(rows), int(stops.max() - starts.min()))
+    require_memory(16 * math.prod(shape), str(source.file.path))
+    energy = np.zeros(shape)
     for block, values in source.blocks(lines):
-        energy = np.square(np.abs(values.astype(np.complex128))).sum(1)
-        energy = energy[:, ::-1] if lines["reversed"][block[0]] else energy
-        total, count = total + energy.sum(), count + int(np.count_nonzero(energy))
-        strength[block], columns[block] = energy.max(1), energy.argmax(1)
-    columns += readout_range(lines)[0]
-    places = np.column_stack([ranks(lines["y"]), ranks(lines["z"]), columns])
-    beside = [ORDINARY_OFFSET, ORDINARY_OFFSET, max(4 * ORDINARY_OFFSET, _FAR * lines["samples"].max())]
-    order = np.argsort(-strength, kind="stable")
-    for rank, index in enumerate(order[:_WITNESSES]):
-        witnesses = places[order[rank + 1 : rank + 1 + _WITNESSES]]
-        if strength[index] * count > _STANDS_OUT * total and (np.abs(witnesses - places[index]) <= beside).all(1).any():
-            return {"y": int(lines["y"][index]), "z": int(lines["z"][index]), "x": int(columns[index])}
-    return None
+        columns = slice(starts[block[0]] - starts.min(), stops[block[0]] - starts.min())
+        own = np.square(np.abs(values.astype(np.complex128))).sum(1)
+        energy[plane[block], row[block], columns] = own[:, ::-1] if lines["reversed"][block[0]] else own
+    if (peak := heuristics.find_peak(energy)) is None:
+        return None
+    strongest = np.unravel_index(np.argsort(-energy.max(-1), axis=None)[:_STRONGEST_LINES], shape[:2])
+    if np.count_nonzero((np.abs(np.transpose(strongest) - peak[:2]) <= ORDINARY_OFFSET).all(1)) < 2:
+        return None
+    return {"z": int(planes[peak[0]]), "y": int(rows[peak[1]]), "x": peak[2] + int(starts.min())}
 
 
-def find_centres(
-    source: Source, lines: Array, encoding: Encoding, readout_known: bool
-) -> tuple[dict[str, int], list[str]]:
-    """The values of `y` and `z` at frequency zero, how far to move the readouts' centre (`x`), and notes."""
+def find_centres(source: Source, lines: Array, encoding: Encoding, readout_known: bool) -> dict[str, int]:
+    """The values of `y` and `z` at frequency zero, and how far to move the readouts' centre (`x`)."""
     extents = {"x": encoding.x, "y": encoding.y, "z": encoding.z}
     starts, stops = readout_range(lines)
     spans = {"x": int(stops.max() - starts.min())} | {axis: int(np.ptp(lines[axis])) + 1 for axis in "yz"}
@@ -66,7 +66,7 @@ def find_centres(
         axis: _supposed_centre(lines[axis], extents[axis].centre, extents[axis].encoded) for axis in "yz"
     }
 
-    image = searched = _one_image(lines)
+    image = searched = one_image(lines)
     if known["y"] and known["z"]:
         distance = np.hypot(image["y"] - centres["y"], image["z"] - centres["z"])
         searched = image[np.sort(np.argsort(distance, kind="stable")[:_SEARCHED_LINES])]
@@ -74,7 +74,6 @@ def find_centres(
     if peak and len(searched) < len(image) and any(abs(peak[axis] - centres[axis]) > ORDINARY_OFFSET for axis in "yz"):
         peak = find_peak(source, image)
 
-    notes = []
     for axis, extent in extents.items():
         offset = peak[axis] - centres[axis] if peak else 0
         skipped = 0 if axis == "x" else _distance_to_lines(image[axis], centres[axis])
@@ -84,15 +83,15 @@ def find_centres(
         far = _FAR * extent.encoded if spans[axis] >= (1 - _FAR) * extent.encoded else 0
         moves = abs(offset) > max(2 * (ORDINARY_OFFSET + skipped), far)
         centres[axis] += offset * moves
-        notes.append(
+        remarks.note(
             f"The peak of k-space is off centre, by {offset:+d} along {axis}" + (", and was centred." if moves else ".")
         )
-    return centres, notes
+    return centres
 
 
 def calibration_centres(source: Source, scanned: Array, imaging: dict[str, int]) -> dict[str, int]:
     """The same for a separate calibration scan, which may number its lines as the `imaging` one does, or from zero."""
-    peak = find_peak(source, _one_image(scanned))
+    peak = find_peak(source, one_image(scanned))
     centres = {"x": peak["x"] if peak and abs(peak["x"]) > 2 * ORDINARY_OFFSET else 0}
     for axis in "yz":
         first, last = int(scanned[axis].min()), int(scanned[axis].max())
@@ -105,7 +104,8 @@ def calibration_centres(source: Source, scanned: Array, imaging: dict[str, int])
     return centres
 
 
-def _one_image(lines: Array) -> Array:
+def one_image(lines: Array) -> Array:
+    """The first contrast of the middle slice."""
     slices = np.unique(lines["slice"])
     lines = lines[lines["slice"] == slices[len(slices) // 2]]
     return lines[contrast_of(lines) == 0]

@@ -6,26 +6,23 @@ import numpy as np
 
 from cs_imaging import remarks
 from cs_imaging._arrays import Array
-from cs_imaging.assembly.raw.encoding import Encoding, Extent
-from cs_imaging.assembly.raw.lines import Role, contrast_of, ranks, split
+from cs_imaging.data.protocol import Encoding, Extent
+from cs_imaging.data.raw import Role, contrast_of, cut_off, ranks, split
 from cs_imaging.errors import InputError
 
-# A last image with less than this part of the others' lines may have been cut off. Nearer to 1 finds later cuts,
+# An image with less than this fraction of the expected lines may have been cut off. Nearer to 1 finds later cuts,
 # and takes more irregular patterns for cuts.
 _COMPLETE = 0.9
-# Lines stop short if the gap at the end is wider than this many lines, and than this many times any other gap.
-_LEAST_GAP, _GAP_RATIO = 4, 3
+# Lines stop short if the gap at the end exceeds max(_MIN_GAP, _GAP_RATIO · the widest other gap).
+_MIN_GAP = 4
+_GAP_RATIO = 3
 _PARTIAL_FOURIER = (5 / 8, 6 / 8, 7 / 8)
-# Regular patterns are looked for up to this step between lines.
-_WIDEST_STEP = 16
-
-
-def cut_off(name: str, how_much: str) -> InputError:
-    return InputError(f"{name} is cut off mid-scan: {how_much}. Copy or export it again.")
+# Regular undersampling is looked for up to this acceleration.
+_MAX_ACCELERATION = 16
 
 
 def require_every_image(lines: Array, encoding: Encoding, name: str) -> None:
-    """Every slice has every contrast, and the last image does not stop short. Whole missing images get a remark."""
+    """Every slice has every contrast, and the last image does not stop short."""
     slices, contrasts = ranks(lines["slice"]), contrast_of(lines)
     labels = ranks(slices, contrasts)
     images, expected = split(labels), (slices.max() + 1) * (contrasts.max() + 1)
@@ -44,6 +41,9 @@ def require_every_image(lines: Array, encoding: Encoding, name: str) -> None:
             raise cut_off(name, f"{len(lines)} lines were read, and its last image has {len(last)} of {usual}")
         if len({len(image) for image in images}) == 1 and not _is_in_order(last):
             _warn_of_abort(len(last), usual, "the other images have")
+
+
+def remark_on_missing_images(lines: Array, encoding: Encoding) -> None:
     for counter, planned in encoding.planned.items():
         if (found := len(np.unique(lines[counter]))) < planned:
             held = f"The file holds {found} of the {planned} values of `{counter}` in its header."
@@ -63,7 +63,7 @@ def warn_if_aborted(lines: Array, encoding: Encoding) -> None:
         return
     limits = {axis: _limits(image[axis], extent) for axis, extent in (("y", encoding.y), ("z", encoding.z))}
     found = int(ranks(image["z"], image["y"]).max()) + 1
-    promised = math.prod(last - first + 1 for first, last in limits.values()) / encoding.acceleration
+    promised = math.prod(last - first + 1 for first, last in limits.values()) / math.prod(encoding.acceleration)
     regular = math.prod(_regular_lines(image[axis], *limits[axis]) for axis in limits)
     if found < _COMPLETE * min(promised, regular):
         _warn_of_abort(found, round(promised), "the header promises")
@@ -96,11 +96,11 @@ def _is_in_order(image: Array) -> bool:
 
 
 def _regular_lines(counters: Array, first: int, last: int) -> float:
-    """How many lines the lattice has that these are, but for a central block; or infinity if they are none."""
+    """How many lines these would be without their ACS block, if they are equispaced; or else infinity."""
     distinct, middle = np.unique(counters), (first + last + 1) // 2
     gaps = np.diff(distinct)
     step = int(gaps.max(initial=1))
-    if step > _WIDEST_STEP or min(distinct[0] - first, last - distinct[-1]) >= step:
+    if step > _MAX_ACCELERATION or min(distinct[0] - first, last - distinct[-1]) >= step:
         return math.inf
     block = np.flatnonzero(gaps < step)
     if len(block):
@@ -123,7 +123,7 @@ def require_whole_sweep(lines: Array, axis: str, extent: Extent, finished: bool 
         counters = last - lines[axis]
     distinct, planned = np.unique(counters), last - first + 1
     reached, widest = (int(distinct[-1]) + 1, np.diff(distinct, prepend=-1).max()) if len(distinct) > 1 else (1, 1)
-    if finished or planned - reached <= max(_LEAST_GAP, _GAP_RATIO * widest):
+    if finished or planned - reached <= max(_MIN_GAP, _GAP_RATIO * widest):
         return
     if finished is None and any(abs(reached - part * planned) <= widest for part in _PARTIAL_FOURIER):
         return

@@ -1,20 +1,17 @@
-"""A trajectory that the user supplies, made to look as if the file had stored it."""
+"""A trajectory that the user gives, made to look as if the file had stored it."""
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from cs_imaging import remarks
-from cs_imaging._arrays import Array, Shape
+from cs_imaging._arrays import Array
 from cs_imaging.assembly.arrays.named import Named
-from cs_imaging.assembly.arrays.placement import place
-from cs_imaging.assembly.raw import stored_trajectory
-from cs_imaging.assembly.raw.encoding import MAX_SIZE, Encoding, Extent
-from cs_imaging.assembly.raw.lines import Source, contrast_of, kept_samples, ranks, split
+from cs_imaging.assembly.trajectories import place
+from cs_imaging.data.raw import Source, contrast_of, kept_samples, ranks, split
 from cs_imaging.data.stored import Index, Stored
-from cs_imaging.errors import InputError, shape_text
+from cs_imaging.errors import InputError
 
 # `repeat` counts the partitions and averages that follow the same paths.
 _AXES = ("slice", "contrast", "repeat", "coil", "y", "x")
@@ -66,7 +63,7 @@ def attach(source: Source, lines: Array, trajectory: Stored, name: str) -> Sourc
                 failure = failure or error
                 continue
             lines["path"][order] = np.arange(math.prod(points.shape[:4])).reshape(points.shape[:4])
-            paths = _as_stored(points.reshape(-1, *points.shape[-2:]), bool(np.ptp(lines["z"])), trajectory.name)
+            paths = points.reshape(-1, *points.shape[-2:]).astype(np.float32)
             lines["dimensions"] = paths.shape[-1]
             return _WithPaths(source.file, source, np.pad(paths, ((0, 0), layout["discard"][0], (0, 0)), "edge"))
     raise failure or InputError(
@@ -94,51 +91,3 @@ def _layouts(lines: Array) -> Iterator[Array]:
         yield whole
         if lines["discard"].any() and not np.ptp(lines["discard"], axis=0).any():
             yield lines
-
-
-def _as_stored(paths: Array, has_partitions: bool, name: str) -> Array:
-    """A user's first coordinate runs along the image's first axis, and a stored one along its last."""
-    used = [axis for axis in range(paths.shape[-1]) if paths[..., axis].any()]
-    if has_partitions:  # Their counter says where they lie.
-        used = [axis for axis in used if np.ptp(paths[..., axis], axis=1).any()]
-    if len(used) > 2 and paths[..., used[-1]].min() >= 0:  # Density weights.
-        used.pop()
-    if len(used) < 2:
-        raise InputError(f"the trajectory {name} stays on one line. Give 2 or 3 coordinates that vary.")
-    return paths[..., used[2::-1]].astype(np.float32)
-
-
-def encoding_for(source: Source, lines: Array, encoding: Encoding, matrix: Shape | None, units: str | None) -> Encoding:
-    """The header's encoding if the user asks for no other size, and the trajectory fits it.
-
-    Otherwise the trajectory spans the k-space of the user's matrix, or its own reach gives one.
-    """
-    reach = np.abs(np.concatenate(stored_trajectory.glance(source, lines))).max(0)
-    extents = {"x": encoding.x, "y": encoding.y, "z": encoding.z}
-    has_size = encoding.x.matrix > 1
-    if matrix is None and not (has_size and stored_trajectory.edges(reach, [*extents.values()][: len(reach)], units)):
-        if units == "pixels" or (units is None and reach.max() > stored_trajectory.REACH[1] * math.pi):
-            # A few spokes may all miss the edge along one axis, in an image that is square nonetheless.
-            reach = np.where(reach > 0.9 * reach.max(), reach.max(), reach)
-            matrix = tuple(max(2, 2 * math.ceil(min(each, MAX_SIZE) - 0.01)) for each in reach[::-1])
-            remarks.note(f"The image is {shape_text(matrix)}, from the trajectory's reach. Change that with --matrix.")
-        elif not has_size:
-            raise InputError(
-                f"neither {source.file.path} nor its trajectory tells the size of the image. "
-                f"Give it with --matrix, such as {'x'.join(['256'] * len(reach))}."
-            )
-    if matrix is not None:
-        matrix = matrix * len(reach) if len(matrix) == 1 else matrix[1:] if matrix[:-2] == (1,) else matrix
-        if min(matrix) < 2 or not len(reach) <= len(matrix) <= len(reach) + bool(np.ptp(lines["z"])):
-            raise InputError(f"the trajectory has {len(reach)} coordinates. Give --matrix as many sizes, each above 1.")
-        asked = dict(zip("xyz", matrix[::-1], strict=False))
-        spanned = list(asked)[: len(reach)]
-        if any(asked[axis] != extents[axis].matrix for axis in spanned):
-            # As many pixels as the oversampled readout has samples cover its wider field of view.
-            x = encoding.x
-            wider = x.encoded_view / x.view if asked["x"] == x.encoded and x.view and x.encoded_view else 1
-            for axis in spanned:
-                extents[axis] = Extent(asked[axis], wider * extents[axis].view, asked[axis], wider * extents[axis].view)
-        if len(asked) > len(spanned):
-            extents["z"] = replace(extents["z"], matrix=asked["z"])
-    return replace(encoding, x=extents["x"], y=extents["y"], z=extents["z"])

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft
 
 from cs_imaging._arrays import Array, squared_modulus
-from cs_imaging.assembly.raw.lines import Source
+from cs_imaging.data.raw import Source
 
 # With fewer samples than this for each coil, the estimated correlations do more harm than leaving them out.
 _SAMPLES_PER_COIL = 4

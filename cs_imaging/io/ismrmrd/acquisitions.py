@@ -1,39 +1,37 @@
-"""From ISMRMRD's acquisition headers to a scan, whatever container they came in."""
+"""From ISMRMRD's acquisition headers to readouts, whatever container they came in."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from cs_imaging import remarks
 from cs_imaging._arrays import Array
-from cs_imaging.assembly.raw.assembly import assemble
-from cs_imaging.assembly.raw.encoding import Encoding
-from cs_imaging.assembly.raw.fields import tabulate, warn_of
-from cs_imaging.assembly.raw.lines import Role, Source, contrast_of, ranks
-from cs_imaging.data import Scan
+from cs_imaging.data.protocol import Encoding
+from cs_imaging.data.raw import Readouts, Role, Source, contrast_of, is_imaging, ranks
 from cs_imaging.io.ismrmrd.fields import FIELDS, FLAGS
-from cs_imaging.io.ismrmrd.header import read_encoding
+from cs_imaging.io.ismrmrd.header import parse, read_encoding, read_protocol
+from cs_imaging.io.labels import doubts, tabulate
 
 # Where in `idx.user` Siemens' converter keeps a line's centre.
 _CENTRE_COUNTERS = {"y": 5, "z": 6}
-# Fields of view are the same to within this fraction.
+# Two fields of view a and b are the same if |a / b − 1| is less than this.
 _SAME_VIEW = 0.02
 
 
-def to_scan(source: Source, heads: Array, records: Array, xml: object, **options: Any) -> Scan:
-    """`records` tells `source` where the samples of each of the `heads` are. The options are those of `assemble`."""
+def to_readouts(source: Source, heads: Array, records: Array, xml: object) -> Readouts:
+    """`records` tells `source` where the samples of each of the `heads` are."""
     name, spaces = str(source.file.path), heads["encoding_space_ref"]
-    values = _values(heads)
+    values, header = _values(heads), parse(xml, name)
     table = tabulate(values, FIELDS, FLAGS, name)
     table["record"] = records
+    table["dwell"] = np.where(table["dwell"] > 0, table["dwell"], 0) / 1e6
     table["discard"] = np.stack([heads["discard_pre"], heads["discard_post"]], 1)
     table["directions"] = np.stack([heads["read_dir"], heads["phase_dir"], heads["slice_dir"]], 1)
     _leave_out_correction_scan(table, spaces)
 
-    imaging = table["role"] <= Role.IMAGE_AND_CALIBRATION
+    imaging = is_imaging(table)
     space = int(np.bincount(spaces[imaging], minlength=1).argmax())
-    encoding = read_encoding(xml, name, space)
+    encoding = read_encoding(header, name, space)
     if others := np.count_nonzero(imaging & (spaces != space)):
         remarks.warn(
             f"{others} imaging lines belong to another encoding space than number {space}, and were left out. "
@@ -46,11 +44,9 @@ def to_scan(source: Source, heads: Array, records: Array, xml: object, **options
         encoding = _with_end(encoding, table, imaging)
     for other in set(spaces[table["role"] == Role.CALIBRATION].tolist()) - {space} if imaging.any() else ():
         chosen = (table["role"] == Role.CALIBRATION) & (spaces == other)
-        _adopt_calibration(table, chosen, read_encoding(xml, name, other, or_else=space), encoding)
+        _adopt_calibration(table, chosen, read_encoding(header, name, other, or_else=space), encoding)
         encoding = replace(encoding, separate_calibration=True)
-    scan = assemble(source, table, encoding, **options)
-    warn_of(table, values, FIELDS, FLAGS, scan.cartesian)
-    return replace(scan, format="ISMRMRD")
+    return Readouts(source, table, encoding, read_protocol(header), "ISMRMRD", doubts(values, FIELDS, FLAGS))
 
 
 def _values(heads: Array) -> dict[str, Array]:
@@ -62,7 +58,7 @@ def _values(heads: Array) -> dict[str, Array]:
 
 def _leave_out_correction_scan(table: Array, spaces: Array) -> None:
     """Lines with such a scan's mark belong to the image if they are like its other lines, and fill their gaps."""
-    imaging = table["role"] <= Role.IMAGE_AND_CALIBRATION
+    imaging = is_imaging(table)
     marked, plain = imaging & table["other_gain"], imaging & ~table["other_gain"]
     if marked.any() and plain.any():
         layouts = ranks(spaces, table["samples"], table["coils"])

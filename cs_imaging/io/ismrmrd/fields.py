@@ -1,20 +1,19 @@
 """Every flag and every field of ISMRMRD's acquisition header, and what is done with it."""
 
-from cs_imaging.assembly.raw.fields import (
+from cs_imaging.data.raw import Role, When
+from cs_imaging.io.labels import (
     LEFT_OUT,
     LOOP_MARK,
     OWN_MEANING,
     SEGMENT,
     Fields,
     Flags,
-    When,
     applied,
     as_role,
     harmless,
     refused,
     warning,
 )
-from cs_imaging.assembly.raw.lines import Role
 
 _BEGINS = applied("a file that marks a start, and not the end, was cut off", "begins")
 _ENDS = applied("the last image is whole", "ends")
@@ -44,7 +43,7 @@ _FLAGS = {
     20: ("IS_PARALLEL_CALIBRATION", as_role(Role.CALIBRATION, "it calibrates the coils, and is data if embedded")),
     21: ("IS_PARALLEL_CALIBRATION_AND_IMAGING", as_role(Role.IMAGE_AND_CALIBRATION, "it serves both")),
     22: ("IS_REVERSE", applied("the line is turned round", "reversed")),
-    23: ("IS_NAVIGATION_DATA", LEFT_OUT),
+    23: ("IS_NAVIGATION_DATA", as_role(Role.NAVIGATOR)),
     24: ("IS_PHASECORR_DATA", as_role(Role.PHASE_CORRECTION)),
     25: ("LAST_IN_MEASUREMENT", applied("the scan is whole", "closes")),
     26: ("IS_HPFEEDBACK_DATA", LEFT_OUT),
@@ -93,7 +92,7 @@ FIELDS: Fields = {
     "read_dir": _ORIENTS,
     "phase_dir": _ORIENTS,
     "slice_dir": _ORIENTS,
-    "patient_table_position": harmless("it is counted from the table's home; the header's relative one is applied"),
+    "patient_table_position": applied("it tells stations apart", "table"),
     "idx.kspace_encode_step_1": applied("the row", "y"),
     "idx.kspace_encode_step_2": applied("the partition", "z"),
     "idx.average": applied("lines at one place are averaged", "average"),

@@ -1,20 +1,19 @@
 """ISMRMRD's XML header, which fastMRI's files carry too. Real headers often break the schema, so none is applied."""
 
-import math
 from xml.etree.ElementTree import Element, ParseError, fromstring
 
 import numpy as np
 
-from cs_imaging.assembly.raw.encoding import MAX_SIZE, Encoding, Extent
-from cs_imaging.assembly.raw.timing import SIEMENS_TICK
+from cs_imaging.data.protocol import MAX_SIZE, Encoding, Extent, Protocol, Trapezoid
+from cs_imaging.data.timing import SIEMENS_TICK
 from cs_imaging.errors import InputError
 
 _LARGEST_NUMBER = 1e30
+_EPI = "encoding/trajectoryDescription"
 
 
-def read_encoding(stored: object, name: str, index: int = 0, or_else: int | None = None) -> Encoding:
-    """Encoding number `index` of an ISMRMRD header, as h5py reads it; `or_else` is taken if there is no such."""
-    root = _parse(stored, name)
+def read_encoding(root: Element, name: str, index: int = 0, or_else: int | None = None) -> Encoding:
+    """Encoding number `index` of the header; `or_else` is taken if there is no such."""
     encodings = root.findall("{*}encoding")
     if index >= len(encodings) and or_else is not None:
         index = or_else
@@ -24,14 +23,16 @@ def read_encoding(stored: object, name: str, index: int = 0, or_else: int | None
     trajectory = _text(node, "trajectory") or "cartesian"
     if _text(node, "trajectoryDescription/identifier") == "conventionalepi":
         trajectory = "epi"
-    bands = [_number(node, "parallelImaging/multiband/multiband_factor")]
-    for parameter in root.iterfind("{*}userParameters/{*}userParameterLong"):
-        if _text(parameter, "name").replace("_", "") == "multibandfactor":
-            bands.append(_number(parameter, "value"))
+    bands = (
+        _number(node, "parallelImaging/multiband/multiband_factor"),
+        _parameter(root, "userParameters", "multibandfactor"),
+    )
     counters = {"slice": "slice", "repetition": "repetition", "phase": "phase", "set": "set", "echo": "contrast"}
     planned = {counter: _limits(node, tag) for counter, tag in counters.items()}
     siemens = _text(root, "acquisitionSystemInformation/systemVendor").startswith("siemens")
-    skips = (_number(node, f"parallelImaging/accelerationFactor/kspace_encoding_step_{step}") for step in (1, 2))
+    along_y, along_z = (
+        _number(node, f"parallelImaging/accelerationFactor/kspace_encoding_step_{step}") for step in (1, 2)
+    )
     return Encoding(
         x=_extent(node, "x", name),
         y=_extent(node, "y", name),
@@ -41,14 +42,36 @@ def read_encoding(stored: object, name: str, index: int = 0, or_else: int | None
         multiband=max(1, *map(int, bands)),
         mirrored=siemens,
         planned={counter: limits[1] - limits[0] + 1 for counter, limits in planned.items() if limits},
-        acceleration=math.prod(max(1.0, skip) for skip in skips),
+        acceleration=(max(1.0, along_y), max(1.0, along_z)),
         offset=tuple(_signed(root, f"measurementInformation/relativeTablePosition/{axis}") for axis in "xyz"),
         tick=SIEMENS_TICK if siemens else None,
-        repetition_time=_number(root, "sequenceParameters/TR") / 1000,
     )
 
 
-def _parse(stored: object, name: str) -> Element:
+def read_protocol(root: Element) -> Protocol:
+    """The header has its times in milliseconds, and those of EPI's readout gradient in microseconds."""
+
+    def seconds(tag: str) -> tuple[float, ...]:
+        times = (_number(node, ".") / 1000 for node in root.iterfind(f"{{*}}sequenceParameters/{{*}}{tag}"))
+        return tuple(time for time in times if time)
+
+    names = ("rampuptime", "flattoptime", "rampdowntime", "acqdelaytime", "dwelltime")
+    up, flat, down, delay, dwell = (_parameter(root, _EPI, name) / 1e6 for name in names)
+    duration = dwell * _parameter(root, _EPI, "numsamples")
+    ramps = Trapezoid(ramp_up=up, flat_top=flat, ramp_down=down, delay=delay, duration=duration)
+    return Protocol(
+        echo_times=seconds("TE"),
+        repetition_time=next(iter(seconds("TR")), None),
+        inversion_times=seconds("TI"),
+        flip_angle=_number(root, "sequenceParameters/flipAngle_deg") or None,
+        field_strength=_number(root, "acquisitionSystemInformation/systemFieldStrength_T") or None,
+        echo_spacing=next(iter(seconds("echo_spacing")), None),
+        ramp_sampling=ramps if delay < up and duration else None,
+    )
+
+
+def parse(stored: object, name: str) -> Element:
+    """From the header as h5py or a stream gives it."""
     if isinstance(stored, np.ndarray):
         stored = stored.tobytes() if stored.dtype.itemsize == 1 or not stored.size else stored.flat[0]
     text = stored if isinstance(stored, str) else bytes(stored).decode(errors="replace")  # type: ignore[call-overload]
@@ -61,7 +84,17 @@ def _parse(stored: object, name: str) -> Element:
 
 
 def _text(node: Element, path: str) -> str:
-    return node.findtext("/".join("{*}" + tag for tag in path.split("/")), "").strip().lower()
+    return node.findtext(_in_any_namespace(path), "").strip().lower()
+
+
+def _in_any_namespace(path: str) -> str:
+    return "/".join(tag if tag in (".", "*") else "{*}" + tag for tag in path.split("/"))
+
+
+def _parameter(root: Element, path: str, name: str) -> float:
+    """The value of the user parameter under `path` whose name is `name`, but for case and underscores; or 0."""
+    parameters = root.iterfind(_in_any_namespace(f"{path}/*"))
+    return next((_number(each, "value") for each in parameters if _text(each, "name").replace("_", "") == name), 0.0)
 
 
 def _signed(node: Element, path: str) -> float:

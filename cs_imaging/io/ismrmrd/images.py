@@ -3,10 +3,9 @@
 import numpy as np
 
 from cs_imaging._arrays import Array, floating_type, require_finite
-from cs_imaging.assembly.raw import positions, timing
-from cs_imaging.assembly.raw.layout import Axis
-from cs_imaging.assembly.raw.lines import LINE, ranks
-from cs_imaging.data import Geometry, Image
+from cs_imaging.data import Image, timing
+from cs_imaging.data.geometry import locate, spatial_order
+from cs_imaging.data.raw import LINE, ranks
 from cs_imaging.errors import InputError
 
 _PHASE, _REAL, _IMAGINARY, _RGB = 2, 3, 4, 6  # Values of `image_type`.
@@ -39,8 +38,9 @@ def to_image(heads: Array, values: Array, name: str) -> Image:
     firsts = np.zeros(len(chosen), LINE)
     firsts["position"] = heads["position"][chosen[:, 0]]
     firsts["directions"] = np.stack([heads[key][chosen[:, 0]] for key in ("read_dir", "phase_dir", "slice_dir")], 1)
-    order = positions.spatial_order(firsts, mirrored_slab=False)
-    geometry, geometry_notes = _locate(firsts[order], heads["field_of_view"][0], values.shape[2:])
+    order, size = spatial_order(firsts), values.shape[:1:-1]
+    view = np.nan_to_num(heads["field_of_view"][0], posinf=0).clip(0)
+    geometry = locate(firsts[order], size, view / np.array(size))
 
     values = values[chosen[order]].reshape(len(chosen), -1, *values.shape[2:])
     sizes = dict(zip(("slice", "contrast", "z", "y", "x"), values.shape, strict=True))
@@ -52,7 +52,7 @@ def to_image(heads: Array, values: Array, name: str) -> Image:
         geometry=geometry,
         frames=frames,
         time_step=time_step,
-        notes=(*notes, *geometry_notes),
+        notes=tuple(notes),
     )
 
 
@@ -65,11 +65,3 @@ def _timing(heads: Array) -> tuple[int | None, float | None]:
         return None, None
     lines["echo"] %= len(lines) // frames
     return frames, timing.time_step(lines)
-
-
-def _locate(slices: Array, view: Array, shape: tuple[int, ...]) -> tuple[Geometry | None, list[str]]:
-    x, y, z = (
-        Axis(size, size, size, float(length) / size if 0 < length < np.inf else 0.0)
-        for size, length in zip(shape[::-1], view, strict=True)
-    )
-    return positions.locate(slices, x, y, z, mirrored=False)

@@ -1,19 +1,18 @@
-"""ISMRMRD in HDF5. The `ismrmrd` package reads one acquisition at a time, so h5py is used directly, in bulk."""
+"""ISMRMRD in HDF5. It is read through h5py, so that the samples of a slice are read only when they are needed."""
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import h5py
 import numpy as np
 
 from cs_imaging._arrays import Array
-from cs_imaging.assembly.raw.lines import Source
-from cs_imaging.data import Image, Scan
+from cs_imaging.data import Image
+from cs_imaging.data.raw import Readouts, Source
 from cs_imaging.data.stored import FileState
 from cs_imaging.errors import InputError
 from cs_imaging.io import hdf5
-from cs_imaging.io.ismrmrd.acquisitions import to_scan
+from cs_imaging.io.ismrmrd.acquisitions import to_readouts
 from cs_imaging.io.ismrmrd.images import to_image
 from cs_imaging.limits import parsing, require_memory, require_stored
 
@@ -42,7 +41,7 @@ class _Records(Source):
             return np.stack(rows).astype(np.float32, copy=False).reshape(len(rows), *shape)
 
 
-def read(path: Path, variable: str | None = None, **options: Any) -> Scan | Image | None:
+def read(path: Path, variable: str | None = None) -> Readouts | Image | None:
     """The raw data of the file, or else its images. None if it has neither, or if `variable` names a plain array."""
     with hdf5.open_file(path) as file:
         datasets = dict(hdf5.datasets(file))
@@ -67,7 +66,7 @@ def read(path: Path, variable: str | None = None, **options: Any) -> Scan | Imag
             raise InputError(f"{path} holds acquisitions but no XML header, which says how they lie. Convert it again.")
         header, heads = xml[()], _heads(datasets[key], path)
     with parsing(path, "ISMRMRD"):
-        return to_scan(_Records(FileState.of(path), key), heads, np.arange(len(heads)), header, **options)
+        return to_readouts(_Records(FileState.of(path), key), heads, np.arange(len(heads)), header)
 
 
 def _choose(raw: list[str], images: list[str], variable: str | None, path: Path) -> str | None:

@@ -4,17 +4,16 @@ import math
 import struct
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 
 from cs_imaging._arrays import Array
-from cs_imaging.assembly.raw.completeness import cut_off
-from cs_imaging.assembly.raw.lines import Source, record_type
-from cs_imaging.data import Image, Scan
+from cs_imaging.data import Image
+from cs_imaging.data.raw import Readouts, Source, cut_off, record_type
 from cs_imaging.data.stored import FileState
 from cs_imaging.errors import InputError
-from cs_imaging.io.ismrmrd.acquisitions import to_scan
+from cs_imaging.io.ismrmrd.acquisitions import to_readouts
 from cs_imaging.io.ismrmrd.images import to_image
 from cs_imaging.limits import parsing, require_memory
 
@@ -42,6 +41,7 @@ _ACQUISITION_HEAD = record_type(
     trajectory_dimensions=(176, "<u2"),
     sample_time_us=(178, "<f4"),
     **{name: (182 + 12 * index, _VECTOR) for index, name in enumerate(_PLACE)},
+    patient_table_position=(230, _VECTOR),
     idx=(242, [*((name, "<u2") for name in (*_STEPS, *_COUNTERS, "segment")), ("user", "<u2", 8)]),
 )
 _IMAGE_HEAD = record_type(
@@ -95,7 +95,7 @@ class _Cursor:
         self.left -= count
 
 
-def read(path: Path, **options: Any) -> Scan | Image:
+def read(path: Path) -> Readouts | Image:
     """The raw data of the stream, or else its images."""
     state = FileState.of(path)
     xml, heads, offsets, images = b"", bytearray(), [], []
@@ -127,7 +127,7 @@ def read(path: Path, **options: Any) -> Scan | Image:
             raise InputError(f"{path} holds neither acquisitions nor images. Choose the scan's own file.")
         if not xml:
             raise InputError(f"{path} holds acquisitions but no XML header, which says how they lie. Export it again.")
-        return to_scan(_Messages(state), np.frombuffer(heads, _ACQUISITION_HEAD), np.array(offsets), xml, **options)
+        return to_readouts(_Messages(state), np.frombuffer(heads, _ACQUISITION_HEAD), np.array(offsets), xml)
 
 
 def _image(cursor: _Cursor) -> tuple[Array, int]:

@@ -1,20 +1,19 @@
 """Every flag and every field of a Siemens line's header, and what is done with it."""
 
-from cs_imaging.assembly.raw.fields import (
+from cs_imaging.data.raw import Role, When
+from cs_imaging.io.labels import (
     LEFT_OUT,
     LOOP_MARK,
     OWN_MEANING,
     SEGMENT,
     Fields,
     Flags,
-    When,
     applied,
     as_role,
     harmless,
     refused,
     warning,
 )
-from cs_imaging.assembly.raw.lines import Role
 
 _COMPARE = "Compare the result with the scanner's own image"
 _INSTRUCTION = harmless("it tells the scanner's reconstruction when or where to work")
@@ -95,7 +94,6 @@ _FRAME = "each value is a point in time"
 _OWN_COUNTER = applied("a contrast where it tells lines apart")
 _BOOKKEEPING = harmless("the scanner's own bookkeeping")
 _PRIVATE = harmless("parameters that only the sequence's own reconstruction knows")
-_TABLE = harmless("it is counted from the table's home; the protocol's relative position is applied")
 
 FIELDS: Fields = {
     "FlagsAndDMALength": applied("the length of a record without samples; it is wrong where lines are packed"),
@@ -103,8 +101,9 @@ FIELDS: Fields = {
     "ScanCounter": harmless("the file's order is that of the acquisition"),
     "TimeStamp": applied("it gives the time between frames", "stamp"),
     "PMUTimeStamp": applied("it gives the time between cardiac phases", "since_trigger"),
-    "SystemType": _BOOKKEEPING,
-    **dict.fromkeys(("PTABPosDelay", "PTABPosX", "PTABPosY", "PTABPosZ", "PTABPosNeg"), _TABLE),
+    **dict.fromkeys(("SystemType", "PTABPosDelay"), _BOOKKEEPING),
+    **dict.fromkeys(("PTABPosX", "PTABPosY"), harmless("the table moves only along the bore during a scan")),
+    **dict.fromkeys(("PTABPosZ", "PTABPosNeg"), applied("it tells stations apart")),
     "Reserved1": _BOOKKEEPING,
     "EvalInfoMask": applied("see FLAGS"),
     "SamplesInScan": applied("the length of the line", "samples"),

@@ -8,10 +8,9 @@ import numpy as np
 
 from cs_imaging import remarks
 from cs_imaging._arrays import Array
-from cs_imaging.assembly.raw.completeness import cut_off
-from cs_imaging.assembly.raw.lines import Source, record_type
+from cs_imaging.data.raw import Source, cut_off, record_type
 from cs_imaging.errors import InputError
-from cs_imaging.io.siemens.protocol import Protocol
+from cs_imaging.io.siemens.header import Header
 
 END, SYNCHRONISATION, LAST_IN_MEASUREMENT = 1 << 0, 1 << 5, 1 << 11
 # A measurement's text header is this long at most. Real ones have a few megabytes.
@@ -40,9 +39,10 @@ class Layout:
     channel: int
 
 
-def _head(size: int, flags: int, place: int) -> np.dtype[Any]:
+def _head(size: int, flags: int, place: int, **table: tuple[int, str]) -> np.dtype[Any]:
     return record_type(
         size,
+        **table,
         TimeStamp=(12, "<u4"),
         PMUTimeStamp=(16, "<u4"),
         flags=(flags, "<u8"),
@@ -59,8 +59,8 @@ def _head(size: int, flags: int, place: int) -> np.dtype[Any]:
     )
 
 
-_VB = Layout(_head(128, flags=20, place=96), before_line=0, before_coil=128, channel=124)
-_VD = Layout(_head(192, flags=40, place=100), before_line=192, before_coil=32, channel=24)
+_VB = Layout(_head(128, flags=20, place=96, PTABPosNeg=(126, "<u2")), before_line=0, before_coil=128, channel=124)
+_VD = Layout(_head(192, flags=40, place=100, PTABPosZ=(32, "<i4")), before_line=192, before_coil=32, channel=24)
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,7 @@ class Twix(Source):
 
 @dataclass(frozen=True, eq=False)
 class Measurement:
-    protocol: Protocol
+    header: Header
     heads: Array
     offsets: Array
 
@@ -123,7 +123,7 @@ def read_measurement(file: BinaryIO, source: Twix, start: int, stated_length: in
     if length > _LARGEST_HEADER:
         raise ValueError("its header is too long")
     file.seek(start)
-    protocol = Protocol.of(file.read(length))
+    header = Header.of(file.read(length))
 
     heads, offsets, offset, finished = bytearray(), list[int](), start + length, False
     fields = struct.Struct(f"<I{layout.head.fields['flags'][1] - 4}xQHH")  # type: ignore[index]
@@ -158,4 +158,4 @@ def read_measurement(file: BinaryIO, source: Twix, start: int, stated_length: in
         offset += step
     if not finished:
         raise cut_off(name, f"{len(offsets)} whole lines were read, and its end is missing")
-    return Measurement(protocol, np.frombuffer(heads, layout.head), np.array(offsets, np.int64))
+    return Measurement(header, np.frombuffer(heads, layout.head), np.array(offsets, np.int64))

@@ -1,69 +1,49 @@
-"""From a twix file's measurements to a scan."""
+"""From a twix file's measurements to readouts."""
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 
 from cs_imaging import remarks
-from cs_imaging._arrays import Array, Shape
-from cs_imaging.assembly.raw.assembly import assemble
-from cs_imaging.assembly.raw.checks import alternates, require_consistent
-from cs_imaging.assembly.raw.encoding import MAX_SIZE, Encoding, Extent
-from cs_imaging.assembly.raw.fields import tabulate, warn_of
-from cs_imaging.assembly.raw.lines import LINE, Role, require_samples
-from cs_imaging.assembly.raw.timing import SIEMENS_TICK
-from cs_imaging.data import Scan
+from cs_imaging._arrays import Array
+from cs_imaging.data.raw import LINE, Readouts, Role, alternates, is_imaging, require_usable
 from cs_imaging.data.stored import FileState
-from cs_imaging.errors import InputError
+from cs_imaging.io.labels import doubts, tabulate
 from cs_imaging.io.siemens.fields import FIELDS, FLAGS
+from cs_imaging.io.siemens.header import Header
 from cs_imaging.io.siemens.measurements import OWN_COUNTERS, Measurement, Twix, directory, read_measurement
-from cs_imaging.io.siemens.protocol import Protocol
 from cs_imaging.limits import parsing
 
-_PULSEQ_NOTE = "This Pulseq scan's voxel size is from the scanner's protocol, which the sequence need not follow."
 
-
-def read(path: Path, matrix: Shape | None = None, **options: Any) -> Scan:
-    """The file's last measurement. The options are those of `assemble`."""
+def read(path: Path) -> Readouts:
+    """The file's last measurement, followed by the noise lines of an earlier one if it has none of its own."""
     name = str(path)
     with parsing(path, "Siemens raw data"), path.open("rb") as file:
         state = FileState.of(path)
         layout, entries = directory(file, state.size)
         source = Twix(state, layout)
         measurement = read_measurement(file, source, *entries[-1])
-        values, protocol = _values(measurement), measurement.protocol
-        table = _table(measurement, name)
-        require_samples(table, name)
-        imaging = table["role"] <= Role.IMAGE_AND_CALIBRATION
-        require_consistent(table[imaging], name)
-        first, last = np.flatnonzero(imaging)[[0, -1]]
-        if protocol.is_pulseq:
-            encoding = _pulseq(table, imaging, protocol, matrix, "trajectory" in options, name)
-        else:
-            encoding = protocol.encoding(int(table["centre_y"][first]), int(table["centre_z"][first]), name)
-            is_noise = table["role"] == Role.NOISE
-            table["dwell"][is_noise] = protocol.noise_dwell(table["samples"][is_noise], within_scan=True)
+        if len(entries) > 1:
+            remarks.note(f"The file holds {len(entries)} measurements, of which the last is the scan.")
+        values, header, table = _values(measurement), measurement.header, _table(measurement, name)
+        require_usable(table, name)
+        imaging = np.flatnonzero(table["role"] <= max(table["role"].min(), Role.IMAGE_AND_CALIBRATION))
+        first, is_noise = table[imaging[0]], table["role"] == Role.NOISE
+        encoding = header.encoding(int(first["centre_y"]), int(first["centre_z"]), name)
         # An aborted scan is closed like any other, but its last line is not marked.
-        closed = bool(table["closes"][last:].any())
-        encoding = replace(
-            encoding,
-            trajectory="epi" if alternates(table[imaging]) else encoding.trajectory,
-            finished=closed or None,
-            closed=closed,
-            tick=SIEMENS_TICK,
-        )
-        count = len(table)
-        if not (table["role"] == Role.NOISE).any():
-            table = np.concatenate([table, _adjustment_noise(file, source, entries[:-1], table[first])])
+        closed = bool(table["closes"][imaging[-1] :].any())
+        trajectory = "epi" if alternates(table[imaging]) else encoding.trajectory
+        encoding = replace(encoding, trajectory=trajectory, finished=closed or None, closed=closed)
         if table["other_gain"].any():
-            source = replace(source, gains=_gains(protocol, table[:count][imaging], int(values["CoilSelect"][first])))
-        scan = assemble(source, table, encoding, matrix=matrix, **options)
-        warn_of(table[:count], values, FIELDS, FLAGS, scan.cartesian)
-    notes = [f"The file holds {len(entries)} measurements, of which the last is the scan."] * (len(entries) > 1)
-    notes += [_PULSEQ_NOTE] * (protocol.is_pulseq and scan.geometry is not None)
-    return replace(scan, format="Siemens twix", notes=(*notes, *scan.notes))
+            source = replace(source, gains=_gains(header, table[imaging], int(values["CoilSelect"][imaging[0]])))
+        table["dwell"][is_noise] = header.noise_dwell(table["samples"][is_noise], within_scan=True)
+        if header.is_pulseq:
+            _clear_pulseq_labels(table)
+        if not is_noise.any():
+            table = np.concatenate([table, _adjustment_noise(file, source, entries[:-1], first)])
+        return Readouts(source, table, encoding, header.protocol(), "Siemens twix", doubts(values, FIELDS, FLAGS))
 
 
 def _values(measurement: Measurement) -> dict[str, Array]:
@@ -73,14 +53,16 @@ def _values(measurement: Measurement) -> dict[str, Array]:
 def _table(measurement: Measurement, name: str) -> Array:
     values = _values(measurement)
     table = tabulate(values, FIELDS, FLAGS, name)
-    table["record"], table["dwell"] = measurement.offsets, measurement.protocol.dwell
+    table["record"], table["dwell"] = measurement.offsets, measurement.header.dwell
     table["user"][:, : len(OWN_COUNTERS)] = np.column_stack([values[counter] for counter in OWN_COUNTERS])
+    # In millimetres: VB counts tenths of them backwards, and later software micrometres.
+    table["table"][:, 2] = values["PTABPosZ"] / 1000 if "PTABPosZ" in values else values["PTABPosNeg"] / -10
     table["directions"] = _directions(values["Quaternion"])
     return table
 
 
-def _gains(protocol: Protocol, imaging: Array, coil_select: int) -> tuple[complex, ...]:
-    gains, marked = protocol.gains(coil_select), np.count_nonzero(imaging["other_gain"])
+def _gains(header: Header, imaging: Array, coil_select: int) -> tuple[complex, ...]:
+    gains, marked = header.gains(coil_select), np.count_nonzero(imaging["other_gain"])
     if len(gains) == imaging["coils"][0]:
         remarks.note("Lines that were received with another gain were multiplied by their coils' correction factors.")
         return gains
@@ -107,37 +89,15 @@ def _adjustment_noise(file: BinaryIO, source: Twix, entries: list[tuple[int, int
         measurement = read_measurement(file, source, *entry)
         table = _table(measurement, str(source.file.path))
         noise = table[(table["role"] == Role.NOISE) & (table["coils"] == line["coils"]) & (table["samples"] > 0)]
-        noise["dwell"] = measurement.protocol.noise_dwell(noise["samples"], within_scan=False)
+        noise["dwell"] = measurement.header.noise_dwell(noise["samples"], within_scan=False)
         if len(noise) and source.channels(noise[0]) == source.channels(line):
             return noise
     return np.zeros(0, LINE)
 
 
-def _pulseq(
-    table: Array, imaging: Array, protocol: Protocol, matrix: Shape | None, has_trajectory: bool, name: str
-) -> Encoding:
-    """The user's matrix as the encoding. What the scanner only pretends to know is cleared from the `table`."""
-    lines = table[imaging]
-    samples = int(lines["samples"].max())
-    # Without labels the interpreter counts the lines as they come.
-    counted = (np.diff(lines["y"]) == 1).all()
-    if matrix is None and not has_trajectory:
-        rows = int(np.ptp(lines["y"])) + 1 if np.ptp(lines["y"]) else len(lines)
-        raise InputError(
-            f"{name} is a Pulseq scan, whose header has no matrix and no sure line numbers. It has {len(lines)} "
-            f"lines of {samples} samples. Give the image's size with --matrix, such as "
-            f"{min(rows, samples)}x{min(rows, samples)}, and for a non-Cartesian scan its --trajectory."
-        )
-    if counted:
+def _clear_pulseq_labels(table: Array) -> None:
+    """Clear what the scanner only pretends to know. Without labels, its interpreter counts the lines as they come."""
+    if (np.diff(table["y"][is_imaging(table)]) == 1).all():
         table["y"] = 0
     table["centre"] = table["centre_y"] = table["centre_z"] = table["directions"] = table["dwell"] = 0
-    width, height, depth = protocol.views
-    if has_trajectory or matrix is None:  # The trajectory and the matrix give the sizes, later.
-        return Encoding(x=Extent(1, width, 1, width), y=Extent(1, height, 1, height), z=Extent(1, depth, 1, depth))
-    planes, rows, columns = (min(size, MAX_SIZE) for size in (1, *matrix * (2 if len(matrix) == 1 else 1))[-3:])
-    encoded = max(samples, columns)
-    return Encoding(
-        x=Extent(encoded, width * encoded / columns, columns, width),
-        y=Extent(rows, height, rows, height),
-        z=Extent(planes, depth, planes, depth),
-    )
+    remarks.note("This Pulseq scan's field of view is from the scanner's protocol, which the sequence need not follow.")

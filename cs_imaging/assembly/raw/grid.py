@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft
 
 from cs_imaging._arrays import Array
-from cs_imaging.assembly.raw.encoding import MAX_SIZE, Extent
+from cs_imaging.data.protocol import MAX_SIZE, Extent
 
 # A header whose lines span less than this part of the matrix asks for a lower resolution. Above it, the few outer
 # lines are more likely skipped ones, and are recovered like any other.

@@ -6,14 +6,19 @@ from enum import Enum, auto
 
 import numpy as np
 
-from cs_imaging import remarks
 from cs_imaging._arrays import Array
-from cs_imaging.assembly.raw import counters
-from cs_imaging.assembly.raw.lines import LINE, Role
+from cs_imaging.data.raw import LINE, Doubt, Role, When
 from cs_imaging.errors import InputError
 
 # A line with several roles takes the last of them here.
-_PRECEDENCE = (Role.CALIBRATION, Role.IMAGE_AND_CALIBRATION, Role.OTHER, Role.PHASE_CORRECTION, Role.NOISE)
+_PRECEDENCE = (
+    Role.CALIBRATION,
+    Role.IMAGE_AND_CALIBRATION,
+    Role.OTHER,
+    Role.NAVIGATOR,
+    Role.PHASE_CORRECTION,
+    Role.NOISE,
+)
 
 
 class Treatment(Enum):
@@ -21,14 +26,6 @@ class Treatment(Enum):
     HARMLESS = auto()
     WARNING = auto()
     REFUSED = auto()
-
-
-class When(Enum):
-    """What the imaging lines must show for a warning to be due."""
-
-    SET = "is set on imaging lines"
-    VARIES = "differs between the lines of one image"
-    REPEATS = "differs between lines that were averaged"
 
 
 @dataclass(frozen=True)
@@ -79,7 +76,9 @@ OWN_MEANING = warning(
     "they may belong to different images, which only the sequence's author knows. Export each image on its own",
     When.REPEATS,
 )
-SEGMENT = replace(OWN_MEANING, reason="segments should fill one k-space together. Export each image on its own")
+SEGMENT = replace(
+    OWN_MEANING, reason="segments should fill one k-space together. Export each image on its own", column="segment"
+)
 
 
 def tabulate(values: Mapping[str, Array], fields: Fields, flags: Flags, name: str) -> Array:
@@ -101,24 +100,15 @@ def tabulate(values: Mapping[str, Array], fields: Fields, flags: Flags, name: st
     return table
 
 
-def warn_of(table: Array, values: Mapping[str, Array], fields: Fields, flags: Flags, cartesian: bool) -> None:
-    """Give the warnings that are due. Lines on a trajectory are never averaged."""
-    imaging = table["role"] <= Role.IMAGE_AND_CALIBRATION
+def doubts(values: Mapping[str, Array], fields: Fields, flags: Flags) -> tuple[Doubt, ...]:
+    """The flags and fields that are not applied, and that some line has."""
     found = [(f"The flag {key}", field, marked) for key, field, marked in _present(values["flags"], flags)]
     found += [(f"`{key}`", field, values[key]) for key, field in fields.items() if key in values]
-    for label, field, column in found:
-        if field.treatment is Treatment.WARNING and _is_due(field.when, table, imaging, column[imaging], cartesian):
-            remarks.warn(f"{label} {field.when.value}: {field.reason}.")
-
-
-def _is_due(when: When, table: Array, imaging: Array, values: Array, cartesian: bool) -> bool:
-    if when is When.SET:
-        return bool(values.any())
-    if (values == values[0]).all():
-        return False
-    if when is When.VARIES:
-        return counters.varies_within_image(table[imaging], values)
-    return cartesian and counters.repeats_lines(table[imaging], values)
+    return tuple(
+        Doubt(f"{label} {field.when.value}: {field.reason}.", field.when, column)
+        for label, field, column in found
+        if field.treatment is Treatment.WARNING and column.any()
+    )
 
 
 def _present(bits: Array, flags: Flags) -> list[tuple[str, Field, Array]]:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 from cs_imaging import remarks
 from cs_imaging._arrays import Array
-from cs_imaging.assembly.raw.encoding import MAX_SIZE, Encoding, Extent
+from cs_imaging.data.protocol import MAX_SIZE, Encoding, Extent, Protocol, Trapezoid
+from cs_imaging.data.timing import SIEMENS_TICK
 from cs_imaging.errors import InputError
 
 _TRAJECTORIES = {1: "cartesian", 2: "radial", 4: "spiral"}
@@ -16,9 +17,13 @@ _PATIENT_AXES = ("Sag", "Cor", "Tra")
 _ROUNDING = 1.03
 # Echo trains round the number of lines up by less than this factor.
 _ECHO_TRAINS = 1.12
-# A noise line within a scan lasts this many microseconds, whatever the scan's own bandwidth. From software XA on,
-# every noise line has this dwell time instead.
-_NOISE_DURATION, _XA_NOISE_DWELL = 7680, 5.0
+# A noise line within a scan lasts this many seconds, whatever the scan's own bandwidth.
+_NOISE_DURATION = 7680e-6
+# From software XA on, every noise line has this dwell time instead.
+_XA_NOISE_DWELL = 5e-6
+_INVERSIONS = (1, 2)  # Of `ucInversion`: slice-selective, and not.
+_TRAPEZOIDAL = 2  # Of `alRegridMode`.
+_MAX_ECHOES = 128
 # One coil in CoilSelects: its name, a scale for display, and the real and imaginary parts of its gain. Zero is blank.
 _VALUE = rb"\{\s*([-+.\deE]{0,40})\s{0,80}\}\s*"
 _COIL = re.compile(rb'\{\s*\{\s*"[^"]{0,80}"\s*\}\s*' + 3 * _VALUE + rb"\}\s*")
@@ -27,14 +32,14 @@ _SEPARATE_REFERENCE = (4, 8)
 
 
 @dataclass(frozen=True)
-class Protocol:
+class Header:
     """`settings` is the operator's protocol (ASCCONV), and `derived` what the sequence made of it (XProtocol)."""
 
     settings: bytes
     derived: bytes
 
     @classmethod
-    def of(cls, header: bytes) -> "Protocol":
+    def of(cls, header: bytes) -> "Header":
         """From a header: its length, a count, and that many buffers, each with a name and a length."""
         buffers, offset = {}, 8
         for _ in range(struct.unpack_from("<I", header, 4)[0]):
@@ -69,7 +74,7 @@ class Protocol:
         return tuple(chosen) if all(1e-9 < abs(gain) < 1e9 for gain in chosen) else ()
 
     def noise_dwell(self, samples: Array, within_scan: bool) -> Array | float:
-        """Microseconds between the samples of noise lines of these lengths."""
+        """Seconds between the samples of noise lines of these lengths."""
         if (
             re.search(rb'BaselineString[ \t]{0,80}=[ \t]{0,80}"{1,2}NX', self.settings)
             or b'"syngo MR XA' in self.derived
@@ -92,8 +97,8 @@ class Protocol:
 
     @property
     def dwell(self) -> float:
-        """Microseconds between samples."""
-        return self.setting("sRXSPEC.alDwellTime[0]") / 1000
+        """Seconds between samples."""
+        return self.setting("sRXSPEC.alDwellTime[0]") / 1e9
 
     @property
     def views(self) -> tuple[float, float, float]:
@@ -101,12 +106,36 @@ class Protocol:
         x, y, z = (self.setting(f"sSliceArray.asSlice[0].d{name}") for name in ("ReadoutFOV", "PhaseFOV", "Thickness"))
         return x, y, z
 
+    def protocol(self) -> Protocol:
+        """The header has its times in microseconds."""
+        field = self.setting("sProtConsistencyInfo.flNominalB0") or self.parameter("flMagneticFieldStrength") or None
+        if self.is_pulseq:
+            return Protocol(field_strength=field)
+        echoes = range(min(int(self.setting("\nlContrasts", 1)), _MAX_ECHOES))
+        inversion = self.setting("\nalTI[0]") * (self.setting("sPrepPulses.ucInversion") in _INVERSIONS)
+        names = ("RampupTime", "FlattopTime", "RampdownTime", "DelaySamplesTime")
+        up, flat, down, delay = (self.parameter(f"alRegrid{name}") / 1e6 for name in names)
+        duration = self.parameter("aflRegridADCDuration") / 1e6
+        ramps = Trapezoid(ramp_up=up, flat_top=flat, ramp_down=down, delay=delay, duration=duration)
+        return Protocol(
+            echo_times=tuple(time / 1e6 for echo in echoes if (time := self.setting(f"\nalTE[{echo}]"))),
+            repetition_time=self.setting("\nalTR[0]") / 1e6 or None,
+            inversion_times=(inversion / 1e6,) if inversion else (),
+            flip_angle=self.setting("\nadFlipAngleDegree[0]") or None,
+            field_strength=field,
+            echo_spacing=self.parameter("lEchoSpacing") / 1e6 or None,
+            ramp_sampling=ramps if self.parameter("alRegridMode") == _TRAPEZOIDAL else None,
+        )
+
     def encoding(self, centre_line: int, centre_partition: int, name: str) -> Encoding:
+        width, height, depth = self.views
+        if self.is_pulseq:
+            x, y, z = (Extent(1, view, 1, view) for view in self.views)
+            return Encoding(x=x, y=y, z=z, tick=SIEMENS_TICK)
         if self.setting("sSpecPara.lVectorSize"):
             raise InputError(
                 f"{name} is a spectroscopy scan, not an image. Use a spectroscopy package such as spec2nii."
             )
-        width, height, depth = self.views
         columns, lines = self.setting("sKSpace.lBaseResolution"), self.setting("sKSpace.lPhaseEncodingLines")
         if not (width and height and columns >= 1 and lines >= 1):
             raise InputError(f"{name} has no matrix or field of view in its protocol. Export it again.")
@@ -136,8 +165,8 @@ class Protocol:
                 "slice": int(self.setting("sSliceArray.lSize")),
                 "repetition": int(self.setting("\nlRepetitions")) + 1,
             },
-            acceleration=self.setting("sPat.lAccelFactPE", 1) * self.setting("sPat.lAccelFact3D", 1),
-            repetition_time=self.setting("\nalTR[0]") / 1e6,
+            acceleration=(self.setting("sPat.lAccelFactPE", 1), self.setting("sPat.lAccelFact3D", 1)),
+            tick=SIEMENS_TICK,
             offset=self.table_offset,
         )
 

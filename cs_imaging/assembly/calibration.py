@@ -1,19 +1,22 @@
 """The k-space of a separate calibration scan, put on the grid of the scan that it belongs to."""
 
-from __future__ import annotations
-
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from itertools import permutations
 
 import numpy as np
 
+from cs_imaging import remarks
 from cs_imaging._arrays import Array, Shape, middle
 from cs_imaging._text import counted
-from cs_imaging.assembly.arrays import cartesian, origin, pairs, signs
-from cs_imaging.assembly.arrays.named import SPACE, Named, long_axes, spread, visible_shape
-from cs_imaging.assembly.arrays.slabs import LazySlabs
+from cs_imaging.assembly import heuristics
+from cs_imaging.assembly.arrays import cartesian, origin, pairs
+from cs_imaging.assembly.arrays.companions import beside
+from cs_imaging.assembly.arrays.named import Named, long_axes, spread, visible_shape
+from cs_imaging.assembly.raw.grid import crop_view
 from cs_imaging.data import Scan, Slab
+from cs_imaging.data.axes import SPACE
 from cs_imaging.data.stored import Stored
 from cs_imaging.errors import InputError, shape_text
 
@@ -23,7 +26,9 @@ def with_calibration(scan: Scan, source: Stored | Scan) -> Scan:
     if scan.slabs[0].maps is not None:
         raise InputError("--calibration serves to estimate the coil maps, and --maps gives them. Leave one out.")
     if isinstance(source, Stored):
-        source = _read(source, scan)
+        source = _read(beside(scan, source), scan)
+    elif scan.cfl_shape and len(scan.grid) == 2 and scan.readout == -2 != source.readout and source.cartesian:
+        source = replace(source.with_slabs(_transposed), grid=source.grid[::-1])  # BART has the readout first.
     same_slices = len(source.slabs) in (1, len(scan.slabs))
     if not source.cartesian or source.coils != scan.coils or len(source.grid) != len(scan.grid) or not same_slices:
         raise InputError(
@@ -31,8 +36,8 @@ def with_calibration(scan: Scan, source: Stored | Scan) -> Scan:
             "Give Cartesian k-space of the same coils and slices."
         )
     if len(source.slabs) < len(scan.slabs):
-        scan = replace(scan, notes=(*scan.notes, "The one calibration scan was used for every slice."))
-    return replace(scan, slabs=_Calibrated(scan.slabs, source, scan.grid, scan.shifted))
+        remarks.note("The one calibration scan was used for every slice.")
+    return scan.with_slabs(partial(_calibrated, source, scan.grid, scan.shifted))
 
 
 def _summary(scan: Scan) -> str:
@@ -53,11 +58,19 @@ def _read(stored: Stored, scan: Scan) -> Scan:
         raise InputError(
             f"the calibration scan {stored.name} holds images, not k-space. Give coil maps with --maps instead."
         )
-    return cartesian.read(array, inferred=False, mask=None, maps=None, shift=False)
+    source = cartesian.read(array, inferred=False, shift=False)
+    if scan.oversampling > 1 and source.grid[scan.readout] == scan.oversampled_grid[scan.readout]:
+        return source.with_slabs(partial(_without_oversampling, scan.grid[scan.readout], scan.readout))
+    return source
 
 
 def _layouts(stored: Stored, scan: Scan) -> Iterator[Named]:
-    """Space keeps the data's order. Coils, slices and contrasts may be anywhere."""
+    """Space keeps the data's order. Coils, slices and contrasts may be anywhere, unless BART's dimensions say."""
+    if stored.cfl_shape and stored.axes:
+        named = Named(stored, stored.axes)
+        if named.size("coil") == scan.coils and named.sizes.keys() & SPACE == set(SPACE[-len(scan.grid) :]):
+            yield named
+            return
     space = [name for name in scan.axes if name in SPACE[-len(scan.grid) :]]
     sizes = {"slice": len(scan.slabs), "contrast": scan.contrasts, "coil": scan.coils}
     long = [stored.shape[axis] for axis in long_axes(stored.shape)]
@@ -72,30 +85,27 @@ def _layouts(stored: Stored, scan: Scan) -> Iterator[Named]:
 
 
 def _peaked_axes(array: Named) -> int:
-    energy = signs.power(array.glance(("contrast", "coil", *array.space))[0]).sum((0, 1))
-    return sum(signs.is_peaked(energy, axis) for axis in range(energy.ndim))
+    energy = heuristics.power(array.preview(("contrast", "coil", *array.space))[0]).sum((0, 1))
+    return sum(heuristics.is_peaked(energy, axis) for axis in range(energy.ndim))
 
 
-@dataclass(frozen=True, eq=False)
-class _Calibrated(LazySlabs):
-    slabs: Sequence[Slab]
-    source: Scan
-    grid: Shape
-    shifted: tuple[int, ...]
+def _transposed(slab: Slab, _: int) -> Slab:
+    return Slab(_lines(slab).swapaxes(1, 2)[None])
 
-    def __len__(self) -> int:
-        return len(self.slabs)
 
-    def read(self, index: int) -> Slab:
-        slab = self.slabs[index]
-        lines = _lines(self.source.slabs[index % len(self.source.slabs)])
-        if len(self) == 1 and not lines.any():
-            raise InputError("the calibration scan is zero everywhere. Leave out --calibration, or export it again.")
-        shared = tuple(map(min, self.grid, lines.shape[1:]))
-        calibration = np.zeros((len(lines), *self.grid), slab.samples.dtype)
-        calibration[:, *middle(self.grid, shared)] = lines[:, *middle(lines.shape[1:], shared)]
-        origin.shift_by_half(calibration, [axis - len(self.grid) for axis in self.shifted])
-        return replace(slab, calibration=calibration)
+def _without_oversampling(size: int, readout: int, slab: Slab, _: int) -> Slab:
+    return Slab(crop_view(slab.samples, size, readout))
+
+
+def _calibrated(source: Scan, grid: Shape, shifted: tuple[int, ...], slab: Slab, index: int) -> Slab:
+    lines = _lines(source.slabs[index % len(source.slabs)])
+    if len(source.slabs) == 1 and not lines.any():
+        raise InputError("the calibration scan is zero everywhere. Leave out --calibration, or export it again.")
+    shared = tuple(map(min, grid, lines.shape[1:]))
+    calibration = np.zeros((len(lines), *grid), slab.samples.dtype)
+    calibration[:, *middle(grid, shared)] = lines[:, *middle(lines.shape[1:], shared)]
+    origin.shift_by_half(calibration, [axis - len(grid) for axis in shifted])
+    return replace(slab, calibration=calibration)
 
 
 def _lines(slab: Slab) -> Array:

@@ -101,7 +101,7 @@ def test_a_file_without_its_trajectory_takes_the_users(mri, write_twix):
     path = write_twix(lines, (16, 16), {"sKSpace.ucTrajectory": 2})
     with pytest.raises(InputError, match=r"radial.*--trajectory"):
         io.load(path)
-    scan = io.load(path, trajectory=spokes()[..., ::-1], matrix=16)
+    scan = io.load(path, trajectory=spokes(), matrix=16)
     assert scan.axes == ("y", "x")
     assert_explains(images, scan)
 
@@ -128,7 +128,7 @@ def test_a_given_trajectory_gives_what_a_stored_one_does(mri, write_ismrmrd, sca
     stored = io.load(write_ismrmrd(lines, xml))
     path = write_ismrmrd(without_trajectory(lines), xml, "bare.h5")
     for kept in (slice(None), slice(2, None)):
-        given = io.load(path, trajectory=scale * spokes()[:, kept, ::-1], **options)
+        given = io.load(path, trajectory=scale * spokes()[:, kept], **options)
         assert (given.axes, given.grid, given.image_grid) == (stored.axes, stored.grid, stored.image_grid)
         assert_allclose(given.geometry.affine, stored.geometry.affine)
         assert_allclose(given.geometry.spacing, [2, 2, 5])
@@ -141,8 +141,8 @@ def test_a_given_trajectory_gives_what_a_stored_one_does(mri, write_ismrmrd, sca
 def test_a_stack_of_stars_comes_partition_by_partition(mri, write_ismrmrd, given):
     images, order = mri.coil_images((4, 16, 16)), [(z, y) for y in range(12) for z in (2, 1, 3, 0)]
     lines, xml = stack_lines(images, order), mri.header((16, 16, 4), trajectory="radial")
-    each_line = np.array([np.column_stack([np.full(32, (z - 2) / 4), spokes()[y, :, ::-1]]) for z, y in order])
-    trajectory = {None: None, "plane": spokes()[..., ::-1], "each line": each_line}[given]
+    each_line = np.array([np.column_stack([spokes()[y], np.full(32, (z - 2) / 4)]) for z, y in order])
+    trajectory = {None: None, "plane": spokes(), "each line": each_line}[given]
     scan = io.load(write_ismrmrd(without_trajectory(lines) if given else lines, xml), trajectory=trajectory)
     assert_explains(images, scan)
     assert_allclose(scan.slabs[0].trajectory[0, :, 0], np.repeat(np.arange(-2, 2) / 4, 12 * 32))
@@ -157,13 +157,13 @@ def test_a_stack_whose_header_knows_of_no_partitions(mri, write_ismrmrd):
 def test_averages_share_a_given_trajectory(mri, write_twix):
     images = mri.coil_images((16, 16))
     lines = [{"data": line["data"], "y": line["y"], "Ave": n} for line in measured(images, spokes()) for n in (0, 1)]
-    assert_explains(images, io.load(write_twix(lines, (16, 16)), trajectory=spokes()[..., ::-1]))
+    assert_explains(images, io.load(write_twix(lines, (16, 16)), trajectory=spokes()))
 
 
 def test_pulseq_takes_its_size_from_the_matrix_or_the_trajectory(mri, write_twix):
     images = mri.coil_images((16, 16))
     lines = [{"data": line["data"]} for line in measured(images, spokes())]
-    path, trajectory = write_twix(lines, (64, 64), {"tSequenceFileName": "pulseq"}), spokes()[..., ::-1]
+    path, trajectory = write_twix(lines, (64, 64), {"tSequenceFileName": "pulseq"}), spokes()
     with pytest.raises(InputError, match="--matrix"):
         io.load(path, trajectory=trajectory)
     for scan in (io.load(path, trajectory=trajectory, matrix=16), io.load(path, trajectory=16 * trajectory)):

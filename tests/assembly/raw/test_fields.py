@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose
 from twixtools import mdh_def
 
 from cs_imaging import io
-from cs_imaging.assembly.raw.fields import Treatment
 from cs_imaging.errors import InputError
 from cs_imaging.io.ismrmrd import fields as ismrmrd_fields
+from cs_imaging.io.labels import Treatment
 from cs_imaging.io.siemens import fields as siemens_fields
 
 ISMRMRD_FLAGS = {number - 1: name[4:] for name, number in vars(ismrmrd).items() if name.startswith("ACQ_")}

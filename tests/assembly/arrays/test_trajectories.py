@@ -7,6 +7,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import cs_imaging as cs
+from cs_imaging.assembly.arrays.companions import amend
+from cs_imaging.data.stored import in_memory
 
 SIZE = np.array([48, 40])
 METRES = SIZE / [0.24, 0.2]
@@ -78,7 +80,7 @@ def test_a_mask_leaves_out_spokes_or_samples(radial, rng):
         for order in np.asarray, np.transpose:
             scan = cs.io.from_array(order(damaged), trajectory=order(radial.points), matrix=(48, 40), mask=order(mask))
             assert_array_equal(scan.slabs[0].samples, expected)
-        from_file = cs.io.arrays.companions.amend(whole, cs.io.stored.in_memory(mask, "mask"), None)
+        from_file = amend(whole, in_memory(mask, "mask"), None)
         assert_array_equal(from_file.slabs[0].samples, expected)
 
 

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from cs_imaging import io
-from cs_imaging.io import cfl
+from cs_imaging.data import Image
 
 
 def write_cfl(path, array, dimensions):
@@ -34,7 +34,7 @@ def test_barts_dimension_10_is_time(mri, tmp_path):
 
 def test_bart_finds_named_axes_in_its_own_dimensions(tmp_path, rng, program):
     array = rng.random((3, 2, 4, 5, 6, 7))
-    cfl.write_array(*cfl.pair(tmp_path / "a"), array, ("time", "contrast", "set", "coil", "y", "x"))
+    io.save(tmp_path / "a.cfl", Image(image=array, axes=("time", "contrast", "set", "coil", "y", "x")))
     chosen = ["10", "2", "5", "1", "4", "3", "3", "4"]
     subprocess.run([program("bart"), "slice", *chosen, "a", "b"], cwd=tmp_path, check=True)
     assert_allclose(np.fromfile(tmp_path / "b.cfl", np.complex64).reshape(7, 6).T, array[2, 1, 3, 4], rtol=1e-6)
@@ -42,7 +42,7 @@ def test_bart_finds_named_axes_in_its_own_dimensions(tmp_path, rng, program):
 
 def test_maps_lie_in_the_dimensions_of_the_bart_scan_that_they_belong_to(tmp_path, rng):
     maps = rng.random((4, 6, 7))
-    cfl.write_array(*cfl.pair(tmp_path / "a"), maps, ("coil", "y", "x"), like=(1, 6, 7, *[1] * 13))
+    io.save(tmp_path / "a.cfl", Image(image=maps, axes=("coil", "y", "x"), cfl_shape=(1, 6, 7, *[1] * 13)))
     assert (tmp_path / "a.hdr").read_text().split()[2:7] == ["1", "6", "7", "4", "1"]
     assert_allclose(np.fromfile(tmp_path / "a.cfl", np.complex64).reshape(4, 7, 6), maps.swapaxes(1, 2), rtol=1e-6)
 

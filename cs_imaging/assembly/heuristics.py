@@ -1,4 +1,7 @@
-"""What the values themselves say: where the centre of k-space is, what was sampled, and whether it is k-space."""
+"""What the values themselves say: whether they are k-space, where its centre is, and what was sampled.
+
+`energy` is always |value|², summed over any coils.
+"""
 
 from itertools import permutations
 
@@ -6,19 +9,21 @@ import numpy as np
 
 from cs_imaging._arrays import Array, Shape
 
-# The central part of an axis, or the part around its ends, reaches this fraction of its length to either side.
+# The core of an axis reaches this fraction of its length to either side of the middle, or of index 0.
 _CORE = 1 / 8
-# A peak this near to the centre, in samples, is ordinary: echoes are rarely timed better.
+# A peak this many samples from the centre is ordinary: echoes are rarely timed better.
 ORDINARY_OFFSET = 2
-# A peak stands out if it has this many times the mean energy, which noise reaches once in 10⁸ samples.
+# A clear peak has this many times the mean energy, which noise reaches once in e²⁰ = 5·10⁸ samples.
 _CLEAR_PEAK = 20
-# A sample stands alone with this many times the energy of its third strongest neighbour. So many are looked past.
-_ALONE, _MOST_SPIKES = 100, 8
+# A spike has this many times the energy of its third strongest neighbour.
+_SPIKE_RATIO = 100
+# The search for the peak looks past this many spikes at most.
+_MAX_SPIKES = 8
 # Lines that lack less than this fraction of their samples are whole: a scanner's rounding gives a few exact zeros.
 _CHANCE_ZEROS = 0.002
-# An image has at least this share of its energy at low frequencies. Photographs and scans have over 0.9.
-_SMOOTH_SHARE = 0.7
-# The coils' masks are the same if each covers this much of their union. Less than 1 allows for rounded samples.
+# An image has at least this fraction of its energy at low frequencies. Photographs and scans have over 0.9.
+_LOW_FREQUENCY_FRACTION = 0.7
+# The coils' masks are the same if each covers this fraction of their union. Less than 1 allows for rounded samples.
 _SAME_MASK = 0.9
 
 
@@ -53,14 +58,14 @@ def _crest(energy: Array) -> float:
     return float(energy.max() * np.count_nonzero(energy) / (energy.sum(dtype=float) or 1))
 
 
-def has_clear_peak(energy: Array) -> bool:
+def _has_clear_peak(energy: Array) -> bool:
     return _crest(energy) > _CLEAR_PEAK
 
 
 def corner_axes(energy: Array) -> tuple[int, ...]:
     """The axes along which frequency zero is at index 0, as an FFT without a shift leaves it."""
     found = []
-    for axis, size in enumerate(energy.shape if has_clear_peak(energy) else ()):
+    for axis, size in enumerate(energy.shape if _has_clear_peak(energy) else ()):
         along = np.moveaxis(energy, axis, 0).max(tuple(range(1, energy.ndim)))
         peak, reach = int(along.argmax()), size // 12
         if size < 4 or min(peak, size - peak) > reach:
@@ -75,16 +80,16 @@ def corner_axes(energy: Array) -> tuple[int, ...]:
 def without_spikes(energy: Array) -> Array:
     """With zeros for the strongest samples that stand alone, so that none is taken for the centre of k-space."""
     rest, found = energy.copy(), []
-    for _ in range(_MOST_SPIKES):
+    for _ in range(_MAX_SPIKES):
         peak = np.unravel_index(rest.argmax(), rest.shape)
         around = np.ix_(*(np.unique((at + np.arange(-2, 3)) % size) for at, size in zip(peak, rest.shape, strict=True)))
         support = np.sort(rest[around], axis=None)[-4:][0]
         found.append((support, peak, around))
-        if support * _ALONE > rest[peak]:
+        if support * _SPIKE_RATIO > rest[peak]:
             break
         rest[around] = 0
     best = max(range(len(found)), key=lambda index: found[index][0])
-    if not best or found[best][0] < _ALONE * found[0][0] / 10:
+    if not best or found[best][0] < _SPIKE_RATIO * found[0][0] / 10:
         return energy
     rest[...] = energy
     for _, _, around in found[:best]:
@@ -96,15 +101,13 @@ def is_spectrum(energy: Array) -> bool:
     """Whether one channel's energy is that of k-space beyond doubt: a sharp peak, at the centre or in the corner."""
     peak, sizes = np.array(np.unravel_index(energy.argmax(), energy.shape)), np.array(energy.shape)
     offset = min(np.abs(peak - sizes // 2).max(), np.minimum(peak, sizes - peak).max())
-    return offset <= 2 * ORDINARY_OFFSET and has_clear_peak(energy) and _concentration(energy) > 0.5
+    return offset <= 2 * ORDINARY_OFFSET and _has_clear_peak(energy) and _concentration(energy) > 0.5
 
 
-def peak_offset(energy: Array) -> Shape:
-    """How far the peak is from the centre, along each axis. Zeros, if no peak stands out."""
-    if not has_clear_peak(energy):
-        return (0,) * energy.ndim
-    peak = np.unravel_index(energy.argmax(), energy.shape)
-    return tuple(int(position) - size // 2 for position, size in zip(peak, energy.shape, strict=True))
+def find_peak(energy: Array) -> Shape | None:
+    """The index of the centre of k-space: its strongest sample but for spikes, if that stands out."""
+    energy = without_spikes(energy)
+    return tuple(map(int, np.unravel_index(energy.argmax(), energy.shape))) if _has_clear_peak(energy) else None
 
 
 def _peaks_at_origin(energy: Array) -> bool:
@@ -133,7 +136,7 @@ def looks_like_image(values: Array) -> bool:
         return False
     # Noise takes most of a dim image's energy to high frequencies, but leaves its spectrum one peak at the origin.
     one_peak = _crest(spectrum) > 10 * _crest(energy) and _concentration(spectrum * (spectrum > 0.02)) > 0.95
-    return one_peak or _concentration(spectrum) > max(_SMOOTH_SHARE, own)
+    return one_peak or _concentration(spectrum) > max(_LOW_FREQUENCY_FRACTION, own)
 
 
 def _is_undersampled(sampled: Array) -> bool:

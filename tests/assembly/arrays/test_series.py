@@ -15,7 +15,7 @@ def golden_spokes(count, length=32):
 def test_time_beside_contrast(phantom, distance):
     gains = np.arange(1.0, 7).reshape(2, 3)
     kspace = gains[..., None, None, None] * phantom.full
-    result = cs.reconstruct(kspace, axes="contrast,time,coil,y,x")
+    result = cs.reconstruct(kspace, axes="contrast,time,coil,y,x", combine="rss")
     assert (result.axes, result.frames) == (("contrast", "time", "y", "x"), 3)
     assert distance(np.abs(result.image), gains[..., None, None] * phantom.truth) < 1e-5
     assert "time" not in cs.reconstruct(kspace[0], axes="contrast,coil,y,x").axes

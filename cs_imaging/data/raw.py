@@ -1,16 +1,17 @@
-"""The table of acquired lines that each raw format fills in, and reading their samples in blocks."""
+"""What the readers of scanners' files return: readouts with their labels, not yet placed in k-space."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
-from enum import IntEnum
+from dataclasses import dataclass, field
+from enum import Enum, IntEnum
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from cs_imaging._arrays import Array, Shape
-from cs_imaging.data.stored import FileState
+from cs_imaging.data.protocol import Encoding, Protocol
+from cs_imaging.data.stored import FileState, Stored
 from cs_imaging.errors import InputError
 from cs_imaging.limits import parsing
 
@@ -19,12 +20,15 @@ _BLOCK_SAMPLES = 2**20
 
 
 class Role(IntEnum):
+    """What a line was acquired for."""
+
     IMAGE = 0
     IMAGE_AND_CALIBRATION = 1
     CALIBRATION = 2
     NOISE = 3
     PHASE_CORRECTION = 4
-    OTHER = 5
+    NAVIGATOR = 5
+    OTHER = 6
 
 
 # The counters that tell contrasts apart, from the slowest in the output to the fastest. `other` stands for those of
@@ -44,15 +48,20 @@ LINE = np.dtype(
         ("samples", "i4"),
         ("centre", "i4"),  # The sample at frequency zero, counted after a reversed line is turned round; or 0.
         ("dimensions", "i4"),  # Of the trajectory that is stored with it, or 0.
-        ("path", "i4"),  # Which readout of the user's trajectory it follows.
         ("discard", "i4", 2),  # How many of the first and of the last stored samples to leave out.
-        ("dwell", "f4"),  # Microseconds between samples, or 0.
+        ("dwell", "f4"),  # Seconds between samples, or 0.
         *((name, "i4") for name in ("y", "z", "slice", "average", *CONTRAST_COUNTERS)),
+        ("segment", "i4"),  # The shot, or the place in the echo train: sequences differ.
         ("user", "u2", 8),  # The sequence's own counters.
         *((f"centre_{axis}", "i4") for axis in "yz"),  # The counter at frequency zero by the line's own word, or 0.
         *((name, "u4") for name in ("stamp", "since_trigger")),  # In ticks of the scanner's clock, or 0.
         ("position", "f4", 3),  # The centre of the field of view, in LPS millimetres.
         ("directions", "f4", (3, 3)),  # Readout, phase and slice, in LPS.
+        ("table", "f4", 3),  # The patient table's position, whose origin and sign differ between vendors.
+        # The rest is filled in when the lines are placed.
+        ("contrast", "i4"),  # The index of its image among a slab's contrasts.
+        ("first_point", "i8"),  # On a trajectory, the index of its first sample among the points of that contrast.
+        ("path", "i4"),  # Which readout of the user's trajectory it follows.
     ]
 )
 
@@ -102,6 +111,67 @@ class Source(ABC):
             )
 
 
+class When(Enum):
+    """What a label must do on the imaging lines to cast doubt on the image."""
+
+    SET = "is set on imaging lines"
+    VARIES = "differs between the lines of one image"
+    REPEATS = "differs between lines that were averaged"
+
+
+@dataclass(frozen=True, eq=False)
+class Doubt:
+    """A label that is not applied, its value on each line, and the warning that is due if it behaves as `when` says."""
+
+    warning: str
+    when: When
+    values: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Readouts:
+    """The lines of a raw file, in the order of their acquisition.
+
+    Attributes:
+        lines: One record of the type `LINE` for each. `source.blocks(lines)` reads their samples.
+        format: The kind of file, in words.
+    """
+
+    source: Source
+    lines: Array = field(repr=False)
+    encoding: Encoding
+    protocol: Protocol
+    format: str
+    doubts: tuple[Doubt, ...] = ()
+
+    @property
+    def name(self) -> str:
+        return str(self.source.file.path)
+
+    @property
+    def times(self) -> Array:
+        """Each line's time stamp in seconds, or zeros if the unit of the stamps is not known."""
+        return self.lines["stamp"] * (self.encoding.tick or 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Gridded:
+    """K-space that a converter has put on a grid and padded with zeros, as fastMRI's is.
+
+    Attributes:
+        kspace: (slice, [coil,] readout, phase).
+        acquired: The phase-encoding lines that the file's own mask keeps.
+        target: The size of the file's own reconstruction, if it has one.
+    """
+
+    kspace: Stored
+    acquired: Array
+    target: Shape | None
+    encoding: Encoding | None
+    protocol: Protocol
+    format: str
+
+
 def record_type(size: int, **fields: tuple[int, Any]) -> np.dtype[Any]:
     """A binary header of `size` bytes, from the offset and the type of each field that is needed."""
     offsets, formats = zip(*fields.values(), strict=True)
@@ -141,8 +211,30 @@ def contrast_of(lines: Array) -> Array:
     return ranks(*(lines[name] for name in CONTRAST_COUNTERS))
 
 
-def require_samples(lines: Array, name: str) -> None:
-    """Refuse a table whose lines cannot be read, before anything is divided by their size."""
+def is_imaging(lines: Array) -> Array:
+    return lines["role"] <= Role.IMAGE_AND_CALIBRATION
+
+
+def alternates(lines: Array) -> bool:
+    """Whether one image has lines of both directions."""
+    contrasts = contrast_of(lines)
+    return len(np.intersect1d(contrasts[lines["reversed"]], contrasts[~lines["reversed"]])) > 0
+
+
+def require_usable(lines: Array, name: str) -> None:
+    """Refuse lines that cannot be read or that make no image, before anything is divided by their size."""
     empty = (lines["coils"] < 1) | (lines["samples"] <= lines["discard"].sum(1))
     if (empty & (lines["role"] <= Role.NOISE)).any():
         raise InputError(f"{name} is damaged: some of its lines have no coils or no samples. Export it again.")
+    imaging = is_imaging(lines) if is_imaging(lines).any() else lines["role"] == Role.CALIBRATION
+    coils = np.unique(lines["coils"][imaging])
+    if not len(coils):
+        raise InputError(f"{name} holds no imaging lines, only noise or adjustments. Choose the scan's own file.")
+    if len(coils) > 1:
+        raise InputError(
+            f"{name} has imaging lines from {coils[0]} coils and from {coils[-1]}. Export each scan on its own."
+        )
+
+
+def cut_off(name: str, how_much: str) -> InputError:
+    return InputError(f"{name} is cut off mid-scan: {how_much}. Copy or export it again.")
