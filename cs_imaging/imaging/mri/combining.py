@@ -92,9 +92,9 @@ def combine(acquisition: Acquisition, coils: Coils, images: Array | None, combin
     kept_maps = mix(to_real_coils[:, : maps.shape[1]], unit_maps, 1) if combining.keep_maps else None
     kept_images = mix(to_real_coils, np.stack(list(by_coil), axis=1), 1) * factor if combining.keep_kspace else None
     return Combined(
-        (image * factor)[..., *crop],
-        None if kept_maps is None else kept_maps[..., *crop],
-        None if kept_images is None else kept_images[..., *crop],
+        (image * factor)[:, *crop],
+        None if kept_maps is None else kept_maps[:, :, *crop],
+        None if kept_images is None else kept_images[:, :, *crop],
     )
 
 
