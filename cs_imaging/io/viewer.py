@@ -66,8 +66,8 @@ def _quantities(image: Image, values: Array) -> list[tuple[dict[str, Any], Array
     is_complex = np.iscomplexobj(values)
     shown = np.abs(values) if is_complex else values.astype(np.result_type(values.dtype, np.float32), copy=False)
     first = _layer("Magnitude" if is_complex else "Value", shown, "gray", getattr(image, "unit", None) or "")
-    if image.picture or values.dtype == np.uint8:
-        first |= {"black": 0, "white": 255 if values.dtype == np.uint8 else 1}
+    if image.picture:
+        first |= {"black": 0, "white": np.iinfo(values.dtype).max if values.dtype.kind == "u" else 1}
     quantities = [(first, shown)]
     if is_complex:
         circle = {"low": -np.pi, "high": np.pi, "black": -np.pi, "white": np.pi}

@@ -95,7 +95,8 @@ def _curves(rows: list[Row], along: str, fixed: Setting, score: str, methods: Se
         points = sorted(grouped(runs, lambda row: row[along]).items())
         places = [_plain(place) if isinstance(place, str) else place for place, _ in points]
         means = [statistics.fmean(getattr(row, score) for row in seeds) for _, seeds in points]
-        axes.plot(places, means, marker="o", **_style(method, methods))
+        unjoined = {"linestyle": ""} if isinstance(places[0], str) else {}  # Nothing lies between two names.
+        axes.plot(places, means, marker="o", **_style(method, methods) | unjoined)
     if score == "recovered":
         axes.set_ylim(-0.04, 1.04)
     label = along.capitalize() + (f", at {setting_text(fixed)}" if fixed else "")

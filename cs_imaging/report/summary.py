@@ -89,9 +89,14 @@ def _summary(contents: Contents) -> Table:
         Column("status", "Stop reason"),
     ]
     lines: list[list[Cell]] = []
-    for setting in grouped(rows, lambda row: row.setting).values():
-        methods = grouped(setting, lambda row: row.method).values()
-        cells = [_best_marked(column, [_cell(column, runs, contents) for runs in methods]) for column in columns]
+    # The best is marked among the methods of each setting, or among the patterns if nothing else differs.
+    ranks_patterns = (
+        len({(row.method, row.noise) for row in rows}) == 1 and len({row.ratio for row in rows} - {None}) < 2
+    )
+    ranks_patterns &= len({row.pattern for row in rows}) > 1
+    for rivals in [list(rows)] if ranks_patterns else grouped(rows, lambda row: row.setting).values():
+        entries = grouped(rivals, lambda row: (row.setting, row.method)).values()
+        cells = [_best_marked(column, [_cell(column, runs, contents) for runs in entries]) for column in columns]
         lines += map(list, zip(*cells, strict=True))
     return Table(columns, lines, _legend(contents))
 

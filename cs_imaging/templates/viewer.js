@@ -95,7 +95,7 @@ function crossOf({ across, down, canvas, rowOf }) {
 // The voxel under the pointer, or else under the cross. Indices count from 0, as those of the array do.
 function drawValue() {
   const position = state.pointer ? voxelAt(...state.pointer) : state.position;
-  const place = [X, Y, Z].filter((axis) => axes[axis].length > 1).map((axis) => `${axes[axis].name} ${position[axis]}`);
+  const place = [X, Y, Z].filter((axis) => axis !== Z || axes[Z].length > 1).map((axis) => `${axes[axis].name} ${position[axis]}`);
   const parts = layers.filter(({ codes }) => codes).map(({ name, codes, values, unit, bits }) => {
     const found = (colour ? [0, 1, 2] : [0]).map((part) => values[codes[indexOf(position) + part * strides[CONTRAST]]]);
     return `${name.toLowerCase()} ${found.map((value) => number(value, bits > 12 ? 4 : 3)).join(", ")} ${unit}`.trim();

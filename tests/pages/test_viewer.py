@@ -117,3 +117,10 @@ def test_a_large_image_gives_up_bits_and_says_so(show, rng, monkeypatch):
 def test_the_command_writes_it(command, root, tmp_path):
     command("reconstruct", root / "data" / "phantom_full.npy", "-o", "image.html")
     assert ">Phase</option>" in (tmp_path / "image.html").read_text()
+
+
+@pytest.mark.parametrize("kind", [np.uint8, np.uint16])
+def test_a_picture_of_whole_numbers_keeps_its_shades(show, rng, kind):
+    white = np.iinfo(kind).max
+    picture = rng.integers(white // 2, size=(9, 9, 3), dtype=kind)
+    assert np.abs(shades(show(picture)) - picture / white * 255).max() <= 1
