@@ -79,6 +79,8 @@ def _aperture(snapshot: Array, masks: Stored, shift: int | None, matrix: Shape |
     shape = [length for length in masks.shape if length > 1]
     if snapshot.ndim != 2 or len(shape) not in (2, 3) or isinstance(masks, Sparse):
         return None
+    if len(shape) == 2 and math.prod(matrix or ()) == shape[1]:  # a matrix, with a column for each pixel
+        return None
     height, width = snapshot.shape
     masks_last = shape[0] == height and shape[1] <= width and len(shape) == 3 and shape[2] not in snapshot.shape
     planes, rows, columns = (shape[2], *shape[:2]) if masks_last else (0, *shape)[-3:]

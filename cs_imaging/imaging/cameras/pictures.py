@@ -1,7 +1,8 @@
-"""The way from compressive measurements to a picture: correct → encode → solve → fill → check."""
+"""The way from compressive measurements to a picture: correct → encode → check → solve → fill."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -21,21 +22,23 @@ from cs_imaging.solvers.regression.intercepts import with_means_balanced
 
 # Below this ratio of measurements to pixels, a prior makes up what it cannot know.
 _MIN_RATIO = 0.03
-# Unless the scene is exactly sparse: it then predicts held-out measurements to within this relative error.
+# Unless the scene is exactly sparse: it then predicts held-out measurements to this fraction of their median deviation.
 _EXACT_PREDICTION = 0.01
-# A picture that leaves this relative error in held-out measurements has explained nothing.
-_FAILED_PREDICTION = 0.8
+# A method has failed to predict something if its held-out error is above this fraction of it.
+_FAILED_PREDICTION = 0.7
 
 
 def recover_picture(data: Measurements, recipe: Recipe, correct: bool = True) -> tuple[Array, Result, Recipe]:
     """The image as (slice, contrast, *grid), its result, and the recipe that gave it."""
-    data, may_fit_no_image = readings.corrected(data) if correct else (data, False)
+    data, doubts = readings.corrected(data) if correct else (data, readings.Doubts())
     problem = encode(data)
-    result, used = _solved(problem, recipe)
+    _check_count(problem, recipe)
+    noise = _confirmed_noise(problem, recipe, doubts)
+    result, used = _solved(problem.replace(noise=noise) if noise else problem, recipe)
     stack = _with_blind_planes_filled(problem, result.x).reshape(data.stack_shape)
     stack = np.clip(stack, 0, 1) if data.picture and data.real else stack
-    _check(problem, recipe, may_fit_no_image)
-    return stack, replace(result, x=stack[0] if len(stack) == 1 else stack), used
+    x = stack[0] if len(stack) == 1 else stack
+    return stack, replace(result, x=x, estimated_noise=noise or result.estimated_noise), used
 
 
 def encode(data: Measurements) -> Problem:
@@ -87,26 +90,39 @@ def _with_blind_planes_filled(problem: Problem, image: Array) -> Array:
     return image
 
 
-def _check(problem: Problem, recipe: Recipe, may_fit_no_image: bool) -> None:
-    """Each doubt is cheap to raise. Only then is it put to the test, by a second solve."""
+def _check_count(problem: Problem, recipe: Recipe) -> None:
     rows, columns = problem.A.shape
-    if rows < _MIN_RATIO * columns:
-        if rows < 2 or _prediction_error(problem, recipe) > _EXACT_PREDICTION:
-            remarks.warn(
-                f"There is one measurement for every {columns / max(rows, 1):.0f} pixels, which is too few to "
-                "determine the picture. Measure more, or ask for a smaller picture."
-            )
-    elif may_fit_no_image and _prediction_error(problem, recipe) > _FAILED_PREDICTION:
+    if rows < _MIN_RATIO * columns and (
+        rows < 2
+        or _held_out_error(problem, recipe)
+        > _EXACT_PREDICTION * np.median(np.abs(problem.y - np.median(problem.y.real)))
+    ):
+        remarks.warn(
+            f"There is one measurement for every {columns / max(rows, 1):.0f} pixels, which is too few to determine "
+            "the picture. Measure more, or ask for a smaller picture."
+        )
+
+
+def _confirmed_noise(problem: Problem, recipe: Recipe, doubts: readings.Doubts) -> float | None:
+    """The noise of the readings, if none was stated. What the method can predict in held-out readings is not noise."""
+    noise = doubts.noise if problem.noise is None else 0
+    if not (noise or doubts.is_all_noise):
+        return None
+    error = _held_out_error(problem, recipe)
+    if doubts.is_all_noise and error > _FAILED_PREDICTION * problem.y.std(-1).mean():
         remarks.warn(
             "No image predicts these readings, so the result is probably noise. Check that they are in the order of "
             "the patterns, and stand clear of the detector's noise."
         )
+    if not 0 < _FAILED_PREDICTION * noise < error:
+        return None
+    remarks.note(f"The noise in a reading was estimated as {noise:.2g}. If you know it, give --noise.")
+    return noise
 
 
-def _prediction_error(problem: Problem, recipe: Recipe) -> float:
-    """The error in held-out measurements, over the error of guessing the mean of the others."""
+def _held_out_error(problem: Problem, recipe: Recipe) -> float:
+    """The root mean square error with which the method predicts measurements that it is not given."""
     split = holdout.split(problem)
     with remarks.collected():
         x = _solved(split.fitted, replace(recipe, callback=None, progress=False))[0].x
-    spread = problem.y - problem.y.mean(-1, keepdims=True)
-    return norm(split.residuals(x)) / (norm(spread.ravel()[split.held_out]) or 1)
+    return norm(split.residuals(x)) / math.sqrt(split.held_out.size)

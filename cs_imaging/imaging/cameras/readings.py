@@ -8,7 +8,7 @@ closed forms (Rasmussen and Williams, Gaussian Processes for Machine Learning, 2
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,10 +30,14 @@ _OUTLIER_SCORE = 8.0
 _MAX_OUTLIER_FRACTION = 0.1
 # The lamp's drift is a polynomial in time of at most this degree.
 _MAX_DRIFT_DEGREE = 8
+# A lamp that falls to this fraction of its mean has failed, and not drifted.
+_MIN_GAIN = 0.5
 # Readings are tried this number of places early and late.
 _MAX_LAG = 3
 # A gain in log-likelihood that chance does not give. Half of it will do where the prior fits well.
 _DECISIVE = 20.0
+# The gain at which noise is taken to be there: z²/2, for z = 3 standard deviations.
+_SIGNIFICANT_NOISE = 4.5
 # Patterns are spread if their participation ratio, ‖a‖₂⁴ / (n‖a‖₄⁴), is above this. White noise has 1/3.
 _MIN_PARTICIPATION = 1 / 8
 # An error is gross if it is this fraction of the largest reading.
@@ -44,13 +48,23 @@ _NEGATIVE_NOISE = 0.1
 _NEGATIVE_ROUNDING = 1e-3
 
 
-def corrected(data: Measurements) -> tuple[Measurements, bool]:
-    """The readings less their outliers and the lamp's drift, and whether they may fit no image.
+@dataclass(frozen=True)
+class Doubts:
+    """What the prior suspects. A scene of a few points looks like noise to it, so only a method can confirm that.
 
-    They may if white noise explains them about as well as a natural scene does, as it does those of a sparse scene too.
+    Attributes:
+        noise: The standard deviation of a reading, if there is more than a natural scene's fine detail explains.
+        is_all_noise: White noise explains the readings about as well as a natural scene does.
     """
+
+    noise: float = 0.0
+    is_all_noise: bool = False
+
+
+def corrected(data: Measurements) -> tuple[Measurements, Doubts]:
+    """The readings less their outliers and the lamp's drift. Sound readings are returned as they are."""
     if not _can_be_checked(data):
-        return data, False
+        return data, Doubts()
     model, values = _Prior(data.sensing, data.grid), data.values.astype(float)
     is_sound = np.logical_not(np.any([_outliers(model, channel) for channel in values], axis=0))
     if not is_sound.all():
@@ -69,9 +83,10 @@ def corrected(data: Measurements) -> tuple[Measurements, bool]:
             f"{counted(abs(lag), 'pattern')} {'late' if lag > 0 else 'early'}, so the image is probably wrong. "
             "Check the trigger, and move them."
         )
-        return data, False
+        return data, Doubts()
     likelihoods = model.likelihoods(total)
-    return data, bool(np.ptp(total) and likelihoods.max() - likelihoods[-1] < _DECISIVE / 2)
+    is_all_noise = bool(np.ptp(total)) and likelihoods.max() - likelihoods[-1] < _DECISIVE / 2
+    return data, Doubts(model.noise(total) / math.sqrt(len(values)) if model.is_random else 0.0, is_all_noise)
 
 
 def _can_be_checked(data: Measurements) -> bool:
@@ -104,11 +119,15 @@ class _Prior:
             return dctn(rows.reshape(-1, *grid), axes=range(1, len(grid) + 1), norm="ortho").reshape(rows.shape)
 
         # No scene resembles a random pattern. One may resemble a Hadamard or Fourier pattern.
-        self.is_random = _is_spread(spectra(patterns[:: count // _MIN_READINGS])[:, 1:])
+        sample = spectra(patterns[:: count // _MIN_READINGS]).astype(float)
+        self.is_random = _is_spread(sample[:, 1:])
         F = np.concatenate([spectra(rows)[:, lowest] for rows in np.array_split(patterns, _MIN_READINGS)])
         F = F / frequency[lowest]
         self.basis, singular, _ = np.linalg.svd(F - F.mean(0), full_matrices=False)
-        self.variances = singular**2 / (np.sum(singular**2) / count or 1)
+        unit = np.sum(singular**2) / count or 1
+        self.variances = singular**2 / unit
+        # The λ of noiseless readings: what the prior expects of the frequencies that F leaves out.
+        self.least_ratio = np.delete(np.mean(sample**2, axis=0) / frequency**2, lowest).sum() / unit
         self.ratios = np.logspace(-6, 6, 49)
 
     def likelihoods(self, y: Array) -> Array:
@@ -119,6 +138,15 @@ class _Prior:
         misfit = total - (self.variances / (self.variances + ratios)) @ energies
         log_determinants = np.log1p(self.variances / ratios).sum(1)
         return -((len(y) - 1) * np.log(misfit + 1e-12 * total + 1e-300).T + log_determinants).T / 2
+
+    def noise(self, y: Array) -> float:
+        """The standard deviation √(s·(λ − λ₀)), or 0 unless λ is significantly above the λ₀ of noiseless readings."""
+        likelihoods = self.likelihoods(y)
+        best, ratio = likelihoods.argmax(), self.ratios[likelihoods.argmax()]
+        noiseless = np.interp(self.least_ratio, self.ratios, likelihoods)
+        if ratio <= self.least_ratio or likelihoods[best] - noiseless < _SIGNIFICANT_NOISE:
+            return 0.0
+        return math.sqrt(max(y @ (self.precision(y) @ y), 0) / (len(y) - 1) * (1 - self.least_ratio / ratio))
 
     def precision(self, y: Array) -> _Precision:
         """At the likeliest λ."""
@@ -190,7 +218,7 @@ def _lamp_gain(model: _Prior, y: Array) -> Array | None:
     scores = model.likelihoods(y[:, None] - level * np.transpose(gains)).max(0)
     scores -= np.arange(len(gains)) * math.log(len(y)) / 2
     is_decisive = scores.max() - scores[0] > (_DECISIVE / 2 if model.is_random else _DECISIVE)
-    return gains[scores.argmax()] if is_decisive and gains[scores.argmax()].min() > 0 else None
+    return gains[scores.argmax()] if is_decisive and gains[scores.argmax()].min() > _MIN_GAIN else None
 
 
 def _slip(model: _Prior, y: Array) -> tuple[int, int] | None:

@@ -20,6 +20,8 @@ _ROUNDING = 100
 _MAX_STEP_GROWTH = 16
 # Columns are uncentred if their means are this multiple of their deviations. Zeros and ones give 1, uniform values 1.7.
 _MAX_MEAN_OVER_DEVIATION = 2.5
+# Random probes with this number of entries in all give the deviations to about 10%.
+_PROBED_ENTRIES = 64
 
 
 def without_intercept(problem: Problem) -> Problem:
@@ -111,9 +113,11 @@ def with_means_balanced(problem: Problem) -> Problem:
         return problem
     common = A.forward(means)
     gain, direction = norm(common) / norm(means), common.reshape(-1, problem.responses)[:, 0]
-    probe = np.random.default_rng(0).standard_normal(problem.shape).astype(problem.y.dtype)
-    # ‖Az‖ estimates the Frobenius norm, here of all but the common direction.
-    rest = norm(_Deflated(A, direction, 0).forward(probe)) / math.sqrt(problem.responses)
+    # For random z, ‖Az‖ estimates the Frobenius norm: here of all but the common direction.
+    probes = np.random.default_rng(0).standard_normal((1 + _PROBED_ENTRIES // columns, *problem.shape))
+    without = _Deflated(A, direction, 0)
+    rest = math.hypot(*(norm(without.forward(problem.cast(z))) for z in probes))
+    rest /= math.sqrt(len(probes) * problem.responses)
     if not 0 < _MAX_MEAN_OVER_DEVIATION * rest < gain:
         return problem
     remarks.note("The columns of A share a large mean. That one direction was given the weight of any other.")

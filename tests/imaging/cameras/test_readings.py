@@ -78,3 +78,11 @@ def test_a_sparse_scene_gets_no_warning():
     result = cs.reconstruct((BITS * SCENES["stars"]).sum((1, 2)), sensing=BITS)
     assert_allclose(result.image, SCENES["stars"], atol=0.01)
     assert not result.warnings
+
+
+def test_noisy_readings_get_a_note_and_the_result_of_stating_their_noise(rng, distance):
+    noisy = SOUND + 2 * rng.standard_normal(150)
+    found, stated = cs.reconstruct(noisy, sensing=BITS), cs.reconstruct(noisy, sensing=BITS, noise=2)
+    assert found.results[0].estimated_noise == pytest.approx(2, rel=0.3)
+    assert distance(found.image, DISC) < 1.1 * distance(stated.image, DISC)
+    assert not found.warnings
