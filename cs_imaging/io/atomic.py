@@ -18,8 +18,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
-from cs_imaging._failures import is_no_room
-from cs_imaging.errors import InputError
+from cs_imaging.errors import InputError, is_no_room
 
 PathLike = str | os.PathLike[str]
 

@@ -12,7 +12,7 @@ from cs_imaging.data.stored import Stored, in_memory
 from cs_imaging.errors import InputError
 from cs_imaging.limits import parsing, require_expansion, require_memory
 
-# By a file's first two bytes. Pillow's `open`, and so imageio, would set a limit on the size beside ours.
+# By a file's first two bytes. Pillow's `open` would set a limit on the size beside ours.
 _DECODERS: dict[bytes, Any] = {
     b"\x89P": PngImagePlugin.PngImageFile,
     b"\xff\xd8": JpegImagePlugin.JpegImageFile,
