@@ -17,6 +17,8 @@ from cs_imaging.io.formats import files_read
 from cs_imaging.io.references import as_path, split_reference
 from cs_imaging.io.viewing import Quantity
 
+_WITH_COILS = (".npy", ".npz", ".cfl", ".mat")
+
 
 def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     """Raise an `InputError` unless `path` names a known format, can be written, and would replace none of `inputs`."""
@@ -93,8 +95,11 @@ def save(path: PathLike, data: Image | Measurements | Scan | ArrayLike, *, phase
 
 def save_together(outputs: Sequence[tuple[Path, Image]]) -> None:
     """Write all of these images, or none."""
-    for name, _ in outputs:
+    for name, content in outputs:
         _require_replaceable(name)
+        sizes = dict(zip(content.axes, content.image.shape, strict=False))
+        if max(sizes.get("coil", 1), sizes.get("set", 1)) > 1 and name.suffix.lower() not in _WITH_COILS:
+            raise InputError(f"{name} has no axis for coils. Write coil data as one of {', '.join(_WITH_COILS)}.")
     with replacing_together([file for name, _ in outputs for file in files_written(name)]) as drafts:
         remaining = iter(drafts)
         for name, content in outputs:

@@ -1,9 +1,10 @@
-"""An output never replaces a file that is read."""
+"""Outputs that are refused, above all those that would replace a file that is read."""
 
 import numpy as np
 import pytest
 
 import cs_imaging as cs
+from cs_imaging.data import Image
 
 
 @pytest.fixture
@@ -70,3 +71,10 @@ def test_no_command_replaces_an_input(call, files, command):
     before = {path: path.read_bytes() for path in files.rglob("*") if path.is_file()}
     assert "replace" in command(*call.split(), status=2).err
     assert all(path.read_bytes() == content for path, content in before.items())
+
+
+@pytest.mark.parametrize("suffix", [".png", ".nii", ".html", ".dcm", ".tif", ".h5"])
+def test_coil_data_is_refused_by_a_format_with_no_axis_for_it(suffix, draw, tmp_path):
+    with pytest.raises(cs.InputError, match="no axis for coils"):
+        cs.save(tmp_path / f"maps{suffix}", Image(image=draw((4, 6, 8)), axes=("coil", "y", "x")))
+    assert not list(tmp_path.iterdir())
