@@ -211,7 +211,7 @@ def _slab(path: Path, arrays: Arrays, full: Shape, cartesian: bool, index: int) 
     with parsing(path, _NAME):
         values = arrays[f"{index}/values"]
         dtype = complex_type(values.dtype)
-        parts = {
+        parts: dict[str, Any] = {
             name: _numbers(arrays[key], shape).astype(dtype, copy=False)
             for name, shape in (("calibration", (coils, *grid)), ("maps", (None, coils, *grid)))
             if (key := f"{index}/{name}") in arrays

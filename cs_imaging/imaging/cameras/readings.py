@@ -146,7 +146,7 @@ class _Prior:
         noiseless = np.interp(self.least_ratio, self.ratios, likelihoods)
         if ratio <= self.least_ratio or likelihoods[best] - noiseless < _SIGNIFICANT_NOISE:
             return 0.0
-        return math.sqrt(max(y @ (self.precision(y) @ y), 0) / (len(y) - 1) * (1 - self.least_ratio / ratio))
+        return math.sqrt(abs(float(y @ (self.precision(y) @ y))) / (len(y) - 1) * (1 - self.least_ratio / ratio))
 
     def precision(self, y: Array) -> _Precision:
         """At the likeliest λ."""

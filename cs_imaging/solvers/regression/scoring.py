@@ -84,5 +84,6 @@ def fit_with_outliers(problem: Problem, intercept: bool, search: Search) -> tupl
     (fit,) = deque(search(joint), maxlen=1)
     x, errors = both.split(fit.x)
     inliers = max(int(np.count_nonzero(errors == 0)), 1)
-    freedom = max(inliers - np.count_nonzero(x) - intercept * problem.responses, _MIN_RESIDUAL_FREEDOM * inliers)
+    fitted = int(np.count_nonzero(x)) + intercept * problem.responses
+    freedom = max(inliers - fitted, _MIN_RESIDUAL_FREEDOM * inliers)
     return x, norm((joint.A.forward(fit.x) - joint.y)[errors == 0]) / math.sqrt(freedom)
