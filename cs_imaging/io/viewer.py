@@ -87,7 +87,7 @@ def _layer(name: str, values: Array, colour_map: str, unit: str) -> dict[str, An
     low, white = min(float(values.min()), 0.0), white_level(values)
     high = float(values.max()) if values.max() > low else low + 1
     black = -white if low < -white / 4 else 0.0
-    palette = colormaps[colour_map](np.linspace(0, 1, 256), bytes=True)[:, :3].ravel().tolist()
+    palette = np.rint(255 * colormaps[colour_map](np.arange(256))[:, :3]).astype(int).ravel().tolist()
     scale = {"low": low, "high": high, "power": 1 if low else 2, "black": black, "white": white}
     return {"name": name, "unit": unit, "palette": palette, **scale}
 

@@ -7,7 +7,7 @@ import time
 
 import pytest
 
-# A browser that has no network cannot say what a page asked of it, so the page's own record is read.
+# What a page asked for beyond itself, and its scripts' errors.
 SURPRISES = """[
     ...performance.getEntriesByType("resource").map(entry => entry.name).filter(name => !/^(data|blob):/.test(name)),
     ...(window.errors ?? []),
@@ -15,7 +15,7 @@ SURPRISES = """[
 WATCH = "window.errors = []; addEventListener('error', event => errors.push(event.message))"
 
 
-def until(condition, seconds=60):
+def until(condition, seconds=30):
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, "it never happened"
@@ -24,7 +24,7 @@ def until(condition, seconds=60):
 
 
 class Browser:
-    """A subclass has `go`, `js`, `press`, `point`, `button`, `resize`, `pdf` and `screenshot`."""
+    """A subclass has `go`, `back`, `js`, `press`, `point`, `button`, `resize` and `pdf`."""
 
     def __init__(self, downloads):
         self.downloads = downloads
@@ -70,16 +70,21 @@ class Browser:
 
     def saved(self, selector):
         """The file that a click downloads."""
-        before = set(self.downloads.glob("*.png"))
+        for file in self.downloads.iterdir():
+            file.unlink()
         self.click(selector)
-        new = lambda: [file for file in set(self.downloads.glob("*.png")) - before if file.stat().st_size]  # noqa: E731
-        return until(lambda: self.js("true") and new())[0]
+
+        def complete():
+            self.js("true")  # Playwright hears of a download only during a call.
+            return [file for file in self.downloads.glob("*.png") if b"IEND" in file.read_bytes()[-8:]]
+
+        return until(complete)[0]
 
 
 class Chromium(Browser):
     def __init__(self, downloads, page):
         super().__init__(downloads)
-        self.page, self.go, self.point, self.screenshot = page, page.goto, page.mouse.move, page.screenshot
+        self.page, self.go, self.point = page, page.goto, page.mouse.move
         self.back, self.press = page.go_back, page.keyboard.press
         page.on("download", lambda download: download.save_as(downloads / download.suggested_filename))
 
@@ -127,9 +132,6 @@ class Firefox(Browser):
 
     def pdf(self):
         return base64.b64decode(self.client._send_message("WebDriver:Print", {}, key="value"))
-
-    def screenshot(self):
-        return self.client.screenshot(format="binary", full=False)
 
 
 @pytest.fixture(scope="module")

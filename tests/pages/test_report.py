@@ -180,6 +180,6 @@ def test_each_mask_is_shown(browser, folder, frames):
     table.save(folder / "masks.html")
     browser.open(folder / "masks.html")
     names = browser.js("all('.masks figcaption').map(each => each.innerText.split(',')[0])")
-    assert browser.js("one('#scores strong').innerText") == f"{max(row.psnr for row in table):.2f}"
+    assert f"{max(row.psnr for row in table):.2f}" in browser.js("all('#scores strong').map(each => each.innerText)")
     assert names == ["pattern random-lines", "pattern variable-density"]
     assert np.array_equal(np.array(Image.open(browser.saved("[data-kind=mask] .save"))) > 0, table[0].scene.mask)

@@ -56,7 +56,7 @@ def test_three_planes_meet_in_the_voxel_that_was_clicked(show, volume):
     page.set("#window", 1.5)
     expected = 255 * np.clip((np.abs(volume.image[1]) - 0.25) / 1.5, 0, 1)
     for tile, plane in enumerate([expected[7], expected[::-1, 6], expected[::-1, :, 4]], 1):
-        assert np.abs(shades(page, tile)[..., 0] - plane).max() <= 1.5
+        assert np.abs(shades(page, tile)[..., 0] - plane).max() <= 0.6
     assert page.js("all('.view').map(view => all('.edge', view).map(edge => edge.innerText).join(''))") == [
         "RLAP",
         "RLSI",
@@ -96,7 +96,7 @@ def test_a_result_shows_its_error_and_its_remarks_as_text(show, phantom):
 def test_a_colour_film_plays(show, rng):
     film = rng.random((4, 3, 12, 16))
     page = show(Image(image=film, axes=("time", "contrast", "y", "x"), picture=True, time_step=0.5))
-    assert np.abs(shades(page) - 255 * np.moveaxis(film[0], 0, -1)).max() <= 1.5
+    assert np.abs(shades(page) - 255 * np.moveaxis(film[0], 0, -1)).max() <= 0.6
     page.click(".play")
     page.wait("one('.shown').innerText === 'Value, frame 3 of 4, 1 s'")
 
@@ -123,4 +123,4 @@ def test_the_command_writes_it(command, root, tmp_path):
 def test_a_picture_of_whole_numbers_keeps_its_shades(show, rng, kind):
     white = np.iinfo(kind).max
     picture = rng.integers(white // 2, size=(9, 9, 3), dtype=kind)
-    assert np.abs(shades(show(picture)) - picture / white * 255).max() <= 1
+    assert np.abs(shades(show(picture)) - picture / white * 255).max() <= 0.6
