@@ -16,6 +16,7 @@ from cs_imaging.data.axes import IMAGE_AXES
 from cs_imaging.errors import InputError, shape_text
 from cs_imaging.imaging import reconstruct
 from cs_imaging.imaging.description import output_shape
+from cs_imaging.imaging.error_map import object_mask
 from cs_imaging.imaging.simulation import is_fully_sampled, on_unit_scale
 
 _JPEG_SIGNATURE = b"\xff\xd8\xff"
@@ -23,10 +24,6 @@ _JPEG_SIGNATURE = b"\xff\xd8\xff"
 _EMPTY_POWER = 1e-6
 # K-space counts as zero-padded when this fraction of it is empty. A line or two at the edge flatter nobody.
 _PADDED_FRACTION = 0.05
-# The object is found on the image blurred by a Gaussian of this width, in pixels.
-_OBJECT_BLUR = 2
-# It is what exceeds _OBJECT_LEVEL × the blurred image's 99th percentile, with its holes filled.
-_OBJECT_LEVEL = 0.12
 
 
 def load_truth(truth: Any, reading: dict[str, Any]) -> Image | Scan:
@@ -61,7 +58,7 @@ def truth_for(data: Scan | Measurements, source: Image | Scan, origin: Any) -> T
         values = pixels if pixels.imag.any() else np.abs(pixels)  # BART stores a magnitude as complex numbers too.
         relative = data.coils > 1 and np.iscomplexobj(values)
         notes = (note, *["The phase error leaves out the smooth phase that depends on the coil maps."] * relative)
-        return Truth(values, _object_mask(np.abs(pixels)), largest, True, relative, notes, warnings)
+        return Truth(values, object_mask(np.abs(pixels)), largest, True, relative, notes, warnings)
     note = f"Scores compare every pixel with {against}. The peak is {1 if source.picture else 'its largest modulus'}."
     return Truth(pixels, peak=1.0 if source.picture else largest, is_image=True, notes=(note,), warnings=warnings)
 
@@ -73,16 +70,6 @@ def _root_sum_of_squares(scan: Scan) -> Image:
     if not scan.cartesian:
         raise InputError("the truth is on a trajectory. Reconstruct it first, and give that image as the truth.")
     return reconstruct(scan, "zero-filled", combine="rss")
-
-
-def _object_mask(magnitudes: Array) -> Array:
-    """Where a (slice, contrast, z, y, x) image is not background, in which a scan holds nothing but noise."""
-    from scipy import ndimage
-
-    smooth = ndimage.gaussian_filter(magnitudes.max(1, keepdims=True), _OBJECT_BLUR, axes=(3, 4))
-    bright = smooth >= _OBJECT_LEVEL * np.percentile(smooth, 99)
-    filled = np.stack([ndimage.binary_fill_holes(plane) for plane in bright.reshape(-1, *bright.shape[3:])])
-    return np.broadcast_to(filled.reshape(bright.shape), magnitudes.shape)
 
 
 def _flattery(source: Image | Scan, origin: Any) -> tuple[str, ...]:

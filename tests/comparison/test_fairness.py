@@ -54,7 +54,7 @@ def test_the_last_step_restores_the_measured_samples_in_any_layout(layout, noisy
     """Every sample is measured, so the step turns a blurred image into the truth."""
     full = noisy[0][:4, 32:64, 24:56]
     if layout == "volume":
-        scan = cs.io.from_array(full[:, None] * np.eye(8, dtype=np.float32)[4, :, None, None], axes="coil,z,y,x")
+        scan = cs.io.from_array(full[:, None] * np.hamming(8).astype(np.float32)[:, None, None], axes="coil,z,y,x")
     elif layout == "trajectory":
         points = np.stack(np.meshgrid(*2 * [np.arange(-16, 16) / 32], indexing="ij"), -1).reshape(-1, 2)
         scan = cs.io.from_array(full.reshape(4, -1), trajectory=points, matrix=(32, 32))
