@@ -63,6 +63,15 @@ def require_only(options: Mapping[str, Any], allowed: Iterable[str], what: str) 
         raise InputError(f"--{flag} does not apply to {what}. Leave it out.")
 
 
+def for_each_axis(sizes: tuple[Any, ...], rank: int) -> tuple[Any, ...]:
+    """One size stands for all axes, and a volume of one plane is a plane.
+
+    >>> for_each_axis((64,), 2), for_each_axis((1, 48, 64), 2)
+    ((64, 64), (48, 64))
+    """
+    return sizes * rank if len(sizes) == 1 else sizes[1:] if sizes[:-2] == (1,) else sizes
+
+
 def _axes(axes: str | Sequence[str]) -> tuple[str, ...]:
     words = axes if isinstance(axes, list | tuple) else re.split(r"[,\s]+", str(axes).strip(", "))
     names = tuple(str(word).lower() for word in words)

@@ -2,7 +2,6 @@
 
 import click
 
-from cs_imaging.assembly.options import UNITS
 from cs_imaging.cli.options import FILE, Keywords, bundle
 
 _OPTIONS = (
@@ -12,9 +11,7 @@ _OPTIONS = (
     click.Option(["--maps"], type=FILE, metavar="FILE", help="Coil maps. Default: estimated from the data."),
     click.Option(["--calibration"], type=FILE, metavar="FILE", help="The k-space of a separate calibration scan."),
     click.Option(["--trajectory"], type=FILE, metavar="FILE[:NAME]", help="Where non-Cartesian samples lie."),
-    click.Option(
-        ["--units"], type=click.Choice(list(UNITS)), metavar="NAME", help="The trajectory's: " + ", ".join(UNITS) + "."
-    ),
+    click.Option(["--units"], metavar="NAME", help="The trajectory's: cycles, radians, pixels, edge, 1/m, rad/m..."),
     click.Option(["--matrix"], metavar="256x256", help="The image's size, if the file does not say."),
     click.Option(["--fov"], metavar="220x220", help="The field of view in mm, for a trajectory in 1/m or the like."),
     click.Option(

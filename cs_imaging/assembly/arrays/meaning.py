@@ -30,7 +30,7 @@ def as_measured(stored: Stored, options: Options) -> Scan | Measurements:
         return sensing.read(
             stored, options["sensing"], axes=axes, matrix=options.get("matrix"), shift=options.get("shift")
         )
-    if "mask" in options and options.keys() <= {"mask", "axes"} and inpainting.is_picture(stored):
+    if "mask" in options and options.keys() <= {"mask", "axes"} and inpainting.is_picture(stored, axes):
         return inpainting.read(stored, options["mask"], axes)
     axis = _pair_axis(stored, options)
     samples = stored if axis is None else pairs.paired(stored, axis)

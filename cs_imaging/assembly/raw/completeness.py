@@ -32,6 +32,8 @@ def require_every_image(lines: Array, encoding: Encoding, name: str) -> None:
             f"{len(images)} of {expected} images. Copy it again, or export each slice on its own."
         )
     last = lines[images.pop(labels[-1])]
+    # The phases of a segmented cine stop short together, so other slices are the better guide.
+    images = [image for image in images if slices[image[0]] != slices[-1]] or images
     if images and not encoding.finished and len(last) < _COMPLETE * (usual := min(map(len, images))):
         # Fewer lines may be by design. They are not if they follow another image's order, or leave one side empty.
         other = lines[images[0]]

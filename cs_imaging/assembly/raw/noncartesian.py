@@ -7,7 +7,7 @@ import numpy as np
 
 from cs_imaging import remarks
 from cs_imaging._arrays import Array
-from cs_imaging.assembly.options import Options
+from cs_imaging.assembly.options import Options, for_each_axis
 from cs_imaging.assembly.raw.grid import Axis, plan
 from cs_imaging.assembly.trajectories import PHYSICAL_UNITS, to_cycles
 from cs_imaging.data import Slab
@@ -108,7 +108,7 @@ def fit(source: Source, lines: Array, encoding: Encoding, options: Options, name
     stacked = np.ptp(lines["z"]) > 0 and not (has_kz and moves[2])
     reach = np.abs(points[:, : 3 if has_kz and not stacked else 2]).max(0)
 
-    asked = _for_each_axis(options, "matrix", len(reach), stacked)
+    asked = _along_xyz(options, "matrix", len(reach), stacked)
     extents, pixels, scale = _encoded(reach, encoding, options, asked, f"of {name}")
     field = min(max(1.0, extents[0].encoded / pixels[0]), _WIDEST_FIELD)
     axes = [_axis(extent, count, field) for extent, count in zip(extents, pixels, strict=True)]
@@ -128,10 +128,9 @@ def fit(source: Source, lines: Array, encoding: Encoding, options: Options, name
     return TrajectoryPlacement(source, (axes[2], axes[1], axes[0]), scale, centre)
 
 
-def _for_each_axis(options: Options, option: str, rank: int, stacked: bool) -> Array:
+def _along_xyz(options: Options, option: str, rank: int, stacked: bool) -> Array:
     """The user's sizes along x, y and perhaps z, or none."""
-    sizes = options.get(option, ())
-    sizes = sizes * rank if len(sizes) == 1 else sizes[1:] if sizes[:-2] == (1,) else sizes
+    sizes = for_each_axis(options.get(option, ()), rank)
     if sizes and (not rank <= len(sizes) <= rank + stacked or (option == "matrix" and min(sizes) < 2)):
         raise InputError(f"the trajectory has {rank} coordinates. Give --{option} as many sizes, each above 1.")
     return np.array(sizes[::-1], float)
@@ -149,9 +148,7 @@ def _encoded(
     extents, matrix = [x, encoding.y, encoding.z][:rank], asked[:rank] if len(asked) else None
     stated = np.array([extent.matrix for extent in extents])
     views = (
-        _for_each_axis(options, "fov", rank, True)[:rank]
-        if "fov" in options
-        else np.array([each.view for each in extents])
+        _along_xyz(options, "fov", rank, True)[:rank] if "fov" in options else np.array([each.view for each in extents])
     )
     fov = views if views.all() else None
     if stated.min() > 1 and "fov" not in options:

@@ -8,7 +8,7 @@ import numpy as np
 
 from cs_imaging import remarks
 from cs_imaging._arrays import Array, Shape
-from cs_imaging.assembly.options import Options, require_only
+from cs_imaging.assembly.options import Options, for_each_axis, require_only
 from cs_imaging.assembly.raw import (
     cartesian,
     centres,
@@ -89,6 +89,7 @@ def _fit(readouts: Readouts, lines: Array, scanned: Array, options: Options) -> 
         return lines, noncartesian.fit(source, lines, encoding, options, name)
 
     require_only(options, ("matrix", "units"), f"{name}, which is Cartesian")
+    matrix = matrix and for_each_axis(matrix, 2)
     encoding = _with_matrix(encoding, lines, matrix, name)
     if numbering.lacks_numbers(lines):
         lines = numbering.number_in_order(source, lines, matrix, name)
@@ -130,7 +131,6 @@ def _with_matrix(encoding: Encoding, lines: Array, matrix: Shape | None, name: s
             f"{len(lines)} lines of {samples} samples. Give the image's size with --matrix, such as {side}x{side}, "
             "and for a non-Cartesian scan its --trajectory."
         )
-    matrix = matrix * 2 if len(matrix) == 1 else matrix[1:] if matrix[:-2] == (1,) else matrix
     if min(matrix) < 2 or (len(matrix) == 3 and z.encoded == 1 and has_size):
         raise InputError(
             f"--matrix {shape_text(matrix)} does not fit {name}. Give one size for each axis of its image."

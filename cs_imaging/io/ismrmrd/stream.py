@@ -62,14 +62,14 @@ _IMAGE_HEAD = record_type(
 
 @dataclass(frozen=True)
 class _Messages(Source):
-    """A line's record is the offset of its trajectory, which its samples follow."""
+    """A line's record is the offset of its samples, which follow its trajectory."""
 
     def samples(self, lines: Array) -> Array:
-        coils, samples, dimensions = (int(lines[key][0]) for key in ("coils", "samples", "dimensions"))
-        return self.at_offsets(lines["record"] + 4 * samples * dimensions, (coils, samples), "<c8")
+        return self.at_offsets(lines["record"], (int(lines["coils"][0]), int(lines["samples"][0])), "<c8")
 
     def positions(self, lines: Array) -> Array:
-        return self.at_offsets(lines["record"], (int(lines["samples"][0]), int(lines["dimensions"][0])), "<f4")
+        samples, dimensions = int(lines["samples"][0]), int(lines["dimensions"][0])
+        return self.at_offsets(lines["record"] - 4 * samples * dimensions, (samples, dimensions), "<f4")
 
 
 class _Cursor:
@@ -111,7 +111,7 @@ def read(path: Path) -> Readouts | Image:
                 elif kind == _ACQUISITION:
                     head = cursor.take(_ACQUISITION_HEAD.itemsize)
                     samples, coils, dimensions = struct.unpack_from("<34xH2xH136xH", head)
-                    offset = file.tell()
+                    offset = file.tell() + 4 * samples * dimensions
                     cursor.skip(samples * (4 * dimensions + 8 * coils))
                     heads += head
                     offsets.append(offset)

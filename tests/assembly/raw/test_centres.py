@@ -68,3 +68,6 @@ def test_neither_a_spike_nor_a_skipped_centre_overrules_it(mri, write_stream, ks
     kspace[:, 50, 9] = 1.5 * np.abs(kspace).max()
     slab = io.load(write_stream(mri.rows(kspace, range(16, 64)), xml)).slabs[0]
     assert_allclose(slab.samples[0, :, 32], kspace[:, 32], atol=1e-5)
+    kspace[:, 50, 5:14] = 1.5 * np.abs(kspace[:, 32]).max()  # A burst, which has strong neighbours along its line.
+    slab = io.load(write_stream(mri.rows(kspace, range(16, 64)), xml)).slabs[0]
+    assert_allclose(slab.samples[0, :, 32], kspace[:, 32], atol=1e-5)

@@ -169,3 +169,31 @@ def test_pulseq_takes_its_size_from_the_matrix_or_the_trajectory(mri, write_twix
     for scan in (io.load(path, trajectory=trajectory, matrix=16), io.load(path, trajectory=16 * trajectory)):
         assert_explains(images, scan)
         assert_allclose(scan.geometry.spacing[:2], 8)
+
+
+@pytest.mark.parametrize(
+    "options", [{"matrix": 32}, {"matrix": 12}, {"units": "edge"}, {"fov": 48, "matrix": 24}], ids=str
+)
+def test_options_do_the_same_to_a_given_trajectory_as_to_a_stored_one(mri, write_ismrmrd, options):
+    lines, xml = measured(mri.coil_images((16, 16)), spokes()), mri.header((16, 16), trajectory="radial")
+    stored = io.load(write_ismrmrd(lines, xml), **options)
+    given = io.load(write_ismrmrd(without_trajectory(lines), xml, "bare.h5"), trajectory=spokes(), **options)
+    assert_allclose(given.slabs[0].trajectory, stored.slabs[0].trajectory, atol=1e-6)
+    for scan in stored, given:
+        assert_allclose(scan.geometry.spacing[:2] * scan.image_grid, options.get("fov", 32))
+
+
+def test_a_trajectory_that_does_not_fit_the_header_spans_the_users_matrix(mri, write_ismrmrd):
+    images = mri.coil_images((24, 24))
+    path = write_ismrmrd(measured(images, spokes(), 24 * spokes()), mri.header((64, 64), trajectory="spiral"))
+    with pytest.raises(InputError, match="--matrix and --units"):
+        io.load(path)
+    assert_explains(images, io.load(path, matrix=24))
+
+
+def test_a_stack_with_kz_first_is_refused(mri, write_ismrmrd):
+    order = list(np.ndindex(4, 12))
+    lines = without_trajectory(stack_lines(mri.coil_images((4, 16, 16)), order))
+    trajectory = np.array([np.column_stack([np.full(32, (z - 2) / 4), spokes()[y]]) for z, y in order])
+    with pytest.raises(InputError, match=r"\(kx, ky\[, kz\]\)"):
+        io.load(write_ismrmrd(lines, mri.header((16, 16, 4), trajectory="radial")), trajectory=trajectory)
