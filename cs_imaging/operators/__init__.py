@@ -10,6 +10,7 @@ from cs_imaging.operators.elementary import ChannelGrouping, Diagonal, Identity
 from cs_imaging.operators.gaussian import Gaussian
 from cs_imaging.operators.matrix import Matrix
 from cs_imaging.operators.nonuniform import NonuniformFourier
+from cs_imaging.operators.off_resonance import OffResonance
 from cs_imaging.operators.partial import Mask, PartialCosine, PartialFourier, PartialHadamard
 from cs_imaging.operators.patches import Patches
 from cs_imaging.operators.sense import Sense, Sensitivities
@@ -29,6 +30,7 @@ __all__ = [
     "Mask",
     "Matrix",
     "NonuniformFourier",
+    "OffResonance",
     "Operator",
     "PartialCosine",
     "PartialFourier",

@@ -52,6 +52,7 @@ class Operator(ABC):
         sample_weights: The density compensation weights w, in `out_shape`, if each sample is multiplied by √w.
         transfer_function: If AᴴA is a convolution: its weight on each frequency, with frequency zero at index 0.
         transfer_axes: The axes of that convolution, counted from the end.
+        segmented_normal: If AᴴAx is Σ_l conj(p_l)·(a convolution of p_l·x): the phases p and the transfer functions.
         responses: The number of measurement vectors, which lie along the last axis.
         groups: For a sparsifying transform: which coefficients are zero together.
         guide: For a transform that was fitted to an image: that image, in `in_shape`.
@@ -68,6 +69,7 @@ class Operator(ABC):
     sample_weights: Array | None = None
     transfer_function: Array | None = None
     transfer_axes: tuple[int, ...] = (-2, -1)
+    segmented_normal: tuple[Array, Array] | None = None
     responses: int = 1
     groups: Groups | None = None
     guide: Array | None = None
@@ -102,6 +104,10 @@ class Operator(ABC):
 
     def diagonal_factors(self) -> Array | None:
         """The factor of each entry, in `in_shape`, if the map does nothing but scale them."""
+        return None
+
+    def weighted_transfer_function(self, weights: Array) -> Array | None:
+        """The `transfer_function` of Aᴴ·diag(weights)·A, for real weights that broadcast to `out_shape`."""
         return None
 
     def __call__(self, x: ArrayLike) -> Array:
@@ -160,8 +166,11 @@ class Operator(ABC):
 
     @cached_property
     def _estimated_norm(self) -> float:
-        vector = np.random.default_rng(0).standard_normal(self.in_shape)
-        vector, previous, coupling = vector / norm(vector), np.zeros(()), 0.0
+        return self._lanczos_norm(np.float64)
+
+    def _lanczos_norm(self, dtype: type) -> float:
+        vector: Array = np.random.default_rng(0).standard_normal(self.in_shape).astype(dtype, copy=False)
+        vector, previous, coupling = vector / norm(vector), np.zeros_like(vector), 0.0
         tridiagonal = np.zeros((_LANCZOS_STEPS + 1,) * 2)
         for k in range(_LANCZOS_STEPS):
             image = self.normal(vector)

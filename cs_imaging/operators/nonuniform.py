@@ -106,6 +106,9 @@ class NonuniformFourier(Operator):
         """
         return self._transfer_function(self._precision)
 
+    def weighted_transfer_function(self, weights: Array) -> Array:
+        return self._toeplitz_kernel(weights * self._factors**2, np.dtype(np.complex64))
+
     def density_weights(self) -> Array:
         """Density compensation weights, by the iteration of Pipe and Menon (1999).
 
@@ -124,12 +127,15 @@ class NonuniformFourier(Operator):
 
     def _transfer_function(self, dtype: np.dtype[Any]) -> Array:
         if dtype not in self._transfer_functions:
-            from scipy.fft import fftn, next_fast_len
-
-            padded = tuple(next_fast_len(2 * n, real=True) for n in self.in_shape)
-            point_spread = self._spread(self._factors**2, padded, _ACCURACY[dtype.itemsize]).astype(dtype, copy=False)
-            self._transfer_functions[dtype] = fftn(np.fft.ifftshift(point_spread), overwrite_x=True).real.copy()
+            self._transfer_functions[dtype] = self._toeplitz_kernel(self._factors**2, dtype)
         return self._transfer_functions[dtype]
+
+    def _toeplitz_kernel(self, weights: Array, dtype: np.dtype[Any]) -> Array:
+        from scipy.fft import fftn, next_fast_len
+
+        padded = tuple(next_fast_len(2 * n, real=True) for n in self.in_shape)
+        point_spread = self._spread(weights, padded, _ACCURACY[dtype.itemsize]).astype(dtype, copy=False)
+        return fftn(np.fft.ifftshift(point_spread), overwrite_x=True).real.copy()
 
     def _spread(self, samples: Array, shape: Shape, accuracy: float) -> Array:
         return self._plan(1, shape, accuracy).execute(samples.astype(complex).ravel())

@@ -164,6 +164,11 @@ class PartialFourier(PartialTransform):
         """AᴴA as a weight on each frequency, with frequency zero at index 0."""
         return np.fft.ifftshift(self.mask, self.axes)
 
+    def weighted_transfer_function(self, weights: Array) -> Array:
+        on_grid = np.zeros(self.in_shape, np.float32)
+        on_grid[self.mask] = weights
+        return np.fft.ifftshift(on_grid, self.axes)
+
     @cached_property
     def _centring(self) -> Array:
         """The phase that moves the image's origin to its centre. It cancels in AᴴA."""

@@ -116,12 +116,27 @@ class Sense(Operator):
 
     @cached_property
     def _fused(self) -> Callable[[Array], Array] | None:
-        weights = self.sampling.transfer_function
-        if weights is None or self._sets.ndim != 4 or self.sampling.transfer_axes != (-2, -1):
+        if self._sets.ndim != 4 or self.sampling.transfer_axes != (-2, -1):
             return None
+        phases, weights = self.sampling.segmented_normal or (None, self.sampling.transfer_function)
+        return None if weights is None else _FusedNormal(self._sets, weights, phases)
+
+
+class _FusedNormal:
+    """AᴴA of 2-D SENSE on (set, contrast, y, x), in single precision. The kernel takes time segments as contrasts."""
+
+    def __init__(self, maps: Array, weights: Array, phases: Array | None) -> None:
         from cs_imaging._kernels.sense import normal_operator
 
-        return normal_operator(self._sets, weights.reshape(-1, *weights.shape[-2:]))
+        self._kernel = normal_operator(maps, weights.reshape(-1, *weights.shape[-2:]))
+        self._phases = None if phases is None else phases[:, None]
+
+    def __call__(self, x: Array) -> Array:
+        if self._phases is None:
+            return self._kernel(x)
+        segments = self._phases * x[:, None]
+        convolved = self._kernel(segments.reshape(len(x), -1, *x.shape[-2:]))
+        return (self._phases.conj() * convolved.reshape(segments.shape)).sum(1)
 
 
 class Sensitivities(Sense):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cs_imaging._arrays import Array, Shape
+from cs_imaging._arrays import Array, Shape, as_floating
 from cs_imaging.errors import InputError
 from cs_imaging.operators.base import Operator, checked_shape, lazy
 from cs_imaging.operators.matrix import as_operator
@@ -35,9 +35,13 @@ class _SideBySide(Operator):
     def _join(self, results: list[Array]) -> Array:
         return np.concatenate([result.ravel() for result in results]).reshape(self.out_shape)
 
+    def _split(self, y: Array) -> list[tuple[Operator, Array]]:
+        """Each operator, with its part of the result."""
+        flat, parts = y.ravel(), zip(self.operators, self._ends.tolist(), strict=True)
+        return [(operator, flat[end - operator.shape[0] : end].reshape(operator.out_shape)) for operator, end in parts]
+
     def _adjoints(self, y: Array) -> list[Array]:
-        parts = zip(self.operators, np.split(np.ravel(y), self._ends[:-1]), strict=True)
-        return [operator.adjoint(part.reshape(operator.out_shape)) for operator, part in parts]
+        return [operator.adjoint(part) for operator, part in self._split(as_floating(y))]
 
 
 class Stack(_SideBySide):
@@ -114,6 +118,11 @@ class PerChannel(_SideBySide):
     def transfer_function(self) -> Array | None:  # type: ignore[override]
         """Not kept, since each channel keeps its own."""
         functions = _all_known([operator.transfer_function for operator in self.operators])
+        return np.stack(functions) if functions and self.transfer_axes else None
+
+    def weighted_transfer_function(self, weights: Array) -> Array | None:
+        parts = self._split(np.broadcast_to(weights, self.out_shape))
+        functions = _all_known([operator.weighted_transfer_function(own) for operator, own in parts])
         return np.stack(functions) if functions and self.transfer_axes else None
 
 
