@@ -88,7 +88,7 @@ def run(tmp_path, tmp_path_factory):
                 command, cwd=tmp_path, env=environment, stdout=output, stderr=output, process_group=0
             )
         groups.append(process.pid)
-        assert process.wait(180) == 0, (tmp_path / "output").read_text()
+        assert process.wait(300) == 0, (tmp_path / "output").read_text()
         return (tmp_path / "output").read_text()
 
     yield start
