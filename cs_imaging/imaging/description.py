@@ -47,7 +47,7 @@ def output_shape(data: Scan | Measurements) -> Shape:
     if isinstance(data, Scan):
         lengths, grid = {"slice": len(data.slabs), "contrast": data.contrasts}, data.image_grid
     else:
-        lengths, grid = {"contrast": len(data.values)}, data.grid
+        lengths, grid = dict(zip(("slice", "contrast"), data.stack_shape, strict=False)), data.grid
     if "time" in data.axes:
         frames = data.frames or lengths["contrast"]
         lengths |= {"time": frames, "contrast": lengths["contrast"] // frames}
@@ -89,14 +89,14 @@ def _image(image: Image) -> tuple[dict[str, Any], list[str]]:
 
 
 def _measurements(data: Measurements) -> tuple[dict[str, Any], list[str]]:
-    channels, count = data.values.shape
+    channels, count = data.stack_shape[1], data.values.shape[1]
     facts = {
         "kind": "measurements",
         "sampling": data.kind,
         "contrasts": channels,
         "grid": data.grid,
         "samples": count,
-        "ratio": count / math.prod(data.grid),
+        "ratio": data.values.size / math.prod(data.stack_shape),
         "noise": data.noise,
         "real": data.real,
     }

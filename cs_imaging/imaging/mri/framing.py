@@ -10,13 +10,11 @@ import numpy as np
 
 from cs_imaging import remarks
 from cs_imaging._arrays import Array, norm, squared_modulus
+from cs_imaging.assembly.heuristics import find_peak
 from cs_imaging.coils import centre_of
 from cs_imaging.errors import shape_text
 from cs_imaging.imaging.mri import checks, trajectories
 from cs_imaging.imaging.mri.acquisition import Acquisition
-
-# A peak has at least this many times the mean energy of the centre. Noise alone never does.
-_MIN_PEAK_RATIO = 12
 
 
 def framed(acquisition: Acquisition) -> Acquisition:
@@ -33,8 +31,7 @@ def _centred_on_peak(acquisition: Acquisition) -> Acquisition:
     """A peak off centre is a phase ramp in the image. Centred, the ACS holds the signal and the phase is smooth."""
     centre = centre_of(acquisition.samples, 2)
     energy = squared_modulus(centre / (norm(centre) or 1)).sum((0, 1))
-    shift = np.array(energy.shape) // 2 - np.unravel_index(energy.argmax(), energy.shape)
-    if not shift.any() or energy.max() <= _MIN_PEAK_RATIO * energy.mean():
+    if (peak := find_peak(energy)) is None or not (shift := np.array(energy.shape) // 2 - peak).any():
         return acquisition
     samples, mask = (np.roll(array, shift, (-2, -1)) for array in (acquisition.samples, acquisition.sampled))
     calibration = None if acquisition.calibration is None else np.roll(acquisition.calibration, shift, (-2, -1))

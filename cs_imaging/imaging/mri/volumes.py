@@ -174,6 +174,7 @@ def _plane_maker(volume: Acquisition, axis: int, centre: Array) -> Callable[[int
         volume,
         grid=volume.grid[:axis] + volume.grid[axis + 1 :],
         readout=in_plane.index(volume.readout) - 2 if volume.readout in in_plane else None,
+        readouts=None,
         shared_coils=VirtualCoils.of(centre, volume.noise_covariance),
     )
     references = None
