@@ -10,6 +10,7 @@ import numpy as np
 
 from cs_imaging import io
 from cs_imaging._arrays import Array, squared_modulus
+from cs_imaging.assembly.arrays.companions import beside
 from cs_imaging.comparison.scores import Truth
 from cs_imaging.data import Image, Measurements, Scan, arrange
 from cs_imaging.data.axes import IMAGE_AXES
@@ -109,7 +110,7 @@ def _empty_share(source: Image | Scan) -> float:
 
 def in_layout_of(data: Scan | Measurements, source: Image, what: str) -> Array:
     """Axes are matched by name. Where names were only guessed and do not agree, the order of the array decides."""
-    shape = output_shape(data)
+    shape, source = output_shape(data), beside(data, source) if isinstance(data, Scan) else source
     wanted = {name: length for name, length in zip(data.axes, shape, strict=True) if length > 1}
     given = {name: length for name, length in zip(source.axes, source.image.shape, strict=True) if length > 1}
     if given == wanted:

@@ -133,6 +133,13 @@ def test_lines_are_whole_readouts_of_a_bart_file(phantom, scoring, tmp_path):
     assert np.array_equal(row.scene.mask.any(along), row.scene.mask.all(along))
 
 
+def test_a_bart_image_beside_a_raw_file_is_not_transposed(real_data, tmp_path):
+    path = real_data / "files" / "siemens_gre_2coil.dat"
+    cs.save(tmp_path / "x.cfl", cs.reconstruct(path))
+    assert cs.compare(path, [], results={"given": tmp_path / "x.cfl"})[0].nrmse < 1e-3
+    assert cs.compare(path, "zero-filled", truth=tmp_path / "x.cfl")[0].nrmse < 1e-3
+
+
 def test_one_command_ranks_three_masks_at_equal_share(command, root):
     mask = np.zeros((96, 80), bool)
     mask[:, 24:56] = True
