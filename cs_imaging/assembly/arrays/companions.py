@@ -53,9 +53,8 @@ def beside(scan: Scan, array: WithAxes) -> WithAxes:
     """
     if not (array.cfl_shape and array.axes):
         return array
-    space = tuple(name for name in scan.axes if name in SPACE[-len(scan.grid) :])
-    if not scan.cfl_shape:
-        space = bart_space(space, raw=scan.protocol.counters is not None)
+    in_data = [name for name in scan.axes if name in SPACE[-len(scan.grid) :]]
+    space: Sequence[str] = in_data if scan.cfl_shape else bart_space(in_data, raw=scan.protocol.counters is not None)
     long = long_axes(array.cfl_shape[:3])
     # A plane may lie in any two dimensions. The lines of a mask lie in their own.
     names = iter(space if len(long) == len(space) else [(*space, "z")[dimension] for dimension in long])

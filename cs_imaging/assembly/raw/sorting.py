@@ -66,10 +66,13 @@ def without_late_phases(lines: Array) -> Array:
     total = count = int(phases.max()) + 1
     for chosen in split(ranks(lines["slice"], lines["repetition"])) if total > 1 else ():
         own = phases[chosen]
-        count = min(count, int(own.max()) + 1)
+        if np.ptp(lines["slice"]):  # All slices of the image have the same frames.
+            count = min(count, int(own.max()) + 1)
         if (np.diff(own) < 0).any():  # Segmented: each heartbeat adds some lines to every phase that it reaches.
             places = ranks(lines["z"][chosen], lines["y"][chosen])
-            while count > 1 and _lacks_beats(places, own, count - 1):
+            acquired = [set(places[own == phase].tolist()) for phase in range(count)]
+            # A phase lacks beats if its lines are only some of those of earlier phases. One such may be a reference.
+            while acquired[count - 1] and sum(acquired[count - 1] < earlier for earlier in acquired) > 1:
                 count -= 1
     if count == total or count < _SHORTEST_BEAT * total:
         return lines
@@ -77,34 +80,33 @@ def without_late_phases(lines: Array) -> Array:
     return lines[phases < count]
 
 
-def _lacks_beats(places: Array, phases: Array, phase: int) -> bool:
-    """Whether a phase has only some of the lines that an earlier one has. One with others is undersampled by design."""
-    own = set(places[phases == phase].tolist())
-    return len(own) > 0 and all(own < set(places[phases == earlier].tolist()) for earlier in {0, min(1, phase - 1)})
-
-
 def warn_of(doubts: tuple[Doubt, ...], table: Array, cartesian: bool) -> None:
     """Give the warnings that are due for labels that were not applied. Lines on a trajectory are never averaged."""
     imaging = np.flatnonzero(is_imaging(table))
-    for doubt in doubts if len(imaging) else ():
-        lines, values = table[imaging], doubt.values[imaging]
-        if doubt.when is When.SET:
-            due = values.any()
-        elif doubt.when is When.VARIES:
-            images = ranks(lines["slice"], contrast_of(lines))
-            due = ranks(images, *_columns(values)).max() > images.max()
-        else:
-            due = (
-                cartesian
-                and not lacks_numbers(lines)
-                and np.mean(_values_at_place(lines, values) > 1) >= _TWIN_FRACTION
-            )
-        if due:
+    for doubt in doubts:
+        if len(imaging) and _is_due(doubt.when, table[imaging], doubt.values[imaging], cartesian):
             remarks.warn(doubt.warning)
 
 
+def _is_due(when: When, lines: Array, values: Array, cartesian: bool) -> bool:
+    if when is When.SET:
+        return bool(values.any())
+    if (values == values[0]).all():
+        return False
+    if when is When.VARIES:
+        images = ranks(lines["slice"], contrast_of(lines))
+        return bool(ranks(images, *_columns(values)).max() > images.max())
+    return (
+        cartesian and not lacks_numbers(lines) and bool(np.mean(_values_at_place(lines, values) > 1) >= _TWIN_FRACTION)
+    )
+
+
 def _separates(lines: Array, values: Array, what: str) -> bool:
-    """Whether each value is an image. A counter of shots, or of all lines, has far more values than any line twins."""
+    """Whether each value of a label marks an image of its own.
+
+    Then the same line recurs with most of the values. A counter of shots, or of all lines, has far more values than
+    any one line has twins.
+    """
     twins, count = _values_at_place(lines, values), len(np.unique(values))
     if np.mean(twins > 1) >= _TWIN_FRACTION and count <= 2 * twins.max() and 2 * count < len(lines):
         return True

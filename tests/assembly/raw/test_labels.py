@@ -180,3 +180,9 @@ def test_lines_with_no_gaps_that_the_acceleration_does_not_explain(mri, write_st
     for kept in range(48), range(12, 48):  # A header that is left over from another scan.
         scan = io.load(write_stream(mri.rows(kspace, kept), accelerated(mri, 2, limits={"y": (kept[0], 47, 24)})))
         assert_array_equal(np.flatnonzero(scan.slabs[0].mask[0, :, 0]), kept)
+
+
+def test_beats_that_are_repetitions_keep_all_their_phases(mri, write_stream, kspace):
+    frames = [(beat, phase) for beat, count in enumerate((5, 4, 5)) for phase in range(count)]
+    lines = [line for beat, phase in frames for line in mri.rows(kspace, repetition=beat, phase=phase)]
+    assert io.load(write_stream(lines, mri.header((16, 12)))).frames == 14
