@@ -31,6 +31,7 @@ __all__ = ["main"]
 
 FAILURE, WRONG_CALL, INTERRUPTED = 1, 2, 130
 TRACEBACK_VARIABLE = "CS_IMAGING_TRACEBACK"
+# Importing Numba and SciPy makes many objects and no garbage. Python's own threshold of 700 would scan them often.
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
@@ -51,7 +52,7 @@ def command() -> None:
 
 
 def run() -> NoReturn:
-    """`main` as a whole process, which spares itself collecting the objects that numba and SciPy are made of."""
+    """`main` as a whole process: the garbage collector runs rarely, and not at exit."""
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     keep_freed_memory()
     status = main()

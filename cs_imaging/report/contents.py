@@ -36,24 +36,24 @@ class Row:
         ratio: With `noise` and `seed`, how the measurements were simulated.
         sampled: The fraction of the samples that was really measured.
         psnr: In decibels. With `ssim` and `nrmse`, as in `metrics`.
-        support: The share of the truth's significant groups that are among as many of the estimate's largest.
+        support: Of the truth's k significant groups, the fraction that is among the estimate's k largest.
         held_out: ‖Ax − y‖ / ‖y‖ on measurements that the method was not given.
         status: Why it stopped, or `failed`.
         error: Why it failed.
-        chose: The method that ran, if this one chose another.
+        chose: The method that `auto` picked.
         tuned: The option that was searched against the truth.
         options: Every value that it used.
         input: The name of the input.
         scale_bias: With `phase_error`, as in `metrics`. No factor is fitted first.
         difference: Decibels above the baseline method on the same measurements, in PSNR or else in held-out error.
-        expected_psnr: What the method expected of itself, with no truth.
+        expected_psnr: The PSNR that follows from the error map, which is estimated without the truth.
         last_step_gain: The decibels that another program's image gained when the measured samples were put back.
         recovered: In a trial of a generator, whether the NRMSE is within the tolerance.
         warnings: Why its result may be wrong.
         parameters: What the generator was given. Each is an item of the record too.
         picture: The middle plane of the estimate, or all of it if it is no image.
-        history: Of the solver that made that plane.
-        subject: Rows that were scored against one file have the same. They are not independent.
+        history: The solver's record of each iteration, for the slice in `picture`.
+        subject: The file of the truth. Rows that share one are not independent, and count once in an interval.
         scene: With `planes`, `expected_error` and `curve`, what the report draws.
     """
 
@@ -112,7 +112,7 @@ class Row:
 
     @property
     def trial(self) -> tuple[str | None, Setting, int | None]:
-        """Rows of the same measurements have the same."""
+        """The input, setting and seed. Rows that were made from the same measurements have equal trials."""
         return self.input, self.setting, self.seed
 
 

@@ -51,7 +51,7 @@ def convergence(rows: Sequence[Row], methods: Sequence[str]) -> Figure | None:
     by_time.set_xscale("function", functions=(lambda time: np.sqrt(np.abs(time)), np.square))
     longest = max(row["seconds"] for row in rows)
     by_time.set_xlim(0, 1.05 * longest)
-    by_time.set_xticks(sorted({float(f"{share * longest:.1g}") for share in (0, 0.02, 0.1, 0.25, 0.5, 0.75)}))
+    by_time.set_xticks(sorted({float(f"{fraction * longest:.1g}") for fraction in (0, 0.02, 0.1, 0.25, 0.5, 0.75)}))
     for axes, label in (by_count, "Iteration"), (by_time, "Seconds (square-root scale)"):
         axes.set_yscale("log")
         _dress(axes, label, "Relative change")
@@ -95,8 +95,9 @@ def _curves(rows: list[Row], along: str, fixed: Setting, score: str, methods: Se
         points = sorted(grouped(runs, lambda row: row[along]).items())
         places = [_plain(place) if isinstance(place, str) else place for place, _ in points]
         means = [statistics.fmean(getattr(row, score) for row in seeds) for _, seeds in points]
-        unjoined = {"linestyle": ""} if isinstance(places[0], str) else {}  # Nothing lies between two names.
-        axes.plot(places, means, marker="o", **_style(method, methods) | unjoined)
+        (line,) = axes.plot(places, means, marker="o", **_style(method, methods))
+        if isinstance(places[0], str):  # Nothing lies between two names.
+            line.set_linestyle("")
     if score == "recovered":
         axes.set_ylim(-0.04, 1.04)
     label = along.capitalize() + (f", at {setting_text(fixed)}" if fixed else "")
@@ -115,11 +116,11 @@ def _maps(rows: list[Row], across: str, up: str, fixed: Setting) -> Figure:
     )
     for number, (method, runs) in enumerate(by_method.items(), 1):
         points = grouped(runs, lambda row: (row[across], row[up]))
-        shares = np.array([[np.mean([row.recovered for row in points[x, y]]) for x in ticks[0]] for y in ticks[1]])
+        rates = np.array([[np.mean([row.recovered for row in points[x, y]]) for x in ticks[0]] for y in ticks[1]])
         axes = figure.add_subplot(lines, columns, number, xlabel=_plain(across), ylabel=_plain(up))
-        image = axes.imshow(shares, origin="lower", aspect="auto", cmap="Blues", vmin=0, vmax=1)
-        if shares.min() < 0.5 < shares.max():
-            axes.contour(shares, [0.5], colors=_COLOURS[1])
+        image = axes.imshow(rates, origin="lower", aspect="auto", cmap="Blues", vmin=0, vmax=1)
+        if rates.min() < 0.5 < rates.max():
+            axes.contour(rates, [0.5], colors=_COLOURS[1])
         for axis, values in zip((axes.xaxis, axes.yaxis), ticks, strict=True):
             shown = range(0, len(values), math.ceil(len(values) / 6))
             axis.set_ticks(shown, [_plain(setting_text((("", values[index]),)).strip()) for index in shown])

@@ -124,3 +124,10 @@ def test_a_picture_of_whole_numbers_keeps_its_shades(show, rng, kind):
     white = np.iinfo(kind).max
     picture = rng.integers(white // 2, size=(9, 9, 3), dtype=kind)
     assert np.abs(shades(show(picture)) - picture / white * 255).max() <= 0.6
+
+
+def test_a_page_too_large_to_open_is_written_with_a_warning(rng, tmp_path, monkeypatch):
+    monkeypatch.setattr(viewer, "_BYTES_THAT_OPEN", 1000)
+    with pytest.warns(cs.ResultWarning, match="may not open"):
+        cs.save(tmp_path / "large.html", rng.standard_normal((64, 64)))
+    assert (tmp_path / "large.html").exists()
