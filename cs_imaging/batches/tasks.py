@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import time
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
@@ -16,15 +17,19 @@ from cs_imaging._text import strict_json
 from cs_imaging.batches.cluster import Divided, on_worker
 from cs_imaging.batches.extras import EXTRAS
 from cs_imaging.batches.manifest import Entry, leave_receipt, size_of
-from cs_imaging.batches.parts import Part, divided, joined
 from cs_imaging.batches.request import Request, checksum
-from cs_imaging.data import Scan
+from cs_imaging.data import Scan, arrange
+from cs_imaging.data.axes import IMAGE_AXES
 from cs_imaging.errors import InputError, system_failure
 from cs_imaging.imaging import Reconstruction, reconstruct
+from cs_imaging.imaging.mri import volumes
 from cs_imaging.io.formats import files_read
 from cs_imaging.io.saving import files_written, save_together
 from cs_imaging.limits import NotEnoughMemory
 from cs_imaging.solvers import Status
+
+# The fewest slices or planes that a worker gets of a large scan. Fewer balance better, and cost more tasks.
+_SLICES_PER_PART = 8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +51,18 @@ class Job:
         return self.request.outputs(self.folder / self.entry.output)
 
 
+@dataclass(frozen=True)
+class Part:
+    """Some slices; or, of one volume, some planes along an axis of its grid."""
+
+    slabs: range
+    planes: range | None = None
+    axis: int = 0
+
+    def of(self, scan: Scan) -> Scan:
+        return replace(scan, slabs=[scan.slabs[index] for index in self.slabs], planes=self.planes)
+
+
 def begin(job: Job, threads: int | None) -> Entry | Divided:
     """Do the job, unless it is done already or is better shared between the cluster's `threads`, if they are given."""
     began, source = time.perf_counter(), Path(job.entry.input)
@@ -56,7 +73,7 @@ def begin(job: Job, threads: int | None) -> Entry | Divided:
             if job.earlier is not None and _is_done(job, job.earlier):
                 return replace(job.earlier, reused=True)
             data = io.load(source, **job.request.reading)
-            parts = divided(data, threads) if threads and isinstance(data, Scan) and job.request.is_divisible else []
+            parts = _parts(data, threads) if threads and isinstance(data, Scan) and job.request.is_divisible else []
             if len(parts) > 1:
                 return Divided([partial(recover_part, job, part) for part in parts], partial(join, job, parts))
             return _saved(job, reconstruct(data, **job.request.recovery), time.perf_counter() - began)
@@ -74,10 +91,11 @@ def recover_part(job: Job, part: Part) -> Reconstruction:
 
 
 def join(job: Job, parts: list[Part], *recovered: Reconstruction) -> Entry:
+    """Write the image that a single worker would have made."""
     if checksum(files_read(Path(job.entry.input))) != job.entry.checksum:
         raise InputError(f"{job.entry.input} changed while it was being read. Run again when it is complete.")
     with on_worker():
-        whole = joined(_scan(job), parts, recovered)
+        whole = _joined(_scan(job), parts, recovered)
         return _saved(job, whole, whole.seconds)
 
 
@@ -86,6 +104,37 @@ def failed(job: Job, error: BaseException) -> Entry:
     if isinstance(error, OSError) and error.strerror:
         reason = system_failure(error)
     return replace(job.entry, status="failed", error=" ".join(reason.split()), version=__version__, finished=_now())
+
+
+def _parts(scan: Scan, threads: int) -> list[Part]:
+    """Each part of a volume reads and calibrates all of it, so a volume has no more parts than there are threads."""
+    count, flat = len(scan.slabs), len(scan.grid) == 2
+    if flat or count > 1:
+        return [Part(slabs) for slabs in _runs(count, _SLICES_PER_PART if flat else 1)]
+    if threads < 2 or (axis := volumes.split_axis(scan)) is None:
+        return [Part(range(1))]
+    size = max(math.ceil(scan.grid[axis] / threads), _SLICES_PER_PART)
+    return [Part(range(1), planes, axis) for planes in _runs(scan.grid[axis], size)]
+
+
+def _joined(scan: Scan, parts: list[Part], recovered: tuple[Reconstruction, ...]) -> Reconstruction:
+    images = [arrange(each.image, each.axes, IMAGE_AXES) for each in recovered]
+    if parts[0].planes is None:
+        stack = np.concatenate(images)
+    else:
+        stack = volumes.resized(np.concatenate(images, IMAGE_AXES.index("z") + parts[0].axis)[0], scan)[None]
+    return replace(
+        recovered[0],
+        image=arrange(stack, IMAGE_AXES, scan.axes, scan.frames),
+        results=tuple(result for each in recovered for result in each.results),
+        notes=tuple(dict.fromkeys(note for each in recovered for note in each.notes)),
+        warnings=list(dict.fromkeys(warning for each in recovered for warning in each.warnings)),
+        seconds=sum(each.seconds for each in recovered),
+    )
+
+
+def _runs(count: int, size: int) -> list[range]:
+    return [range(start, min(start + size, count)) for start in range(0, count, size)]
 
 
 def _scan(job: Job) -> Scan:
