@@ -16,7 +16,7 @@ from cs_imaging.errors import shape_text
 from cs_imaging.io.viewing import is_colour
 
 # Bits for the image, and for its phase and error. The page takes the first pair with which the values fit _BYTES.
-_BITS = ((16, 12), (12, 8), (10, 6), (8, 6))
+_BITS = ((16, 12), (12, 8), (10, 6), (8, 5))
 # A page of this size can be mailed, and opens in a second or two.
 _BYTES = 29_000_000
 # Browsers hold no text of more than 2²⁹ characters, and some run out of memory well before.

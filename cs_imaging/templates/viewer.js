@@ -98,7 +98,7 @@ function drawValue() {
   const place = [X, Y, Z].filter((axis) => axis !== Z || axes[Z].length > 1).map((axis) => `${axes[axis].name} ${position[axis]}`);
   const parts = layers.filter(({ codes }) => codes).map(({ name, codes, values, unit, bits }) => {
     const found = (colour ? [0, 1, 2] : [0]).map((part) => values[codes[indexOf(position) + part * strides[CONTRAST]]]);
-    return `${name.toLowerCase()} ${found.map((value) => number(value, bits > 12 ? 4 : 3)).join(", ")} ${unit}`.trim();
+    return `${name.toLowerCase()} ${found.map((value) => number(value, bits > 12 ? 4 : bits > 6 ? 3 : 2)).join(", ")} ${unit}`.trim();
   });
   one("#value").value = `Index ${place.join(", ")}: ${parts.join(" · ")}`;
 }
