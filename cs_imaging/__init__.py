@@ -10,10 +10,11 @@ if TYPE_CHECKING:
     from cs_imaging.groups import Groups
     from cs_imaging.imaging import Reconstruction, reconstruct
     from cs_imaging.io import load, save
+    from cs_imaging.methods.solving import solve
     from cs_imaging.operators import Operator
     from cs_imaging.problem import Problem
     from cs_imaging.remarks import ResultWarning
-    from cs_imaging.solvers import Result, solve
+    from cs_imaging.solvers import Result
 
 __version__ = "0.1.0"
 __all__ = [
@@ -46,7 +47,7 @@ _HOMES = {
     "load": "io",
     "reconstruct": "imaging",
     "save": "io",
-    "solve": "solvers",
+    "solve": "methods.solving",
 }
 _MODULES = ("imaging", "io", "losses", "metrics", "operators", "penalties", "preprocessing", "sampling", "solvers")
 

@@ -29,10 +29,12 @@ def parse_settings(context: click.Context, parameter: click.Parameter, pairs: It
 def _with_solver(method: str, settings: dict[str, str], **shaping: Any) -> Keywords:
     from cs_imaging.methods.recipe import TRANSFORM_OPTIONS, Recipe
 
+    # A record's options replay its run, so --set takes those of the transform too.
+    for name in TRANSFORM_OPTIONS:
+        if (text := settings.pop(name, "None")) not in ("None", "null"):
+            shaping.setdefault(name, int(text) if text.isdecimal() else text)
     transform = {name: shaping[name] for name in TRANSFORM_OPTIONS if name in shaping}
-    if clash := [name for name in settings if name in TRANSFORM_OPTIONS]:
-        raise click.UsageError(f"{clash[0]} is no option of a method. Give it as --{clash[0]}.")
-    # The settings travel inside the solver, so that none can be mistaken for a keyword of `reconstruct`.
+    # The other settings travel inside the solver, so that none can be mistaken for a keyword of `reconstruct`.
     return {"method": Recipe.of(method, **transform, **settings).solver, **shaping}
 
 

@@ -1,9 +1,9 @@
-"""The default method, and all of its policy."""
+"""`auto`: which method runs when the user names none."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,11 +11,12 @@ import numpy as np
 
 from cs_imaging import holdout, remarks
 from cs_imaging._arrays import Array, norm
+from cs_imaging.methods.lookup import find_solver
+from cs_imaging.methods.transformed.transforms import NamedTransform
 from cs_imaging.problem import Problem
 from cs_imaging.solvers import estimates
 from cs_imaging.solvers.base import Result, Solver, Status, Step
 from cs_imaging.solvers.options import option
-from cs_imaging.solvers.registry import find_solver
 
 _EFFORTS: dict[str, tuple[str, dict[str, Any]]] = {
     "fast": ("wavelet-groups", {"iterations": 9}),
@@ -24,20 +25,22 @@ _EFFORTS: dict[str, tuple[str, dict[str, Any]]] = {
 }
 # The factors on the patch threshold that the best effort tries.
 _STRENGTHS = (1.0, 0.75, 1.3)
-# A residual below this share of the measurements is rounding, and needs no second opinion.
+# A residual below this fraction of ‖y‖ is rounding, and needs no second opinion.
 _EXACT = 1e-5
-# An unknown may be an image if two of its axes are this long.
-_SMALLEST_SIDE = 8
-# Not if this share of the back-projection's entries holds that share of its energy: it is then an image's coefficients.
-_FEW, _NEARLY_ALL = 0.15, 0.96
-# It is one if several coils see it, or an image method's held-out error is under this share of a sparse fit's.
+# An unknown may be an image if two of its axes are at least this long.
+_MIN_SIDE = 8
+# It is an image's coefficients instead if the largest 15% of Aᴴy's entries hold this fraction of its energy.
+_CONCENTRATED = 0.96
+# It is an image if several coils see it, or if an image method's held-out error is below this fraction of the lasso's.
 _CLEARLY_BETTER = 0.9
-# Up to this many unknowns, it also tries whether a picture is exactly sparse. Beyond, that would take too long.
-_MOST_TRIED = 2**15
-# It tries the bases in which the estimate is spread at most this much more widely than in the best.
-_BASES, _NEAR_TIE = ("none", "haar", "db4"), 1.1
-# There it must leave no more than this multiple of the stated noise, or this share of the measurements.
-_NOISE_MARGIN, _ROUNDING = 1.1, 1e-4
+# A picture of up to this many unknowns is tried for exact sparsity. Beyond, the search would take too long.
+_MAX_EXACT_UNKNOWNS = 2**15
+# The bases that are tried: those where Σ√‖(Wx)_g‖ of the first result is within this factor of the least.
+_BASES = {"none": NamedTransform("none"), "haar": NamedTransform("wavelet", "haar"), "db4": NamedTransform("wavelet")}
+_NEAR_TIE = 1.1
+# Exact recovery leaves ‖Ax − y‖ ≤ max(_NOISE_MARGIN · ‖noise‖, _ROUNDING · ‖y‖).
+_NOISE_MARGIN = 1.1
+_ROUNDING = 1e-4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,28 +76,9 @@ class Auto(Solver):
     def steps(self, problem: Problem) -> Iterator[Step]:
         return self.resolve(problem).steps(problem)
 
-    def exactly_sparse(
-        self, problem: Problem, result: Result, spread: Callable[[str, Array], float], solve: Callable[[str], Result]
-    ) -> tuple[Result, str] | None:
-        """For a picture with this result: group-l0's, and its basis, if that leaves nothing but the stated noise.
-
-        Args:
-            problem: The picture's.
-            result: Of the method for images.
-            spread: How widely an image is spread in a basis.
-            solve: Runs group-l0 in a basis.
-        """
-        if self.effort == "fast" or result.status is not Status.COMPLETED or problem.A.shape[1] > _MOST_TRIED:
-            return None
-        if _measures_locally(problem):  # which never pins down a sparse picture exactly
-            return None
-        spreads = np.array([spread(basis, result.x) for basis in _BASES])
-        allowed = max((problem.noise or 0) * problem.y.size**0.5 * _NOISE_MARGIN, _ROUNDING * norm(problem.y))
-        for index in np.argsort(spreads)[: np.count_nonzero(spreads <= _NEAR_TIE * spreads.min())]:
-            sparse = solve(_BASES[index])
-            if sparse.status is Status.CONVERGED and norm(problem.A.forward(sparse.x) - problem.y) <= allowed:
-                return sparse, _BASES[index]
-        return None
+    @property
+    def tries_exact_recovery(self) -> bool:
+        return self.effort != "fast"
 
     @property
     def _limits(self) -> dict[str, Any]:
@@ -161,12 +145,12 @@ def _is_believable(problem: Problem, x: Array) -> bool:
 
 
 def _may_be_image(problem: Problem) -> bool:
-    has_shape = sum(length >= _SMALLEST_SIDE for length in problem.shape) >= 2 and len(problem.shape) <= 5
+    has_shape = sum(length >= _MIN_SIDE for length in problem.shape) >= 2 and len(problem.shape) <= 5
     is_open = problem.sparsity is None and (problem.axes is not None or not problem.has_groups)
     if not (has_shape and is_open and problem.is_least_squares and problem.bounds is None and problem.responses == 1):
         return False
     moduli = np.sort(np.abs(problem.back_projection), axis=None)
-    return norm(moduli[-round(_FEW * moduli.size) :]) < math.sqrt(_NEARLY_ALL) * norm(moduli)
+    return norm(moduli[-round(0.15 * moduli.size) :]) < math.sqrt(_CONCENTRATED) * norm(moduli)
 
 
 def _is_image(problem: Problem) -> bool:
@@ -179,10 +163,21 @@ def _is_image(problem: Problem) -> bool:
     return split.error(image.x) < _CLEARLY_BETTER * split.error(estimates.rough_fit(split.fitted).x)
 
 
-def _measures_locally(problem: Problem) -> bool:
-    """Whether the measurements of one corner of a picture tell next to nothing of the opposite one."""
-    corner = np.zeros(problem.layout.out_shape, problem.dtype)
-    rows, columns = (max(length // 4, 1) for length in corner.shape[-2:])
-    corner[..., rows : 2 * rows, columns : 2 * columns] = np.random.default_rng(0).standard_normal((rows, columns))
-    spread = problem.layout.view(problem.normal(problem.layout.restored(corner)))
-    return norm(spread[..., 3 * rows :, :]) + norm(spread[..., 3 * columns :]) <= _ROUNDING * norm(spread)
+def promising_bases(problem: Problem, result: Result) -> list[str]:
+    """The values of `wavelet` in which a picture with this first result may be exactly sparse, likeliest first."""
+    # Local measurements, such as pixels, never pin down a sparse picture exactly.
+    if result.status is not Status.COMPLETED or problem.A.shape[1] > _MAX_EXACT_UNKNOWNS or problem.A.is_local:
+        return []
+    spreads = {}
+    for name, transform in _BASES.items():
+        W, groups = transform.basis(problem.layout)
+        spreads[name] = float(np.sqrt(groups.norms(W.forward(result.x))).sum())
+    return [
+        name for name in sorted(spreads, key=spreads.__getitem__) if spreads[name] <= _NEAR_TIE * min(spreads.values())
+    ]
+
+
+def is_exact(problem: Problem, result: Result) -> bool:
+    """Whether a sparse method found its support, and left nothing but the stated noise."""
+    allowed = max(_NOISE_MARGIN * (problem.noise or 0) * math.sqrt(problem.y.size), _ROUNDING * norm(problem.y))
+    return result.status is Status.CONVERGED and norm(problem.A.forward(result.x) - problem.y) <= allowed

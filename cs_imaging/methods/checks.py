@@ -14,7 +14,7 @@ from cs_imaging.methods.default.guide import first_image
 from cs_imaging.problem import Problem
 from cs_imaging.solvers.base import Result, Status
 from cs_imaging.solvers.baselines.zero_filled import zero_filled
-from cs_imaging.solvers.regression import posed
+from cs_imaging.solvers.regression.posing import posed
 
 # These words mark the one warning that is only a guess. Where the truth is known, it is left out.
 WORSE_THAN_ZERO_FILLING = "worse than zero filling"
@@ -34,8 +34,8 @@ _SUSPICIOUS_RESIDUAL = 0.3
 _SUSPICIOUS_ROUGHNESS = 1.05
 # The methods that give second opinions are doubted only at this multiple, which restored detail does not reach.
 _GROSS_ROUGHNESS = 3.0
-# An image fails if it lies this many times as far from the second opinion as the zero-filled image does.
-_FARTHER = 0.9
+# An image fails if it lies this many times as far from the second opinion as the zero-filled image does: 1 dB.
+_FARTHER = 1.1
 
 
 def checked(problem: Problem, result: Result, is_image: bool) -> Result:

@@ -6,10 +6,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
-from cs_imaging._arrays import Array
 from cs_imaging.errors import InputError
+from cs_imaging.methods import auto
 from cs_imaging.methods.lookup import Method, find_solver, with_transform
 from cs_imaging.methods.solving import checked_run
 from cs_imaging.methods.transformed.method import InTransform, in_transform
@@ -80,6 +78,16 @@ class Recipe:
             warn("levels is not used, since the wavelet is none. Leave it out.")
         return checked_run(problem, self._runnable, self.callback, self.progress)
 
+    def solve_picture(self, problem: Problem) -> tuple[Result, Recipe]:
+        """`solve`, and the recipe that gave the result: group ℓ0 in a basis, if the picture is sparse there."""
+        result = self.solve(problem)
+        if self.solver.tries_exact_recovery and not self.names_transform:
+            for basis in auto.promising_bases(problem, result):
+                recipe = replace(self, solver=find_solver("group-l0"), wavelet=basis)
+                if auto.is_exact(problem, sparse := recipe.solve(problem)):
+                    return sparse, recipe
+        return result, self
+
     @property
     def trials(self) -> list[Solver]:
         """The settings among which held-out samples should choose, if any."""
@@ -94,12 +102,6 @@ class Recipe:
             return self
         limits = {name: value for name, value in self.solver.given.items() if name in ("max_iter", "tol")}
         return replace(self, solver=find_solver("group-lasso@undecimated", **limits))
-
-    def spread(self, image: Array) -> float:
-        """Σ√‖(Wx)_g‖, which is least in the basis W where the image is sparsest."""
-        axes = ("set", "contrast", *("z", "y", "x")[2 - image.ndim :])
-        W, groups = self._named().basis(Layout(image.shape, axes))
-        return float(np.sqrt(groups.norms(W.forward(image))).sum())
 
     @cached_property
     def _runnable(self) -> Solver:
@@ -129,7 +131,7 @@ class Recipe:
 
 def _takes_patches(solver: Solver, options: dict[str, Any]) -> bool:
     given = {name.replace("-", "_") for name, value in options.items() if value is not None}
-    return _is_open(solver) and solver.takes_frames and given.isdisjoint({solver.tunable, *solver.weights})
+    return _is_open(solver) and solver.takes_frames and given.isdisjoint((solver.tunable, *solver.weights))
 
 
 def _is_open(solver: Solver) -> bool:

@@ -25,7 +25,7 @@ class Penalty(Shrinker):
 
 
 @dataclass(frozen=True, eq=False)
-class Sparing(Shrinker):
+class SkipUnpenalised(Shrinker):
     """A shrinker that knows no groups, made to leave their unpenalised entries alone."""
 
     shrinker: Shrinker

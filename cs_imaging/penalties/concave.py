@@ -1,6 +1,7 @@
 """Concave penalties between the sum of the groups' norms and their count."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -108,3 +109,61 @@ class PowerShrinker(Shrinker):
         moduli = np.abs(x)
         ratios = np.divide(threshold, moduli, out=np.ones_like(moduli), where=moduli > threshold)
         return x * (1 - ratios ** (2 - self.power))
+
+
+@dataclass(frozen=True, eq=False)
+class GroupFraction(RadialPenalty):
+    """weight · Σφ(‖x_g‖₂), with φ(t) = t / (1 + t/knee). In the symbols of Pan and Chen, knee = 1/α.
+
+    >>> from cs_imaging import Groups
+    >>> GroupFraction(Groups.singletons(2), 1, knee=1).prox(np.array([0.5, 1.25])).round(12)
+    array([0., 1.])
+    """
+
+    knee: float = 1.0
+
+    def profile(self, norms: Array) -> Array:
+        return norms / (1 + norms / self.knee)
+
+    def shrink(self, norms: Array, strength: float | Array) -> Array:
+        # The only minimum above zero has w = 1 + t/knee at the largest root of w³ − outer · w² + strength/knee.
+        outer = 1 + norms / self.knee
+        angle = np.arccos(np.maximum(1 - 13.5 * strength / self.knee / outer**3, -1))
+        root = outer / 3 * (1 + 2 * np.cos(angle / 3))
+        shrunk = np.maximum(norms - strength / root**2, 0)
+        return np.where(strength * self.profile(shrunk) < shrunk * (norms - shrunk / 2), shrunk, 0)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Capped(RadialPenalty):
+    """weight · Σ min(1, f(‖x_g‖₂) / f(cap)), where f is the profile of `base` (Pan and Chen, 2021, section 1).
+
+    >>> from cs_imaging import Groups
+    >>> from cs_imaging.penalties import GroupNorm
+    >>> groups = Groups.singletons(3)
+    >>> Capped(groups, base=GroupNorm(groups), cap=2).prox(np.array([0.4, 1.0, 3.0]), 1)
+    array([0. , 0.5, 3. ])
+    """
+
+    base: RadialPenalty
+    cap: float
+
+    @cached_property
+    def _height(self) -> float:
+        return float(self.base.profile(np.array([self.cap], float))[0])
+
+    def profile(self, norms: Array) -> Array:
+        return np.minimum(self.base.profile(norms) / self._height, 1)
+
+    def shrink(self, norms: Array, strength: float | Array) -> Array:
+        # The penalty is the lesser of two functions, so its map is the cheaper of their maps: the base's, and none.
+        shrunk = self.base.shrink(norms, strength / self._height)
+        cost = (shrunk - norms) ** 2 / 2 + strength * self.base.profile(shrunk) / self._height
+        return np.where(cost < strength, shrunk, norms)
+
+    def prox_and_value(self, x: Array, step: float, norms: Array | None = None) -> tuple[Array, float]:
+        """`prox`, and the value of its result, from one measurement of the groups' norms, or from those given."""
+        norms = self.groups.norms(x).astype(float) if norms is None else norms
+        shrunk = self.shrink(norms, step * self.weight)
+        gains = np.divide(shrunk, norms, out=np.zeros_like(norms), where=norms > 0)
+        return self.groups.scale(x, gains), float(np.sum(self.weight * self.profile(shrunk)))

@@ -132,7 +132,7 @@ class SeparableDifference(Difference):
         return head, self.base.shrink(tail, strength)
 
 
-class NormDifference(Difference):
+class EuclideanDifference(Difference):
     """R(x) = φ(‖x‖₂). Its map scales the head by one gain and the tail by another.
 
     For φ(t) = t the gains are Proposition 7's. For the others the paper has no closed form, and they are searched for.

@@ -50,7 +50,7 @@ class Square(Base):
 
 
 @dataclass(frozen=True, eq=False)
-class Huber(Base):
+class HuberBase(Base):
     """φ(t) = t²/(2·knee) up to the knee, and t − knee/2 beyond."""
 
     convex = True
@@ -115,7 +115,7 @@ class SmoothlyClipped(Base):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Borrowed(Base):
+class FromPenalty(Base):
     """φ is another penalty's profile times its weight, with a slope by finite differences.
 
     Attributes:
@@ -138,7 +138,7 @@ class Borrowed(Base):
         return self.penalty.shrink(norms, strength * self.penalty.weight)
 
 
-class BorrowedConvex(Borrowed):
+class FromConvexPenalty(FromPenalty):
     """The same, for a profile that is convex."""
 
     convex = True

@@ -3,16 +3,15 @@
 from importlib import import_module
 
 from cs_imaging.solvers.base import Result, Solver, Status, Step
+from cs_imaging.solvers.baselines.penalised import Penalised
 from cs_imaging.solvers.options import option
 from cs_imaging.solvers.proximal_gradient import proximal_gradient
 from cs_imaging.solvers.registry import METHODS, solver_class
 
-__all__ = ["METHODS", "Result", "Solver", "Status", "Step", "option", "proximal_gradient"]
+__all__ = ["METHODS", "Penalised", "Result", "Solver", "Status", "Step", "option", "proximal_gradient"]
 
 
 def __getattr__(class_name: str) -> type[Solver]:
-    if class_name == "solve":
-        return import_module("cs_imaging.methods.solving").solve
     if class_name == "PlugAndPlay":  # It has no name in the registry, since a name cannot bring a denoiser.
         return import_module("cs_imaging.methods.default.methods").PlugAndPlay
     for name, (_, _, candidate) in METHODS.items():

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field, fields, replace
 from enum import StrEnum
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from cs_imaging import _display
 from cs_imaging._arrays import Array
@@ -16,6 +16,9 @@ from cs_imaging.problem import Problem
 from cs_imaging.remarks import warn
 from cs_imaging.solvers.options import checked, option
 from cs_imaging.solvers.thresholds import Thresholds
+
+if TYPE_CHECKING:
+    from cs_imaging.coils import Calibration
 
 
 class Status(StrEnum):
@@ -131,6 +134,20 @@ class Solver(ABC):
     def trials(self) -> list[Solver]:
         """Variants of it among which held-out samples should choose. As a rule, none."""
         return []
+
+    def fill(self, kspace: Array, mask: Array, calibration: Calibration) -> tuple[Array, Solver]:
+        """If it `fills_kspace`: (contrast, coil, *grid) with its gaps filled, and the solver with the options used."""
+        raise InputError(f"{self.name} does not fill k-space coil by coil. Use grappa.")
+
+    @property
+    def tries_exact_recovery(self) -> bool:
+        """Whether it also tries if a small picture is exactly sparse in a basis."""
+        return False
+
+    @property
+    def has_weight(self) -> bool:
+        """Whether the caller set an option that says how sparse the result is."""
+        return any(self.given.get(name) is not None for name in (self.tunable or "", *self.weights))
 
     @property
     def bare(self) -> Solver:

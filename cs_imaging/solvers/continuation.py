@@ -12,7 +12,7 @@ from cs_imaging.solvers.base import Step
 
 # Each stage's threshold over the last one's. Nearer 1 follows the path more closely, in more stages.
 _RATIO = 0.5
-# A stage has settled when an iteration moves x by this share of what the threshold takes off it. Less is slower.
+# A stage has settled when an iteration moves x by this fraction of what the threshold takes off it. Less is slower.
 _SETTLED = 0.1
 # A stage that does not settle ends after this many iterations.
 _LONGEST_STAGE = 60

@@ -17,17 +17,18 @@ from cs_imaging.solvers.base import Solver, Status, Step
 from cs_imaging.solvers.estimates import MISFIT_MARGIN
 from cs_imaging.solvers.options import option
 from cs_imaging.solvers.proximal_gradient import proximal_gradient
+from cs_imaging.solvers.regression.scoring import scoring
 from cs_imaging.solvers.support.candidate import Candidate
 from cs_imaging.solvers.support.scaling import Scaled
 from cs_imaging.solvers.support.search import message_passing, reweighting
 from cs_imaging.solvers.support.selection import at_most, select
 from cs_imaging.solvers.thresholds import Thresholds
 
-# Limits on `Candidate.doubt`. Up to the first, a fit counts as exactly sparse; photographs stay above 0.3. Beyond the
-# second, a support is not worth testing.
-_CONVINCING = 0.15
-_HOPELESS = 0.45
-# A complex solution with less than this share of its norm in the imaginary part may be a real one, ill recovered.
+# A fit is exactly sparse if at most this fraction of its groups are near the noise. Photographs stay above 0.3.
+_MAX_NEAR_NOISE = 0.15
+# Above this fraction, a support is not worth testing.
+_NOT_SPARSE = 0.45
+# A complex solution with less than this fraction of its norm in the imaginary part may be a real one, ill recovered.
 _NEARLY_REAL = 0.4
 
 Search = Generator[Step, None, tuple[Candidate, bool]]
@@ -55,8 +56,6 @@ class GroupL0(Solver):
 
     def steps(self, problem: Problem) -> Iterator[Step]:
         if not problem.is_least_squares:
-            from cs_imaging.solvers.regression.scoring import scoring
-
             yield from scoring(problem, self.steps)
             return
         if not problem.back_projection.any():
@@ -85,15 +84,15 @@ class GroupL0(Solver):
             most_promising, most_promise = None, 0.0
             for candidate in proposals:
                 yield _step(problem, scaled, candidate)
-                promise = candidate.count * (_HOPELESS - candidate.doubt)
+                promise = candidate.count * (_NOT_SPARSE - candidate.fraction_near_noise)
                 if promise > 0.9 * most_promise:  # a later candidate is the more accurate, so it wins a near tie
                     most_promising, most_promise = candidate, max(promise, most_promise)
             fit = None
             for fit in select(scaled, most_promising) if most_promising else ():
                 yield _step(problem, scaled, fit)
-                if fit.doubt > _HOPELESS:
+                if fit.fraction_near_noise > _NOT_SPARSE:
                     break
-            if fit and fit.doubt <= _CONVINCING and not np.any(fit.clear & ~fit.active):
+            if fit and fit.fraction_near_noise <= _MAX_NEAR_NOISE and not np.any(fit.clear & ~fit.active):
                 return fit, True
         return candidate, False
 
@@ -126,5 +125,9 @@ class GroupHardThreshold(Solver):
 def _step(problem: Problem, scaled: Scaled, candidate: Candidate, status: Status | None = None) -> Step:
     active = at_most(problem.sparsity, candidate.active, candidate.scores)
     x = problem.cast(scaled.original(problem.groups.scale(candidate.x, active)))
-    details = {"stage": candidate.stage, "groups": int(np.count_nonzero(active)), "doubt": candidate.doubt}
+    details = {
+        "stage": candidate.stage,
+        "groups": int(np.count_nonzero(active)),
+        "doubt": candidate.fraction_near_noise,
+    }
     return Step(x, status=status, details=details | {"unexplained": candidate.variance})

@@ -14,7 +14,7 @@ from cs_imaging.errors import InputError
 from cs_imaging.problem import Problem
 from cs_imaging.progress import progress_bar
 from cs_imaging.solvers.base import Result, Solver, Status, Step
-from cs_imaging.solvers.regression import intercept, posed
+from cs_imaging.solvers.regression.posing import intercept, posed
 
 Callback = Callable[[Step], bool | None]
 
@@ -28,7 +28,7 @@ _ADVICE = {
 def run(problem: Problem, solver: Solver, callback: Callback | None = None, progress: bool = False) -> Result:
     """Iterate until there is a reason to stop. Notes and warnings go into the result, which is not checked."""
     with remarks.collected() as said:
-        result = _iterate(posed(problem), solver, callback, progress)
+        result = _iterate(posed(problem, keep_objective=solver.has_weight), solver, callback, progress)
         if result.status in _ADVICE:
             remarks.warn(f"{result.solver.name} {_ADVICE[result.status].format(n=result.n_iter)}")
     return replace(result, warnings=said.warnings, notes=said.notes, intercept=intercept(problem, result.x))

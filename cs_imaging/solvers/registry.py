@@ -1,7 +1,6 @@
 """Every method by name. Modules are imported on first use, so that a run pays only for its own method."""
 
 from importlib import import_module
-from typing import Any
 
 from cs_imaging.errors import unknown_name
 from cs_imaging.solvers.base import Solver
@@ -19,20 +18,20 @@ METHODS = {
     "s-difference": ("paper", "solvers.papers.s_difference", "SDifference"),
     "group-lasso": ("group baseline", "solvers.baselines.group_lasso", "GroupLasso"),
     "group-spgl1": ("group baseline", "solvers.baselines.group_spgl1", "GroupSPGL1"),
-    "group-omp": ("group baseline", "solvers.baselines.group_omp", "GroupOMP"),
-    "gpdasc": ("group baseline", "solvers.baselines.gpdasc", "GPDASC"),
-    "group-mcp": ("group baseline", "solvers.baselines.group_mcp", "GroupMCP"),
-    "pgm-gso": ("group baseline", "solvers.baselines.pgm_gso", "PGMGSO"),
-    "irls": ("group baseline", "solvers.baselines.irls", "IRLS"),
+    "group-omp": ("group baseline", "solvers.baselines.greedy", "GroupOMP"),
+    "gpdasc": ("group baseline", "solvers.baselines.greedy", "GPDASC"),
+    "group-mcp": ("group baseline", "solvers.baselines.concave", "GroupMCP"),
+    "pgm-gso": ("group baseline", "solvers.baselines.concave", "PGMGSO"),
+    "irls": ("group baseline", "solvers.baselines.concave", "IRLS"),
     "tv": ("group baseline", "solvers.baselines.total_variation", "TotalVariation"),
     "locally-low-rank": ("group baseline", "solvers.baselines.locally_low_rank", "LocallyLowRank"),
-    "l1-admm": ("entrywise baseline", "solvers.baselines.l1_admm", "L1ADMM"),
-    "ssnal": ("entrywise baseline", "solvers.baselines.ssnal", "SSNAL"),
-    "p-shrinkage": ("entrywise baseline", "solvers.baselines.p_shrinkage", "PShrinkage"),
-    "gmc": ("entrywise baseline", "solvers.baselines.gmc", "GMC"),
-    "half-threshold": ("entrywise baseline", "solvers.baselines.half_threshold", "HalfThreshold"),
-    "aiht": ("entrywise baseline", "solvers.baselines.aiht", "AIHT"),
-    "l1-l2": ("entrywise baseline", "solvers.baselines.l1_l2", "L1L2"),
+    "l1-admm": ("entrywise baseline", "solvers.baselines.lasso", "L1ADMM"),
+    "ssnal": ("entrywise baseline", "solvers.baselines.lasso", "SSNAL"),
+    "p-shrinkage": ("entrywise baseline", "solvers.baselines.concave", "PShrinkage"),
+    "gmc": ("entrywise baseline", "solvers.baselines.concave", "GMC"),
+    "half-threshold": ("entrywise baseline", "solvers.baselines.concave", "HalfThreshold"),
+    "aiht": ("entrywise baseline", "solvers.baselines.greedy", "AIHT"),
+    "l1-l2": ("entrywise baseline", "solvers.baselines.concave", "L1L2"),
     "cg-sense": ("no prior", "solvers.baselines.cg_sense", "CGSense"),
     "grappa": ("no prior", "solvers.baselines.grappa", "Grappa"),
     "zero-filled": ("no prior", "solvers.baselines.zero_filled", "ZeroFilled"),
@@ -44,8 +43,3 @@ def solver_class(name: str) -> type[Solver]:
         raise unknown_name("method", name, METHODS)
     _, module, class_name = METHODS[name]
     return getattr(import_module(f"cs_imaging.{module}"), class_name)
-
-
-def find_solver(method: str | Solver, /, **options: Any) -> Solver:
-    """The solver for a name, `NAME@TRANSFORM` or a solver object, with these options set and checked."""
-    return import_module("cs_imaging.methods.lookup").find_solver(method, **options)

@@ -7,8 +7,7 @@ from numpy.testing import assert_allclose
 from cs_imaging import Groups, penalties
 from cs_imaging.penalties import difference
 from cs_imaging.penalties import difference_bases as bases
-from cs_imaging.penalties.capped import Capped
-from cs_imaging.penalties.fraction import GroupFraction
+from cs_imaging.penalties.concave import Capped, GroupFraction
 
 ONE = Groups.singletons(1)
 FOLDED = [
@@ -20,7 +19,7 @@ FOLDED = [
 BASES = [
     bases.Absolute(ONE),
     bases.Square(ONE),
-    bases.Huber(ONE, knee=0.7),
+    bases.HuberBase(ONE, knee=0.7),
     bases.LogSum(ONE, knee=0.7),
     bases.MinimaxConcave(ONE, knee=1.5),
     bases.SmoothlyClipped(ONE, knee=1.8, onset=0.5),
@@ -46,7 +45,7 @@ TWO = Groups.singletons(2)
 JOINT = [
     penalties.NormDifference(1.0),
     *(difference.SeparableDifference(TWO, base, 1, 1.0) for base in BASES),
-    *(difference.NormDifference(TWO, base, 1, 1.0) for base in BASES if not isinstance(base, bases.Square)),
+    *(difference.EuclideanDifference(TWO, base, 1, 1.0) for base in BASES if not isinstance(base, bases.Square)),
     *(difference.L1L2Difference(TWO, BASES[0], 1, 1.0, l2_share=share) for share in (0.5, 1.0)),
 ]
 

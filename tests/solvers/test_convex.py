@@ -41,7 +41,8 @@ def test_the_lasso(case, method, options):
 def test_group_spgl1_keeps_the_phase(case):
     pytest.importorskip("spgl1")
     expected = minimiser(case, case.group_norms, cp.norm(case.A @ case.x - case.y) <= 0.4)
-    assert_allclose(cs.solve(case.problem, "group-spgl1", radius=0.4).x, expected, atol=0.05)  # it stops once feasible
+    # The package stops as soon as ‖Ax − y‖ ≤ radius, whatever its duality gap, so no tolerance brings it to 1e-3.
+    assert_allclose(cs.solve(case.problem, "group-spgl1", radius=0.4).x, expected, atol=0.05)
 
 
 def test_debiasing_is_least_squares_on_the_support(case):

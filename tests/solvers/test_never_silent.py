@@ -5,6 +5,8 @@ import pytest
 
 import cs_imaging as cs
 from cs_imaging import operators as op
+from cs_imaging.imaging.simulation import simulate
+from cs_imaging.solvers.registry import METHODS, solver_class
 
 pytestmark = pytest.mark.filterwarnings("ignore::cs_imaging.ResultWarning")
 
@@ -34,14 +36,35 @@ def test_auto_notices_that_the_unknown_is_an_image(fourier, photograph, distance
     assert cs.solve(cs.Problem(F @ W.H, y)).solver.name != "patch-groups"
 
 
-def test_a_redundant_transform_in_the_operator(distance):
-    from skimage import data, transform
+@pytest.mark.parametrize("method", ["auto", "group-lasso", "group-mcp", "s-difference"])
+def test_a_redundant_transform_in_the_operator(method, redundant, distance):
+    problem, W, truth, plain = redundant
+    assert distance(np.abs(W.H(cs.solve(problem, method, max_iter=150).x)), truth) < 0.9 * distance(plain, truth)
 
-    truth = transform.resize(data.camera(), (64, 64)).astype(np.float32)
+
+@pytest.fixture(scope="module")
+def redundant():
+    from skimage import color, data
+
+    truth = color.rgb2gray(data.astronaut())[60:156, 170:266].astype(np.float32)
     F, W = op.PartialFourier(cs.sampling.mask("variable-density", truth.shape, 4)), op.UndecimatedWavelet(truth.shape)
-    problem = cs.Problem(F @ W.H, F(truth))
-    for method in "group-mcp", "s-difference":
-        assert distance(np.abs(W.H(cs.solve(problem, method).x)), truth) < distance(np.abs(F.H(problem.y)), truth)
+    return cs.Problem(F @ W.H, F(truth)), W, truth, np.abs(F.H(F(truth)))
+
+
+@pytest.mark.parametrize("method", ["half-threshold", "group-mcp", "dc-extrapolation", "dc-line-search"])
+@pytest.mark.parametrize(
+    ("pattern", "stated"), [("random-lines", None), ("random-lines", 1e-4), ("regular-lines", None)]
+)
+def test_concave_penalties_keep_up_with_the_lasso_on_a_clean_scan(method, pattern, stated, photograph, draw, distance):
+    y, x = np.ogrid[-1:1:48j, -1:1:48j]
+    maps = 1 / (x + 1j * y - 1.6 * np.exp(2j * np.pi * np.arange(6) / 6)[:, None, None])
+    maps, truth = (maps / np.linalg.norm(maps, axis=0)).astype(np.complex64), photograph * (x**2 + y**2 < 0.8)
+    A, W = op.Sense(op.PartialFourier(cs.sampling.mask(pattern, (48, 48), 3)), maps), op.Wavelet((48, 48))
+    samples = (A(truth) + 1e-4 * draw(A.out_shape)).astype(np.complex64)
+    problem = cs.Problem(A @ W.H, samples, cs.Groups.blocks((48, 48), (2, 2)), noise=stated)
+    ours, lasso = (distance(W.H(cs.solve(problem, name, max_iter=300).x), truth) for name in (method, "group-lasso"))
+    assert ours < 1.15 * lasso
+    assert ours < 0.7 * distance(A.H(samples), truth)
 
 
 @pytest.mark.parametrize("method", ["auto", "dc-line-search", "capped-concave", "group-lasso"])
@@ -72,10 +95,16 @@ def test_an_empty_or_misfitting_result_is_warned_of(sparse_case):
 
 
 @pytest.mark.parametrize("case", range(25))
-def test_no_method_ends_below_zero_filling_in_silence(case, scoring):
-    import sweep
-
-    method, sampling, *rest = list(sweep.drawn_cases(25, seed=1))[case]
-    quick = "fourier" if sampling in ("gaussian", "convolution") else sampling
-    ours, plain, warned = sweep.outcome(sweep.picture(24), method, quick, *rest)
-    assert plain >= 40 or ours >= plain - 1 or warned
+def test_a_result_below_zero_filling_says_so_and_a_better_one_does_not(case, photograph):
+    rng = np.random.default_rng(case)
+    name = [name for name in METHODS if name not in ("grappa", "locally-low-rank", "zero-filled")][case]
+    solver = solver_class(name)
+    transforms = ["wavelet", "none", "undecimated", "patches"][: 4 if solver.takes_frames else 2]
+    method = name if solver.on_images else f"{name}@{rng.choice(transforms)}"
+    sampling, truth = ["fourier", "pixels", "hadamard", "gaussian", "convolution"][case % 5], photograph[::2, ::2]
+    measured = simulate(truth, sampling, rng.choice([0.15, 0.3, 0.6]), noise=rng.choice([0, 0.01, 0.03, 0.1]))
+    result, plain = (cs.reconstruct(measured, each) for each in (method, "zero-filled"))
+    gain = cs.metrics.psnr(truth, result.image) - cs.metrics.psnr(truth, plain.image)
+    said = " ".join(result.warnings)
+    assert gain > -1 or "worse than zero filling" in said or "unexplained" in said
+    assert gain < 1 or "probably worse than zero filling" not in said

@@ -7,7 +7,7 @@ import pytest
 
 import cs_imaging as cs
 from cs_imaging.penalties import GroupCount, GroupMinimaxConcave, GroupNorm, GroupPower, NormDifference, RadialPenalty
-from cs_imaging.penalties.capped import Capped
+from cs_imaging.penalties.concave import Capped
 from cs_imaging.penalties.difference_bases import LogSum, Square
 from cs_imaging.solvers import estimates
 

@@ -12,8 +12,6 @@ from cs_imaging._arrays import Array, norm
 from cs_imaging.data import Measurements
 from cs_imaging.imaging.cameras import readings
 from cs_imaging.imaging.cameras.sensing import sensing_operator
-from cs_imaging.methods.auto import Auto
-from cs_imaging.methods.lookup import find_solver
 from cs_imaging.methods.recipe import Recipe
 from cs_imaging.operators.elementary import Reshape
 from cs_imaging.problem import Problem
@@ -34,7 +32,7 @@ def recover_picture(data: Measurements, recipe: Recipe, correct: bool = True) ->
     problem = encode(data)
     _check_count(problem, recipe)
     noise = _confirmed_noise(problem, recipe, doubts)
-    result, used = _solved(problem.replace(noise=noise) if noise else problem, recipe)
+    result, used = recipe.solve_picture(problem.replace(noise=noise) if noise else problem)
     stack = _with_blind_planes_filled(problem, result.x).reshape(data.stack_shape)
     stack = np.clip(stack, 0, 1) if data.picture and data.real else stack
     x = stack[0] if len(stack) == 1 else stack
@@ -49,20 +47,6 @@ def encode(data: Measurements) -> Problem:
     A = sensing @ Reshape((slices, *channels.values(), *grid), sensing.in_shape)
     axes = ("slice", *channels, *"zyx"[-len(grid) :])
     return with_means_balanced(Problem(A, data.values, noise=data.noise, real=data.real, axes=axes))
-
-
-def _solved(problem: Problem, recipe: Recipe) -> tuple[Result, Recipe]:
-    result = recipe.solve(problem)
-
-    def sparse_in(basis: str) -> Recipe:
-        return replace(recipe, solver=find_solver("group-l0"), wavelet=basis)
-
-    if isinstance(recipe.solver, Auto) and not recipe.names_transform:
-        exact = recipe.solver.exactly_sparse(
-            problem, result, lambda basis, x: sparse_in(basis).spread(x), lambda basis: sparse_in(basis).solve(problem)
-        )
-        result, recipe = (exact[0], sparse_in(exact[1])) if exact else (result, recipe)
-    return result, recipe
 
 
 def _with_blind_planes_filled(problem: Problem, image: Array) -> Array:
@@ -124,5 +108,5 @@ def _held_out_error(problem: Problem, recipe: Recipe) -> float:
     """The root mean square error with which the method predicts measurements that it is not given."""
     split = holdout.split(problem)
     with remarks.collected():
-        x = _solved(split.fitted, replace(recipe, callback=None, progress=False))[0].x
+        x = replace(recipe, callback=None, progress=False).solve_picture(split.fitted)[0].x
     return norm(split.residuals(x)) / math.sqrt(split.held_out.size)

@@ -62,7 +62,7 @@ class InTransform(Solver):
         method, transform = self.method, self.transform.name
         name = method.name if self.implied else f"{method.name}@{transform}"
         vars(self).update(name=name, transform_name=transform)
-        vars(self).update(tunable=method.tunable, max_iter=method.max_iter, tol=method.tol)
+        vars(self).update(tunable=method.tunable, weights=method.weights, max_iter=method.max_iter, tol=method.tol)
 
     def __getattr__(self, name: str) -> Any:
         if "method" in vars(self) and name in self.options:

@@ -14,7 +14,7 @@ from cs_imaging.solvers.base import Solver, Status, Step
 from cs_imaging.solvers.least_squares import descend, least_squares
 from cs_imaging.solvers.options import option
 
-# The median sample stands for the noise if it has under this share of the mean power, as in k-space.
+# The median sample stands for the noise if it has under this fraction of the mean power, as in k-space.
 _QUIET = 0.25
 # The fit whose residual bounds the noise. Longer tells less noise from none, and takes time.
 _PILOT_ITERATIONS = 40

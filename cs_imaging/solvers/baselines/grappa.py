@@ -18,8 +18,9 @@ from cs_imaging.solvers.base import Solver, Status, Step
 from cs_imaging.solvers.options import option
 
 # The default kernel's limits. Wider reaches across longer gaps, but needs more calibration lines and more time.
-_NARROWEST, _WIDEST = 5, 13
-# The kernel must fit into the calibration lines at this share of its own width in different places.
+_NARROWEST = 5
+_WIDEST = 13
+# The kernel must fit into the calibration lines at this fraction of its own width in different places.
 _PLACES_PER_WIDTH = 0.75
 # The most windows that train the kernel, or that it is applied to at once. More takes memory.
 _MOST_WINDOWS = 8192

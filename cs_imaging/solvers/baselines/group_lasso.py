@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
 
 import numpy as np
 
@@ -16,13 +15,12 @@ from cs_imaging.penalties.overlapping import OverlappingGroupNorm
 from cs_imaging.penalties.sparse_group import SparseGroupNorm
 from cs_imaging.problem import Problem
 from cs_imaging.solvers import estimates
-from cs_imaging.solvers.backtracking import minimise
 from cs_imaging.solvers.base import Result, Solver, Status, Step
 from cs_imaging.solvers.baselines.penalised import Penalised
 from cs_imaging.solvers.least_squares import least_squares
 from cs_imaging.solvers.loop import run
 from cs_imaging.solvers.options import option
-from cs_imaging.solvers.regression import posed
+from cs_imaging.solvers.regression.posing import posed
 
 # The gap costs as much as an iteration, so it is found once in this many, and at the end.
 _GAP_INTERVAL = 10
@@ -72,10 +70,6 @@ class GroupLasso(Penalised):
             return self._cross_validated(problem)
         return super().default_weight(problem) * _overlap_factor(problem.groups)
 
-    def iterate(self, problem: Problem, thresholds: Iterator[float]) -> Iterator[Step]:
-        # One penalty for each stage, since with overlaps it remembers its last map.
-        return minimise(problem, map(lru_cache(1)(partial(self._penalty, problem)), thresholds))
-
     def steps(self, problem: Problem) -> Iterator[Step]:
         for iteration, step in enumerate(super().steps(problem), start=1):
             at_rest = step.change is not None and step.change <= (self.tol or 0) and self.max_gap is None
@@ -100,7 +94,7 @@ class GroupLasso(Penalised):
         [[1.0, 0.0], [2.5, 0.5]]
         """
         x = problem.start()
-        for weight in _falling_weights(posed(problem)) if weights is None else weights:
+        for weight in _falling_weights(posed(problem, keep_objective=True)) if weights is None else weights:
             result = run(problem.starting_from(x), replace(self, weight=weight))
             x = result.x
             yield result
@@ -116,7 +110,7 @@ class GroupLasso(Penalised):
                 break
         return weights[np.argmin(errors)]
 
-    def _penalty(self, problem: Problem, weight: float) -> Penalty:
+    def shrinker(self, problem: Problem, weight: float) -> Penalty:
         if problem.groups.overlapping:
             return OverlappingGroupNorm(problem.groups, weight, self.l1_weight, problem.bounds)
         if self.l1_weight or problem.bounds is not None:
@@ -127,7 +121,7 @@ class GroupLasso(Penalised):
     def _assessed(self, problem: Problem, step: Step) -> Step:
         """The step with its objective and, where there is one, its gap."""
         assert self.weight is not None
-        loss, penalty = problem.value(step.x), self._penalty(problem, self.weight).value(step.x)
+        loss, penalty = problem.value(step.x), self.shrinker(problem, self.weight).value(step.x)
         # With unpenalised entries the gap takes a least-squares fit, so it is found only when asked for.
         groups = problem.groups
         if not _is_plain(problem) or groups.overlapping or (groups.unpenalised and self.max_gap is None):

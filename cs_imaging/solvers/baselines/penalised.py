@@ -1,22 +1,24 @@
 """What the baselines that minimise loss + weight · penalty have in common."""
 
-from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
 
 from cs_imaging._arrays import norm
+from cs_imaging.penalties.base import Shrinker
 from cs_imaging.problem import Problem
 from cs_imaging.solvers import estimates
+from cs_imaging.solvers.backtracking import minimise
 from cs_imaging.solvers.base import Solver, Step
 from cs_imaging.solvers.baselines.zero_filled import zero_filled
 from cs_imaging.solvers.continuation import continuation
 from cs_imaging.solvers.options import option
 from cs_imaging.solvers.thresholds import Thresholds
 
-# The default tolerance stops when an iteration moves x by this share of what the threshold takes off it.
+# The default tolerance stops when an iteration moves x by this fraction of what the threshold takes off it.
 _PRECISION = 0.02
 # Precision is cheap on a small problem, so the default tolerance is at most this much for each unknown.
 _TOL_PER_UNKNOWN = 1e-8
@@ -53,7 +55,9 @@ class Baseline(Solver):
 
 @dataclass(frozen=True, kw_only=True)
 class Penalised(Baseline):
-    """Minimises loss + weight · penalty by continuation. A subclass gives the iteration.
+    """Minimises loss + weight · penalty by continuation. A subclass gives its `shrinker`, or else its own `iterate`.
+
+    The default weight, the start, the tolerance and every transform then follow.
 
     Attributes:
         convex: The start does not matter. Otherwise it starts from the pilot's group lasso fit, unless given one.
@@ -64,14 +68,22 @@ class Penalised(Baseline):
 
     weight: float | None = option(None, "Larger gives a sparser result. Default: from the data.", minimum=0)
 
-    @abstractmethod
+    def shrinker(self, problem: Problem, weight: float) -> Shrinker:
+        """The penalty at this weight."""
+        raise NotImplementedError(f"{type(self).__name__} must define shrinker or iterate")
+
     def iterate(self, problem: Problem, thresholds: Iterator[float]) -> Iterator[Step]:
         """Yield one step for each threshold: the size that a group of the gradient must pass to become active."""
+        # One shrinker for each stage, since it may remember its last map.
+        shrinker = lru_cache(1)(lambda threshold: self.shrinker(problem, self.weight_at(problem, threshold)))
+        return minimise(problem, map(shrinker, thresholds))
 
     def default_weight(self, problem: Problem) -> float:
         if self.convex:
             return estimates.pilot(problem).weight
-        return self.weight_at(problem, estimates.noise_threshold(problem, estimates.noise(problem)))
+        # Below what a sparse fit leaves of a compressible x, a concave penalty only moves aliasing into the support.
+        level = estimates.misfit(problem) if estimates.has_no_support(problem) else estimates.noise(problem)
+        return self.weight_at(problem, estimates.noise_threshold(problem, level))
 
     def options_for(self, thresholds: Thresholds) -> dict[str, Any]:
         if self.weight is not None:

@@ -3,14 +3,14 @@
 Every estimate scales with the data and with the operator, and is computed once for each problem.
 """
 
-from cs_imaging.solvers.estimates.columns import column_norm, column_norms, group_norms
-from cs_imaging.solvers.estimates.doubts import is_compressible, pilot
+from cs_imaging.solvers.estimates.diagnostics import is_compressible, pilot
 from cs_imaging.solvers.estimates.equations import determined_groups, equations, measurement_count
 from cs_imaging.solvers.estimates.image_pilot import image_pilot
 from cs_imaging.solvers.estimates.levels import (
     MISFIT_MARGIN,
     better_fit,
     first_guess,
+    has_no_support,
     misfit,
     noise,
     noise_threshold,
@@ -20,7 +20,10 @@ from cs_imaging.solvers.estimates.levels import (
 from cs_imaging.solvers.estimates.rough_fit import Pilot, rough_fit
 from cs_imaging.solvers.estimates.sharp_fit import sharp_fit
 from cs_imaging.solvers.estimates.weights import (
+    column_norm,
+    column_norms,
     empty_fit,
+    group_norms,
     largest_weight,
     smallest_weight,
     stiffness,
@@ -38,6 +41,7 @@ __all__ = [
     "equations",
     "first_guess",
     "group_norms",
+    "has_no_support",
     "image_pilot",
     "is_compressible",
     "largest_weight",

@@ -10,11 +10,12 @@ from cs_imaging.problem import Problem
 from cs_imaging.solvers.estimates.caching import once
 from cs_imaging.solvers.least_squares import least_squares
 
-# Rows are taken to repeat each other if A's rank is below this share of the most that its shape allows.
+# Rows are taken to repeat each other if A's rank is below this fraction of the most that its shape allows.
 _DEFICIENT = 0.9
-# The rank is measured only where this many conjugate-gradient steps reach this accuracy. Otherwise A has small
-# singular values, and no clear rank.
-_SCREENING_STEPS, _SCREENING_TOL = 12, 1e-3
+# The rank is measured only where _SCREENING_STEPS of conjugate gradients reach _SCREENING_TOL. Otherwise A has
+# small singular values, and no clear rank.
+_SCREENING_STEPS = 12
+_SCREENING_TOL = 1e-3
 
 
 @dataclass(frozen=True, eq=False)

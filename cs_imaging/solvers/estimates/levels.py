@@ -5,7 +5,7 @@ import numpy as np
 from cs_imaging._arrays import Array
 from cs_imaging.problem import Problem
 from cs_imaging.solvers.estimates.caching import once
-from cs_imaging.solvers.estimates.doubts import pilot
+from cs_imaging.solvers.estimates.diagnostics import pilot
 from cs_imaging.solvers.estimates.rough_fit import Pilot
 from cs_imaging.solvers.estimates.sharp_fit import SharpFit, sharp_fit
 from cs_imaging.solvers.estimates.weights import reach, smallest_weight, stiffness
@@ -14,6 +14,11 @@ from cs_imaging.solvers.estimates.weights import reach, smallest_weight, stiffne
 MISFIT_MARGIN = 1.5
 # A signal that the sharp fit finds has few faint groups to lose, so the threshold is this much higher.
 _SHARP_MARGIN = 1.5
+# The norms of the groups that stand out from the noise follow a power law if the largest is this many times their
+# median,
+_POWER_LAW_RANGE = 8.0
+# and no gap parts them from the noise: this fraction of them lies within three times the threshold.
+_NEAR_THRESHOLD = 0.1
 
 
 def better_fit(problem: Problem) -> Pilot | SharpFit:
@@ -78,6 +83,19 @@ def noise_threshold(problem: Problem, level: float | None = None) -> float:
         return max(min(fit.weight, reach(problem, level, sparsity(problem))), smallest_weight(problem))
     margin = _SHARP_MARGIN if is_sharp else 1.0
     return max(margin * reach(problem, level, sparsity(problem)), smallest_weight(problem))
+
+
+def has_no_support(problem: Problem) -> bool:
+    """Whether x is only compressible, as an image's wavelet coefficients are: its groups fade into the noise.
+
+    Least squares on the large groups then takes in the aliasing of all the small ones, and ends below zero filling.
+    """
+    if problem.sparsity is not None or not problem.is_least_squares or sharp_fit(problem):
+        return False
+    threshold, norms = noise_threshold(problem) / stiffness(problem), problem.groups.norms(pilot(problem).x)
+    norms = norms[norms > threshold]
+    is_wide = norms.size > 0 and norms.max() > _POWER_LAW_RANGE * np.median(norms)
+    return bool(is_wide and np.mean(norms < 3 * threshold) > _NEAR_THRESHOLD)
 
 
 def without_groups(problem: Problem) -> Problem:

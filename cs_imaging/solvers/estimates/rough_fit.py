@@ -14,20 +14,22 @@ from cs_imaging.solvers.backtracking import minimise
 from cs_imaging.solvers.base import Step
 from cs_imaging.solvers.continuation import continuation
 from cs_imaging.solvers.estimates.caching import once
-from cs_imaging.solvers.estimates.columns import signs
 from cs_imaging.solvers.estimates.equations import equations, measurement_count, parts_of_unknown
-from cs_imaging.solvers.estimates.weights import empty_fit, largest_weight, reach, smallest_weight, stiffness
+from cs_imaging.solvers.estimates.weights import empty_fit, largest_weight, reach, signs, smallest_weight, stiffness
 
 # The search goes on while halving the weight cuts the predicted error by this share. Less takes more stages.
 _WORTHWHILE = 0.01
 # Active columns count as alike if their sum has this many times the energy that it would have with random signs.
 _ALIKE = 1.5
-# That matters once a fit seems to leave less than this share of the equations unspent.
+# That matters once a fit seems to leave less than this fraction of the equations unspent.
 _CROWDED = 0.5
 # Folds are held out in turn until this many measurements have been. More give a steadier choice, and take longer.
-_ENOUGH_HELD_OUT, _FOLDS = 100, 10
-# A fit whose residual is this share of its held-out error has interpolated. Smaller weights would change nothing.
+_ENOUGH_HELD_OUT = 100
+_FOLDS = 10
+# A fit whose residual is this fraction of its held-out error has interpolated. Smaller weights would change nothing.
 _INTERPOLATED = 0.03
+# Measurements are heavy-tailed if their mean modulus is below this fraction of their RMS. Gaussian ones have 0.8.
+_HEAVY_TAILED = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,20 +135,27 @@ def _by_holding_out(problem: Problem, first: float, last: float) -> Pilot:
     splits = holdout.folds(problem, _FOLDS)
     splits = splits[: math.ceil(_ENOUGH_HELD_OUT / splits[0].held_out.size)]
 
-    def held_out_error(fits: list[Array]) -> float:
+    def held_out_errors(fits: list[Array]) -> tuple[float, float]:
+        """Their root mean square, and their mean modulus."""
         residuals = np.concatenate([split.residuals(x) for split, x in zip(splits, fits, strict=True)])
-        return norm(residuals) / math.sqrt(residuals.size)
+        return norm(residuals) / math.sqrt(residuals.size), float(np.abs(residuals).mean())
 
-    empty_error = held_out_error([empty_fit(split.fitted) for split in splits]) or 1
-    fits = []
+    empty_error = held_out_errors([empty_fit(split.fitted) for split in splits])[0] or 1
+    fits, totals = [], []
     for (x, weight), *others in zip(
         *(_path(each, first, last) for each in (problem, *(s.fitted for s in splits))), strict=True
     ):
         residual = equations(problem).residual(problem.A.forward(x))
-        error = max(held_out_error([other for other, _ in others]), residual)
+        error, typical_error = held_out_errors([other for other, _ in others])
+        error = max(error, residual)
         fits.append(Pilot(x, weight, math.sqrt(residual * error), error, error / empty_error, held_out=True))
+        totals.append(math.hypot(typical_error, residual))
         if residual <= _INTERPOLATED * error:
             break
+    # If a few measurements hold most of the energy, as at the centre of k-space, a fold's mean square tells only
+    # which of them it happened to draw. The typical error then counts, and so does the misfit to what was measured.
+    if np.abs(problem.y).mean() < _HEAVY_TAILED * norm(problem.y) / math.sqrt(problem.y.size):
+        return fits[int(np.argmin(totals))]
     least = min(fit.error for fit in fits)
     # If nothing is predicted, what was measured is all there is to know, and the closest fit keeps it.
     return fits[-1] if least >= empty_error else next(fit for fit in fits if fit.error <= (1 + _WORTHWHILE) * least)

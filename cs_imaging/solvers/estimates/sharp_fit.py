@@ -25,20 +25,26 @@ _THRESHOLD = 0.7
 # The norm at which a group's threshold is halved, over that threshold. Larger is nearer the lasso.
 _KNEE = 4.0
 _MOMENTUM = 0.97
-# The iterations between two looks at the error, and the most looks.
-_ROUND, _MOST_ROUNDS = 10, 80
-# It goes on while this many rounds cut the error by the first share. On larger problems it asks for up to the second.
-_PATIENCE, _LEAST_PROGRESS, _MOST_PROGRESS = 4, 0.02, 0.2
+# The predicted error is measured after each round of this many iterations.
+_ROUND = 10
+_MOST_ROUNDS = 80
+# The fit goes on while this many rounds cut the error by the fraction 0.02 · unknowns / 2¹⁴, kept within 0.02 to 0.2.
+_PATIENCE = 4
+_LEAST_PROGRESS = 0.02
+_MOST_PROGRESS = 0.2
 _SMALL_PROBLEM = 2**14
-# It is tried only if the lasso leaves less than this share of the equations unspent.
+# It is tried only if the lasso leaves less than this fraction of the degrees of freedom unspent.
 _CROWDED = 0.65
-# Its predicted error flatters it, and falls to half the lasso's on photographs. So it is believed at the first share
-# of the lasso's, or at the second if it leaves no more than this multiple of the stated noise.
-_CONVINCING, _PLAUSIBLE, _NOISE_MARGIN = 0.4, 0.7, 1.15
-# Columns that seem alike make that prediction less sure. Random ones seem so too, to a lasso that is far too dense.
+# It is believed if its predicted error is below this fraction of the lasso's. On photographs it reaches 0.5.
+_CONVINCING = 0.4
+# The same, if it also leaves no more than _NOISE_MARGIN times the stated noise.
+_PLAUSIBLE = 0.7
+_NOISE_MARGIN = 1.15
+# The same, if A's columns are correlated, which makes the prediction less sure.
 _BEYOND_DOUBT = 0.2
 # The predicted error of a fit that has taken in noise is too low by up to this factor.
-_FLATTERY, _REFIT_TOL = 1.35, 1e-8
+_OPTIMISM = 1.35
+_REFIT_TOL = 1e-8
 
 
 class SharpFit(NamedTuple):
@@ -83,7 +89,7 @@ def _pruned(problem: Problem, fit: SharpFit) -> SharpFit:
     residual = given.residual(problem.A.forward(x))
     pruned = SharpFit(x, residual / math.sqrt(spare), residual / spare, fit.sparsity)
     lost_signal = problem.noise is not None and pruned.noise > _NOISE_MARGIN * problem.noise
-    return pruned if pruned.error < _FLATTERY * fit.error and not lost_signal else fit
+    return pruned if pruned.error < _OPTIMISM * fit.error and not lost_signal else fit
 
 
 def _reweighted(problem: Problem, lasso: Pilot) -> Iterator[SharpFit]:

@@ -11,17 +11,20 @@ import numpy as np
 from cs_imaging._arrays import Array, norm
 from cs_imaging.errors import InputError
 from cs_imaging.penalties.base import RadialPenalty
-from cs_imaging.penalties.capped import Capped
-from cs_imaging.penalties.concave import GroupMinimaxConcave, GroupPower
-from cs_imaging.penalties.fraction import GroupFraction
+from cs_imaging.penalties.concave import Capped, GroupFraction, GroupMinimaxConcave, GroupPower
 from cs_imaging.penalties.group import GroupNorm
 from cs_imaging.problem import Problem
 from cs_imaging.solvers import estimates
 from cs_imaging.solvers.base import Solver, Status, Step
 from cs_imaging.solvers.options import option
-from cs_imaging.solvers.papers.constraints import Constraints, Point, inequalities
+from cs_imaging.solvers.papers.constraints import (
+    ConstrainedPoint,
+    Constraints,
+    Subproblem,
+    inequalities,
+    nonmonotone_descent,
+)
 from cs_imaging.solvers.papers.given_penalty import require_concave, require_radial
-from cs_imaging.solvers.papers.nonmonotone import Subproblem, nonmonotone_descent
 from cs_imaging.solvers.proximal_gradient import proximal_gradient
 from cs_imaging.solvers.thresholds import Thresholds
 
@@ -171,12 +174,12 @@ class CappedConcave(Solver):
         exchange = math.sqrt(self.first_smoothing / problem.step) if polyhedron else 0.0
         return Constraints(problem, self.radius, polyhedron, exchange)
 
-    def _violation(self, point: Point) -> float:
+    def _violation(self, point: ConstrainedPoint) -> float:
         assert self.x_scale and self.y_scale
         overshoots = (float(overshoot.max()) / self.x_scale for overshoot in point.overshoots)
         return max(0.0, point.excess / self.y_scale**2, *overshoots)
 
-    def _refitted(self, constraints: Constraints, point: Point) -> Point:
+    def _refitted(self, constraints: Constraints, point: ConstrainedPoint) -> ConstrainedPoint:
         """Past the cap the objective is flat, so all feasible points on the support tie: take the central one."""
         groups = constraints.problem.groups
         norms = groups.norms(point.x)
@@ -185,7 +188,7 @@ class CappedConcave(Solver):
         fitted = constraints.at(constraints.best_fit(point.x, groups.expand(norms > 0, True).reshape(point.x.shape)))
         return fitted if self._violation(fitted) <= self.tol else point
 
-    def _step(self, problem: Problem, point: Point, value: float, figures: dict[str, Any]) -> Step:
+    def _step(self, problem: Problem, point: ConstrainedPoint, value: float, figures: dict[str, Any]) -> Step:
         x = point.x if problem.bounds is None else np.clip(point.x, *problem.bounds)
         return Step(x, objective=value, details=figures | {"violation": self._violation(point)})
 

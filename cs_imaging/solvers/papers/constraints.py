@@ -1,6 +1,8 @@
-"""The feasible set ‖Ax − y‖ ≤ radius, Bx ≤ h, and the smoothed measure of its violation that Pan and Chen penalise."""
+"""Pan and Chen's subproblem: the smoothed violation of ‖Ax − y‖ ≤ radius and Bx ≤ h, and its nonmonotone descent."""
 
 import math
+from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,6 +13,7 @@ from cs_imaging.errors import InputError
 from cs_imaging.operators.base import Operator
 from cs_imaging.operators.elementary import Identity
 from cs_imaging.operators.matrix import as_operator
+from cs_imaging.penalties.concave import Capped
 from cs_imaging.problem import Problem
 from cs_imaging.solvers.least_squares import least_squares
 
@@ -28,7 +31,7 @@ class Inequality(NamedTuple):
         return self.B.forward(x.reshape(self.B.in_shape)) - self.h
 
 
-class Point(NamedTuple):
+class ConstrainedPoint(NamedTuple):
     """An iterate with its residual Ax − y, its excess ‖Ax − y‖² − radius², and Bx − h for each inequality."""
 
     x: Array
@@ -72,17 +75,17 @@ class Constraints:
     inequalities: list[Inequality]
     exchange: float
 
-    def at(self, x: Array) -> Point:
+    def at(self, x: Array) -> ConstrainedPoint:
         residual = self.problem.A.forward(x) - self.problem.y
         overshoots = [inequality.overshoot(x) for inequality in self.inequalities]
-        return Point(x, residual, inner(residual, residual) - self.radius**2, overshoots)
+        return ConstrainedPoint(x, residual, inner(residual, residual) - self.radius**2, overshoots)
 
-    def smoothed(self, point: Point, smoothing: float) -> float:
+    def smoothed(self, point: ConstrainedPoint, smoothing: float) -> float:
         total = _smoothed_ramp(np.array(point.excess / smoothing))
         total += sum(_smoothed_ramp(self.exchange / smoothing * overshoot) for overshoot in point.overshoots)
         return smoothing * total
 
-    def gradient(self, point: Point, smoothing: float) -> Array:
+    def gradient(self, point: ConstrainedPoint, smoothing: float) -> Array:
         pull = 2 * min(point.excess / smoothing, 1)
         gradient = pull * self.problem.adjoint(point.residual) if pull > 0 else np.zeros_like(point.x)
         for (B, _), overshoot in zip(self.inequalities, point.overshoots, strict=True):
@@ -118,3 +121,56 @@ def _smoothed_ramp(values: Array) -> float:
     values = np.maximum(values, 0, dtype=float)
     slopes = np.minimum(values, 1)
     return float(np.sum(slopes * (values - slopes / 2)))
+
+
+# The range of the first curvature tried, and the decrease that a step must show, for unknowns of size 1.
+_LEAST_CURVATURE = 1.0
+_MOST_CURVATURE = 1e8
+_SUFFICIENT_DECREASE = 1e-4
+# A step that still fails after this many doublings of the curvature is lost in rounding.
+_MOST_DOUBLINGS = 80
+
+
+@dataclass(frozen=True, eq=False)
+class Subproblem:
+    """G(x) = penalty(x) + weight · (the constraints' smoothed violation)."""
+
+    penalty: Capped
+    constraints: Constraints
+    weight: float
+    smoothing: float
+
+    def value(self, point: ConstrainedPoint) -> float:
+        return self.penalty.value(point.x) + self.violation_cost(point)
+
+    def violation_cost(self, point: ConstrainedPoint) -> float:
+        return self.weight * self.constraints.smoothed(point, self.smoothing)
+
+
+def nonmonotone_descent(
+    subproblem: Subproblem, point: ConstrainedPoint, value: float, memory: int, x_scale: float
+) -> Iterator[tuple[ConstrainedPoint, float]]:
+    """Yield iterates and their values, each below the largest of the `memory` + 1 before it.
+
+    If rounding leaves no such step, the iterate is yielded again.
+    """
+    constraints, weight = subproblem.constraints, subproblem.weight
+    least, most = _LEAST_CURVATURE / x_scale**2, _MOST_CURVATURE / x_scale**2
+    recent = deque([value], maxlen=memory + 1)
+    gradient, curvature = constraints.gradient(point, subproblem.smoothing), least
+    while True:
+        for _ in range(_MOST_DOUBLINGS):
+            x, charge = subproblem.penalty.prox_and_value(point.x - weight / curvature * gradient, 1 / curvature)
+            trial, movement = constraints.at(x), x - point.x
+            value = charge + subproblem.violation_cost(trial)
+            if value <= max(recent) - _SUFFICIENT_DECREASE / 2 * (norm(movement) / x_scale) ** 2:
+                break
+            curvature *= 2
+        else:
+            trial, value, movement = point, recent[-1], 0 * point.x
+        point = trial
+        recent.append(value)
+        yield point, value
+        previous, gradient = gradient, constraints.gradient(point, subproblem.smoothing)
+        secant = weight * inner(movement, gradient - previous) / (inner(movement, movement) or 1)
+        curvature = min(max(secant, least), most)

@@ -20,7 +20,7 @@ import numpy as np
 from cs_imaging._arrays import Array, inner, norm
 from cs_imaging.errors import InputError
 from cs_imaging.penalties.base import RadialPenalty
-from cs_imaging.penalties.capped import Capped
+from cs_imaging.penalties.concave import Capped
 from cs_imaging.penalties.group import GroupCount, GroupNorm
 from cs_imaging.penalties.sparse_group import CappedSparseGroup, Sizes
 from cs_imaging.problem import Problem
@@ -44,6 +44,10 @@ _RADIUS_MARGIN = 100.0
 _LEAST_CURVATURE = 0.01
 # A tangent adds to a group what the shrinkage then takes off. Beyond this many caps, that needs double precision.
 _MILD_SHRINKAGE = 100.0
+# If x is only compressible, the default cap is this many times the noise threshold, so that small groups are shrunk.
+_WIDE_CAP = 16.0
+# The groups above it are then ill determined, and drift unless the iteration stops at this tolerance.
+_COMPRESSIBLE_TOL = 1e-3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,7 +119,10 @@ class _DifferenceOfConvex(Solver):
         return {"group_weight": weight, "entry_weight": 0.0, "cap": cap, "cap_steps": 0}
 
     def resolve(self, problem: Problem) -> Self:
-        solver = self._with_penalty_as_options()._with_weights(problem)
+        solver = self._with_penalty_as_options()
+        if self.given.keys() <= {"max_iter", "tol", "momentum", "memory"} and _is_compressible(problem):
+            solver = solver._for_compressible(problem)
+        solver = solver._with_weights(problem)
         solver = replace(solver, order=self.order or (1 if problem.groups.overlapping else 2))
         if solver.cap is None:
             solver = replace(solver, radius=self.radius or _RADIUS_MARGIN * _largest_group(problem) or 1.0)
@@ -135,11 +142,18 @@ class _DifferenceOfConvex(Solver):
             solver = replace(solver, cap_steps=max(math.ceil(math.log(fall, self.cap_decay)), 0))
         return solver
 
+    def _for_compressible(self, problem: Problem) -> Self:
+        """The capped ℓ1 penalty itself, with the pilot lasso's slope, in place of the count that it relaxes."""
+        cap = _WIDE_CAP * estimates.noise_threshold(problem) / estimates.stiffness(problem)
+        weight, tol = estimates.pilot(problem).weight * cap, self.given.get("tol", _COMPRESSIBLE_TOL)
+        return replace(self, group_weight=weight, entry_weight=0.0, cap=cap, cap_steps=0, tol=tol)
+
     def _start(self, problem: Problem) -> Array:
-        """Zero, unless the signal is too dense for continuation from there, or A's columns too alike."""
+        """Zero, unless continuation from there would fail: x is dense or compressible, or A's columns are alike."""
         if problem.has_start or self.schedule == "linear" or not problem.is_least_squares:
             return problem.start()
         is_hard = estimates.sharp_fit(problem) or estimates.rough_fit(problem).held_out
+        is_hard = is_hard or (self.cap_steps == 0 and _is_compressible(problem))
         return problem.starting_from(estimates.first_guess(problem)).start() if is_hard else problem.start()
 
     def _with_penalty_as_options(self) -> Self:
@@ -290,6 +304,10 @@ class DCExtrapolation(_DifferenceOfConvex):
             if inner(ahead.x - new.x, new.x - point.x) > 0:  # the momentum points uphill
                 momenta = nesterov_momentum(self.momentum)
             point, ahead = new, new.extrapolated(point, next(momenta))
+
+
+def _is_compressible(problem: Problem) -> bool:
+    return not (problem.has_start or problem.groups.overlapping) and estimates.has_no_support(problem)
 
 
 def _pull_at_zero(problem: Problem) -> Array:

@@ -10,7 +10,7 @@ from cs_imaging.penalties.base import RadialPenalty
 
 # The norms at which a profile's shape is checked, over the size that matters to the solver.
 _PROBES = np.concatenate([[0], np.geomspace(1e-3, 1e2, 81)])
-# A slope may be off by this share of the steepest, through rounding.
+# A slope may be off by this fraction of the steepest, through rounding.
 _SLACK = 1e-6
 
 

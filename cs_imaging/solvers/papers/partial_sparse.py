@@ -11,7 +11,7 @@ from cs_imaging._arrays import Array, norm
 from cs_imaging.errors import InputError
 from cs_imaging.groups import Groups
 from cs_imaging.penalties.base import RadialPenalty
-from cs_imaging.penalties.capped import Capped
+from cs_imaging.penalties.concave import Capped
 from cs_imaging.penalties.group import GroupNorm
 from cs_imaging.problem import Problem
 from cs_imaging.solvers import estimates
@@ -22,7 +22,8 @@ from cs_imaging.solvers.papers.point import Point
 from cs_imaging.solvers.thresholds import Thresholds
 
 # The paper's two step lengths, which are for an operator of norm 1. Its proof of descent needs them below 1.
-_ENTRY_STEP, _GROUP_STEP = 0.7, 0.9
+_ENTRY_STEP = 0.7
+_GROUP_STEP = 0.9
 # Rounding must not let through the group whose norm sets the threshold.
 _JUST_ABOVE = 1 + 1e-12
 # The adaptive parameters can cycle, so they are frozen when the loss has set no new low for this many iterations.

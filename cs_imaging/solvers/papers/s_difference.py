@@ -11,7 +11,7 @@ from cs_imaging.errors import InputError, shape_text
 from cs_imaging.groups import Groups
 from cs_imaging.penalties import difference_bases as bases
 from cs_imaging.penalties.base import RadialPenalty, Shrinker
-from cs_imaging.penalties.difference import Difference, L1L2Difference, NormDifference, SeparableDifference
+from cs_imaging.penalties.difference import Difference, EuclideanDifference, L1L2Difference, SeparableDifference
 from cs_imaging.problem import Problem
 from cs_imaging.solvers import estimates
 from cs_imaging.solvers.base import Solver, Step
@@ -28,11 +28,11 @@ _BASES: dict[str, tuple[type[Difference], type[bases.Base]]] = {
     "mcp": (SeparableDifference, bases.MinimaxConcave),
     "scad": (SeparableDifference, bases.SmoothlyClipped),
     "l1-l2": (L1L2Difference, bases.Absolute),
-    "l2": (NormDifference, bases.Absolute),
-    "huber-of-l2": (NormDifference, bases.Huber),
-    "log-of-l2": (NormDifference, bases.LogSum),
-    "mcp-of-l2": (NormDifference, bases.MinimaxConcave),
-    "scad-of-l2": (NormDifference, bases.SmoothlyClipped),
+    "l2": (EuclideanDifference, bases.Absolute),
+    "huber-of-l2": (EuclideanDifference, bases.HuberBase),
+    "log-of-l2": (EuclideanDifference, bases.LogSum),
+    "mcp-of-l2": (EuclideanDifference, bases.MinimaxConcave),
+    "scad-of-l2": (EuclideanDifference, bases.SmoothlyClipped),
 }
 # The default knee over the size that φ is applied to, and over SCAD's onset. It is Fan and Li's choice.
 _KNEE_RATIO = 3.7
@@ -40,7 +40,7 @@ _KNEE_RATIO = 3.7
 _COUPLING = 0.3
 # Each linear solve cuts its warm start's residual to this share. The errors then vanish as the iterates settle.
 _REDUCTION = 0.1
-# The default tolerance stops when an iteration moves x by this share of what the penalty takes off it.
+# The default tolerance stops when an iteration moves x by this fraction of what the penalty takes off it.
 _PRECISION = 0.02
 
 
@@ -179,7 +179,7 @@ class SDifference(Solver):
             threshold = estimates.noise_threshold(problem)
         small, large = threshold / gain or 1.0, norm(self._started(problem).start()) or 1.0
         if "knee" in self._shape_options():
-            of_whole = isinstance(self.base, str) and _BASES[self.base][0] is NormDifference
+            of_whole = isinstance(self.base, str) and _BASES[self.base][0] is EuclideanDifference
             solver = replace(solver, knee=self.knee or _KNEE_RATIO * (large if of_whole else small))
         if self.weight is None:
             penalty = solver._penalty(problem)
@@ -220,9 +220,9 @@ class SDifference(Solver):
         groups: Groups | None = None if self.counts == "rank" else problem.groups
         if not isinstance(self.base, str):
             size = self._typical_size(problem)
-            wrapper = bases.BorrowedConvex if given_penalty.is_convex(self.base, size) else bases.Borrowed
-            borrowed = wrapper(problem.groups, penalty=self.base, size=size)
-            return SeparableDifference(groups, borrowed, self.sparsity, self.weight or 0.0)
+            wrapper = bases.FromConvexPenalty if given_penalty.is_convex(self.base, size) else bases.FromPenalty
+            wrapped = wrapper(problem.groups, penalty=self.base, size=size)
+            return SeparableDifference(groups, wrapped, self.sparsity, self.weight or 0.0)
         kind, base = _BASES[self.base]
         share = {"l2_share": self.l2_share} if kind is L1L2Difference else {}
         return kind(groups, base(problem.groups, **self._shape_options()), self.sparsity, self.weight or 0.0, **share)

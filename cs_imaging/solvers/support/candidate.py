@@ -46,7 +46,7 @@ class Candidate:
         return self.scores > _CLEAR * (self.dimensions + 2 * math.log(self.scores.size / FALSE_DISCOVERIES))
 
     @cached_property
-    def doubt(self) -> float:
+    def fraction_near_noise(self) -> float:
         """The share of the active groups that are not clear.
 
         A sparse signal leaves a gap above the noise, so this is near 0. A compressible one has most groups there.

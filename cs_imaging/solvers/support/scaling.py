@@ -17,10 +17,11 @@ from cs_imaging.solvers import estimates
 # Column norms of a matrix-free operator come from random probes, as many as fit in this many entries: more probes
 # cost time, and fewer leave errors that only neighbouring columns can average out.
 _PROBED_ENTRIES = 2**19
-_FEWEST_PROBES, _MOST_PROBES = 4, 128
+_FEWEST_PROBES = 4
+_MOST_PROBES = 128
 _FEWEST_ROWS = 32  # up to here, each row is read exactly
 _NEIGHBOURHOOD = 8
-# A probed column is taken to have at least this share of the median energy, so that it cannot amplify noise freely.
+# A probed column is taken to have at least this fraction of the median energy, so that it cannot amplify noise freely.
 _FAINTEST_COLUMN = 1e-6
 
 

@@ -18,18 +18,20 @@ from cs_imaging.solvers.support.scaling import Scaled
 # problems, where chance can carry it through and iterations are cheap.
 _PROGRESS = 0.97
 _PATIENCE_IN_UNKNOWNS = 2**17
-_LEAST_PATIENCE, _MOST_PATIENCE = 2, 25
+_LEAST_PATIENCE = 2
+_MOST_PATIENCE = 25
 _MOST_PASSES = 300
-# It is diverging when the variance has grown by this factor, and at rest when a step is this share of the residual.
+# It is diverging when the variance has grown by this factor, and at rest when a step is this fraction of the residual.
 _BLOW_UP = 2
 _AT_REST = 0.02
 # Below this variance the support has shown itself, and least squares is the quicker way on.
 _RESOLVED = 1e-10
 
-# Reweighting leaves this share of the equations unspent. With less, it fits the noise and takes it for signal.
+# Reweighting leaves this fraction of the equations unspent. With less, it fits the noise and takes it for signal.
 _LEAST_SLACK = 0.2
 # Its linear systems are solved more closely in each round, as the weights settle and ill-posed directions remain.
-_FIRST_STEPS, _MOST_STEPS = 3, 20
+_FIRST_STEPS = 3
+_MOST_STEPS = 20
 _MOST_ROUNDS = 40
 _LEAST_GAIN = 1e-9
 

@@ -12,7 +12,7 @@ from cs_imaging.solvers.support.candidate import FALSE_DISCOVERIES, Candidate
 from cs_imaging.solvers.support.scaling import Scaled
 
 _MOST_ROUNDS = 15
-# A fit that spends more than this share of the equations would fit any data, and proves nothing.
+# A fit that spends more than this fraction of the equations would fit any data, and proves nothing.
 _FULLEST = 0.9
 # Each round cuts the gradient by this factor. While that cuts the variance by `_STILL_FALLING`, no noise is in sight.
 _REDUCTION = 1e-3

@@ -10,28 +10,28 @@ from cs_imaging.operators.elementary import Diagonal
 from cs_imaging.operators.regression import Centred
 from cs_imaging.problem import Problem
 from cs_imaging.solvers.estimates.caching import once
-from cs_imaging.solvers.estimates.columns import group_norms
 from cs_imaging.solvers.estimates.equations import determined_groups
 from cs_imaging.solvers.estimates.rough_fit import Pilot, held_out_share, rough_fit
 from cs_imaging.solvers.estimates.sharp_fit import sharp_fit
+from cs_imaging.solvers.estimates.weights import group_norms
 
 # A cause is named if removing it cuts the predicted error to this share. More would name causes by chance.
-_CURED = 0.7
+_MIN_ERROR_REDUCTION = 0.7
 # A residual's mean is looked into when it is this many standard errors from zero.
 _SUSPICIOUS_MEAN = 2.0
 # Column norms are looked into when the largest tenth is this many times the smallest tenth.
 _SUSPICIOUS_SPREAD = 3.0
 # Probing for column norms is left to problems of up to this many unknowns, where it takes no time to speak of.
-_MOST_PROBED = 2**11
-# A fit that leaves this share of the error has found nothing.
-_USELESS = 0.95
-# A fit that leaves less than this share of the equations unspent is dense.
+_MAX_PROBED_UNKNOWNS = 2**11
+# A fit that leaves this fraction of the error has found nothing.
+_MAX_UNEXPLAINED = 0.95
+# A fit that leaves less than this fraction of the equations unspent is dense.
 _DENSE = 0.2
 
 
 def pilot(problem: Problem) -> Pilot:
     """`rough_fit`, with a warning if there is reason to doubt it. Whatever sets a default should ask for this one."""
-    remarks.warn(*_doubts(problem))
+    remarks.warn(*_diagnoses(problem))
     if rough_fit(problem).held_out:
         remarks.note("A's columns are much alike. If that is a redundant transform, give it as Problem(transform=).")
     return rough_fit(problem)
@@ -42,10 +42,10 @@ def is_compressible(problem: Problem) -> bool:
     if not problem.is_least_squares or determined_groups(problem) >= problem.groups.count:
         return True
     fit = rough_fit(problem)
-    if fit.unexplained >= _USELESS or fit.held_out or fit.spare > _DENSE or problem.y.size < 20:
-        return fit.unexplained < _USELESS or sharp_fit(problem) is not None
+    if fit.unexplained >= _MAX_UNEXPLAINED or fit.held_out or fit.spare > _DENSE or problem.y.size < 20:
+        return fit.unexplained < _MAX_UNEXPLAINED or sharp_fit(problem) is not None
     # So dense a fit may only have used up its equations. Its predicted error is then no guide.
-    return held_out_share(problem, fit.weight) < _USELESS or sharp_fit(problem) is not None
+    return held_out_share(problem, fit.weight) < _MAX_UNEXPLAINED or sharp_fit(problem) is not None
 
 
 @once
@@ -60,13 +60,13 @@ def offset(problem: Problem) -> float | None:
     fit = rough_fit(problem.replace(A=centred, y=centred.centre(problem.y)))
     left = problem.y - problem.A.forward(fit.x)
     stands_out = abs(float(left.mean())) > _SUSPICIOUS_MEAN * fit.error / math.sqrt(left.size)
-    return float(left.mean()) if stands_out and fit.error < _CURED * rough_fit(problem).error else None
+    return float(left.mean()) if stands_out and fit.error < _MIN_ERROR_REDUCTION * rough_fit(problem).error else None
 
 
 @once
 def standardised(problem: Problem) -> tuple[Problem, Array] | None:
     """The problem with groups of columns of one size, and the factors that lead back, if it predicts far better."""
-    unknown = problem.A.known_column_norms() is None and problem.groups.size > _MOST_PROBED
+    unknown = problem.A.known_column_norms() is None and problem.groups.size > _MAX_PROBED_UNKNOWNS
     if unknown or problem.groups.overlapping or not (norms := group_norms(problem)).any():
         return None
     low, high = np.percentile(norms[norms > 0], [10, 90])
@@ -76,11 +76,11 @@ def standardised(problem: Problem) -> tuple[Problem, Array] | None:
     factors = problem.groups.scale(np.ones(problem.shape, problem.y.real.dtype), gains)
     bounds = None if problem.bounds is None else (problem.bounds[0] / factors, problem.bounds[1] / factors)
     scaled = problem.replace(A=problem.A @ Diagonal(factors), bounds=bounds)
-    return (scaled, factors) if rough_fit(scaled).error < _CURED * rough_fit(problem).error else None
+    return (scaled, factors) if rough_fit(scaled).error < _MIN_ERROR_REDUCTION * rough_fit(problem).error else None
 
 
 @once
-def _doubts(problem: Problem) -> list[str]:
+def _diagnoses(problem: Problem) -> list[str]:
     if not (problem.is_least_squares and problem.back_projection.any()):
         return []
     if (constant := offset(problem)) is not None:

@@ -1,5 +1,8 @@
 """Any penalty in any transform."""
 
+import json
+import sys
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -7,8 +10,11 @@ from scipy import ndimage
 
 import cs_imaging as cs
 from cs_imaging import operators as op
-from cs_imaging import solvers
+from cs_imaging import penalties, solvers
 from cs_imaging.imaging.simulation import simulate
+from cs_imaging.methods.lookup import find_solver
+from cs_imaging.solvers.loop import run
+from cs_imaging.solvers.registry import solver_class
 
 PAPERS = ["capped-concave", "dc-line-search", "dc-extrapolation", "partial-sparse", "s-difference"]
 
@@ -85,14 +91,16 @@ def test_in_patches_each_beats_group_lasso_in_wavelets(method, scan, photograph,
 
 @pytest.mark.parametrize(("method", "rounding"), [("patch-groups", 3e-3), ("tv", 3e-3), ("group-l0@patches", 0.015)])
 def test_equal_operators_give_equal_images(method, rounding, scan, distance):
-    """Rounding may flip a tie between two patches, which a hard threshold magnifies."""
+    """A hard threshold cannot hold 3e-3: rounding flips a tie between two patches, and whole groups then come or go."""
     A = scan.A
     forms = 1.0 * A, op.PerChannel(A.sampling, 6) @ op.Sensitivities(A.maps)
     for other in forms:
         assert distance(cs.solve(scan.replace(A=other), method).x, cs.solve(scan, method).x) < rounding
 
 
-@pytest.mark.parametrize("method", ["auto", "wavelet-groups", "group-l0@patches", "group-lasso@undecimated", "tv"])
+@pytest.mark.parametrize(
+    "method", ["auto", "wavelet-groups", "group-l0@patches", "group-l0", "group-lasso", "group-lasso@undecimated", "tv"]
+)
 def test_the_record_replays_the_run(method, photograph, distance):
     measured = simulate(photograph, "fourier", 0.25, noise=0.01)
     first = cs.reconstruct(measured, method)
@@ -142,3 +150,86 @@ def test_options_are_honoured_or_warned_of(scan):
 def test_a_guess_at_the_axes_is_announced(shape):
     with pytest.warns(cs.ResultWarning, match="guessed"):
         cs.solve(cs.Problem(op.Identity(shape), np.ones(shape)), "wavelet-groups", iterations=1)
+
+
+@pytest.fixture
+def small(photograph):
+    return simulate(photograph[:24, :24], "fourier", 0.4, noise=0.01)
+
+
+@pytest.mark.parametrize(
+    ("method", "options", "transform"),
+    [
+        ("group-lasso", {}, "patches"),
+        ("capped-concave", {"max_iter": 999}, "patches"),
+        ("group-lasso", {"weight": 0.01}, "wavelet"),
+        ("dc-line-search", {"entry_weight": 1e-4}, "wavelet"),
+        ("group-lasso", {"levels": 2}, "wavelet"),
+        ("group-omp", {}, "wavelet"),
+        (solvers.GroupLasso(), {}, "wavelet"),
+    ],
+)
+def test_a_bare_name_takes_patches_unless_it_is_given_a_weight_or_a_wavelet(method, options, transform, small):
+    result, name = cs.reconstruct(small, method, **options), getattr(method, "name", method)
+    assert (result.method, result.requested, result.options["transform"]) == (name, name, transform)
+    assert_allclose(result.image, cs.reconstruct(small, f"{name}@{transform}", **options).image)
+
+
+def test_the_command_takes_patches_too_and_its_record_replays(command, root):
+    arguments = "reconstruct", root / "data/phantom_undersampled.npy", "--method", "group-l0"
+    options = json.loads(command(*arguments, "-o", "first.npy", "--json").stdout)["options"]
+    assert options["transform"] == "patches"
+    command(*arguments, *(f"--set={name}={value}" for name, value in options.items()), "-o", "again.npy")
+    assert_allclose(np.load("again.npy"), np.load("first.npy"), atol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::cs_imaging.ResultWarning")
+@pytest.mark.parametrize("name", solvers.METHODS)
+def test_a_renamed_subclass_gives_the_same_image(name, phantom, small):
+    own = solver_class(name)
+    renamed = type("Mine", (own,), {"name": "mine"})
+    data, transforms = small, [None, "patches"] if own.takes_frames and not own.on_images else [None]
+    if own.fills_kspace:
+        data = phantom.kspace
+    elif name == "locally-low-rank":
+        data = simulate(np.random.default_rng(0).random((16, 16, 3)), "fourier", 0.5)
+    for transform in transforms:
+        first, second = (cs.reconstruct(data, kind(max_iter=10), transform=transform).image for kind in (own, renamed))
+        assert np.array_equal(first, second)
+
+
+@pytest.mark.parametrize("method", ["tv", "group-lasso@undecimated", "locally-low-rank"])
+def test_baselines_take_nothing_from_the_default(method, photograph, distance):
+    truth = np.stack([photograph, photograph**2, 1 - photograph])
+    A = op.PerChannel(op.PartialFourier(cs.sampling.mask("variable-density", (48, 48), 3)), 3)
+    entered = set()
+    sys.setprofile(lambda frame, *_: entered.add(frame.f_globals.get("__name__", "")))
+    try:
+        x = run(cs.Problem(A, A(truth), real=True, axes="contrast,y,x"), find_solver(method)).x
+    finally:
+        sys.setprofile(None)
+    assert not [name for name in entered if "methods.default" in name or "regularisers" in name]
+    assert distance(x, truth) < 0.7 * distance(A.H(A(truth)).real, truth)
+
+
+class ElasticGroups(penalties.RadialPenalty):
+    def profile(self, norms):
+        return norms + 0.01 * norms**2
+
+    def shrink(self, norms, strength):
+        return np.maximum(norms - strength, 0) / (1 + 0.02 * strength)
+
+
+def test_a_new_penalty_needs_only_its_map_to_get_weights_and_transforms(scan, photograph, distance):
+    class Elastic(solvers.Penalised):
+        convex = True
+
+        def shrinker(self, problem, weight):
+            return ElasticGroups(problem.groups, weight)
+
+    for transform in "wavelet", "patches":
+        ours, lasso = (
+            cs.reconstruct(scan.y, method, sensing=scan.A, transform=transform).image
+            for method in (Elastic(), "group-lasso")
+        )
+        assert distance(ours, photograph) < 1.05 * distance(lasso, photograph)

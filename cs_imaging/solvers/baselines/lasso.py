@@ -1,8 +1,8 @@
-"""The lasso by a semismooth Newton augmented Lagrangian method."""
+"""The entrywise lasso, by ADMM and by a semismooth Newton method."""
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,18 +10,56 @@ from cs_imaging._arrays import Array, inner, norm
 from cs_imaging.penalties.group import soft_threshold
 from cs_imaging.problem import Problem
 from cs_imaging.solvers import estimates
-from cs_imaging.solvers.base import Step
+from cs_imaging.solvers.base import Solver, Step
 from cs_imaging.solvers.baselines.penalised import Penalised
-from cs_imaging.solvers.least_squares import conjugate_gradients
+from cs_imaging.solvers.least_squares import conjugate_gradients, least_squares
+from cs_imaging.solvers.options import option
 from cs_imaging.solvers.proximal_gradient import relative_change
 
-# The proximal step starts at this many gradient steps, and grows by a factor up to a limit. Longer steps need fewer
-# outer iterations, but make the Newton systems harder.
-_FIRST_STEP, _GROWTH, _LONGEST_STEP = 10, 3, 1e3
-# A subproblem is solved when its error is this share of the step that it gives.
+# The default coupling over the mean squared column norm. Less takes longer steps, each with more inner iterations.
+_COUPLING = 0.3
+# Each linear solve cuts its warm start's residual to this share. The errors then vanish as the iterates settle.
+_REDUCTION = 0.3
+
+
+@dataclass(frozen=True, kw_only=True)
+class L1ADMM(Penalised):
+    """Minimise ½‖Ax − y‖² + weight · ‖x‖₁ by ADMM (Boyd et al., 2011), with conjugate gradients inside."""
+
+    name = "l1-admm"
+    convex = entrywise = takes_overlap = True
+
+    coupling: float | None = option(None, "The augmented Lagrangian's penalty. Default: from A's columns.", above=0)
+
+    def resolve(self, problem: Problem) -> Solver:
+        coupling = self.coupling or _COUPLING * estimates.column_norm(self.seen(problem)) ** 2
+        return replace(super().resolve(problem), coupling=coupling)  # type: ignore[call-arg]
+
+    def iterate(self, problem: Problem, thresholds: Iterator[float]) -> Iterator[Step]:
+        assert self.coupling is not None
+        fitted = sparse = problem.start()
+        multiplier: Array = -problem.gradient(sparse) / self.coupling
+        for weight in thresholds:
+            threshold = problem.groups.where_penalised(weight / self.coupling, sparse)
+            previous, sparse = sparse, soft_threshold(fitted + multiplier, threshold)
+            multiplier = multiplier + fitted - sparse
+            right = problem.back_projection + self.coupling * (sparse - multiplier)
+            fitted = least_squares(problem, start=fitted, ridge=self.coupling, right=right, reduction=_REDUCTION)
+            movement = max(norm(sparse - previous), norm(fitted - sparse))
+            yield Step(sparse, change=movement / (max(norm(sparse), norm(fitted)) or 1))
+
+
+# SSNAL's k-th proximal step is min(_FIRST_STEP · _GROWTH^k, _LONGEST_STEP) gradient steps long. Longer steps need
+# fewer outer iterations, but make the Newton systems harder.
+_FIRST_STEP = 10
+_GROWTH = 3
+_LONGEST_STEP = 1e3
+# A subproblem is solved when its error is this fraction of the step that it gives.
 _INEXACTNESS = 0.3
-_MOST_NEWTON_STEPS, _MOST_HALVINGS = 20, 20
-_NEWTON_REDUCTION, _MOST_CONJUGATE_STEPS = 0.1, 50
+_MOST_NEWTON_STEPS = 20
+_MOST_HALVINGS = 20
+_NEWTON_REDUCTION = 0.1
+_MOST_CONJUGATE_STEPS = 50
 
 
 @dataclass(frozen=True, kw_only=True)
