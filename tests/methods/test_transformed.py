@@ -1,6 +1,5 @@
 """Any penalty in any transform."""
 
-import json
 import sys
 
 import numpy as np
@@ -177,7 +176,7 @@ def test_a_bare_name_takes_patches_unless_it_is_given_a_weight_or_a_wavelet(meth
 
 def test_the_command_takes_patches_too_and_its_record_replays(command, root):
     arguments = "reconstruct", root / "data/phantom_undersampled.npy", "--method", "group-l0"
-    options = json.loads(command(*arguments, "-o", "first.npy", "--json").stdout)["options"]
+    options = command(*arguments, "-o", "first.npy", "--json").json["options"]
     assert options["transform"] == "patches"
     command(*arguments, *(f"--set={name}={value}" for name, value in options.items()), "-o", "again.npy")
     assert_allclose(np.load("again.npy"), np.load("first.npy"), atol=1e-5)
