@@ -1,10 +1,12 @@
-"""Precision rules and reductions that are safe for single-precision data of any scale."""
+"""NumPy arrays and PyTorch tensors: precision rules, and reductions that are safe in single precision at any scale."""
 
 import math
+import sys
+from functools import cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike, NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from cs_imaging.errors import InputError
 
@@ -16,24 +18,58 @@ _SAFE_SQUARES = (1e-25, 1e30)
 _LARGEST_PEAK = 1e120
 
 
+def is_tensor(values: object) -> bool:
+    """Whether this is a PyTorch tensor. It cannot be one unless the user has imported PyTorch."""
+    return not isinstance(values, np.ndarray) and isinstance(values, getattr(sys.modules.get("torch"), "Tensor", ()))
+
+
 def namespace(array: Array) -> Any:
     """The array's library, as the array API standard defines it."""
-    return array.__array_namespace__()
+    if not is_tensor(array):
+        return array.__array_namespace__()
+    try:
+        from array_api_compat import torch
+    except ImportError:
+        raise InputError("PyTorch tensors need an extra: pip install 'cs-imaging[torch]'") from None
+    return torch
 
 
-def floating_type(dtype: DTypeLike) -> np.dtype[Any]:
-    """The native type that data of this type is computed in: single precision stays single, the rest is double."""
-    dtype = np.dtype(dtype)
-    if dtype.kind == "c":
+def cast(array: Any, dtype: np.dtype[Any]) -> Array:
+    """The array or tensor in a NumPy type, copied only if it has another."""
+    return array.to(getattr(namespace(array), dtype.name)) if is_tensor(array) else array.astype(dtype, copy=False)
+
+
+def copied(array: Any) -> Array:
+    """A copy in C order. A tensor's copy passes gradients on."""
+    return array.clone().contiguous() if is_tensor(array) else array.copy()
+
+
+def to_numpy(values: Any) -> Array:
+    """The values as a NumPy array. A tensor is fetched from its device."""
+    if is_tensor(values) and values.requires_grad:
+        raise InputError("a tensor requires a gradient, but only an operator's input gets one. Pass it as .detach().")
+    return values.numpy(force=True) if is_tensor(values) else np.asarray(values)
+
+
+@cache
+def floating_type(dtype: Any) -> np.dtype[Any]:
+    """The NumPy type that data of this type is computed in: single precision stays single, the rest is double."""
+    if hasattr(dtype, "is_complex"):  # PyTorch's
+        kind = "c" if dtype.is_complex else "f" if dtype.is_floating_point else "i"
+    else:
+        kind = (dtype := np.dtype(dtype)).kind
+    if kind == "c":
         return np.dtype(np.complex64 if dtype.itemsize <= 8 else np.complex128)
-    return np.dtype(np.float32 if dtype.kind == "f" and dtype.itemsize <= 4 else np.float64)
+    return np.dtype(np.float32 if kind == "f" and dtype.itemsize <= 4 else np.float64)
 
 
-def complex_type(dtype: DTypeLike) -> np.dtype[Any]:
+@cache
+def complex_type(dtype: Any) -> np.dtype[Any]:
     return np.result_type(floating_type(dtype), np.complex64)
 
 
-def real_type(dtype: DTypeLike) -> np.dtype[Any]:
+@cache
+def real_type(dtype: Any) -> np.dtype[Any]:
     return np.finfo(floating_type(dtype)).dtype
 
 
@@ -42,25 +78,42 @@ def in_precision_of(array: Any, x: Array) -> Any:
     return array.astype((complex_type if array.dtype.kind == "c" else real_type)(x.dtype), copy=False)
 
 
-class Constant:
-    """An operator's own array, converted once for each precision that the operator is applied in."""
+def on_device_of(array: Array, x: Array) -> Array:
+    """A NumPy array as a tensor on the device of `x`, if `x` is a tensor."""
+    if not is_tensor(x):
+        return array
+    with namespace(x).inference_mode(False):  # a tensor made while validating could not serve in training afterwards
+        return namespace(x).asarray(array.copy(), device=x.device)
 
-    def __init__(self, array: Any) -> None:
-        self.array = array
-        self._by_precision: dict[np.dtype[Any], Any] = {}
+
+class Constant:
+    """An operator's own array, converted once for each precision and device that the operator is applied in.
+
+    An `exact` array, such as a mask or indices, keeps its type.
+    """
+
+    def __init__(self, array: Any, *, exact: bool = False) -> None:
+        self.array, self._exact = array, exact
+        self._converted: dict[Any, Any] = {}
 
     def like(self, x: Array) -> Array:
-        if (precision := real_type(x.dtype)) not in self._by_precision:
-            self._by_precision[precision] = in_precision_of(self.array, x)
-        return self._by_precision[precision]
+        """The array in the library and precision of `x`, and on its device."""
+        if (key := (real_type(x.dtype), x.device)) not in self._converted:
+            self._converted[key] = on_device_of(self.array if self._exact else in_precision_of(self.array, x), x)
+        return self._converted[key]
 
 
 def as_floating(values: ArrayLike, what: str = "the data") -> Array:
     """The values as a native floating-point array, copied only if they are not one already."""
-    array = np.asarray(values)
+    array = to_numpy(values)
     if array.dtype.kind not in "biufc":
         raise InputError(f"{what} must be numbers, not {array.dtype}. Pass a numeric array.")
     return array.astype(floating_type(array.dtype), copy=False)
+
+
+def as_operand(values: Any) -> Array:
+    """`as_floating`, except that a tensor stays one."""
+    return cast(values, floating_type(values.dtype)) if is_tensor(values) else as_floating(values)
 
 
 def finite_copy(values: ArrayLike, what: str) -> Array:
@@ -90,7 +143,8 @@ def middle(outer: Shape, inner: Shape) -> tuple[slice, ...]:
 
 
 def squared_modulus(array: Array) -> Array:
-    return array.real**2 + array.imag**2 if np.iscomplexobj(array) else array**2
+    is_complex = floating_type(array.dtype).kind == "c" if is_tensor(array) else np.iscomplexobj(array)
+    return array.real**2 + array.imag**2 if is_complex else array**2
 
 
 def divided(array: Array, number: float) -> Array:
@@ -100,11 +154,16 @@ def divided(array: Array, number: float) -> Array:
 
 def inner(a: Array, b: Array) -> float:
     """The real part of aᴴb: the inner product of complex arrays seen as real ones."""
+    vdot = _tensor_vdot if is_tensor(a) else np.vdot
     with np.errstate(over="ignore", invalid="ignore"):
-        value = float(np.vdot(a, b).real)
+        value = float(vdot(a, b).real)
         if _SAFE_SQUARES[0] < abs(value) < _SAFE_SQUARES[1] or real_type(a.dtype) == np.float64:
             return value
-        return float(np.vdot(a.astype(np.result_type(a.dtype, np.float64)), b).real)
+        return float(vdot(cast(a, np.result_type(floating_type(a.dtype), np.float64)), b).real)
+
+
+def _tensor_vdot(a: Array, b: Array) -> Array:
+    return namespace(a).vecdot(a.ravel(), b.ravel())
 
 
 def norm(array: Array) -> float:

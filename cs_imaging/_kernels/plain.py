@@ -8,7 +8,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from cs_imaging._arrays import Array, namespace
+from cs_imaging._arrays import Array, is_tensor, namespace
 
 _ROOT_3 = math.sqrt(3)
 # The wavelets' low-pass filters, scaled for a tight frame.
@@ -35,7 +35,11 @@ def add_at(target: Array, indices: Array, values: Array) -> None:
 
     The standard has no scatter-add, so each array library needs its own line here.
     """
-    namespace(target).add.at(_flat(target), _flat(indices), _flat(values))
+    flat: Any = _flat(target)
+    if is_tensor(target):
+        flat.index_add_(0, _flat(indices), _flat(values))
+    else:
+        namespace(target).add.at(flat, _flat(indices), _flat(values))
 
 
 def _flat(array: Array) -> Array:
@@ -65,8 +69,8 @@ class SenseNormal:
 
     def __init__(self, maps: Array, weights: Array) -> None:
         xp = namespace(maps)
-        self.maps = xp.astype(maps[:, :, None, ...], xp.complex64)
-        self.weights = xp.astype(weights, xp.float32)
+        self.maps = xp.astype(maps[:, :, None, ...], xp.complex64, copy=False)
+        self.weights = xp.astype(weights, xp.float32, copy=False)
 
     def __call__(self, x: Array) -> Array:
         xp = namespace(x)

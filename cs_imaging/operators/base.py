@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, wraps
 from numbers import Number
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cs_imaging._arrays import Array, Shape, as_floating, inner, norm
+from cs_imaging._arrays import Array, Shape, as_operand, copied, inner, is_tensor, norm
 from cs_imaging.errors import InputError, shape_text
 
 if TYPE_CHECKING:
@@ -26,11 +26,28 @@ T = TypeVar("T")
 _LANCZOS_STEPS = 30
 # Lanczos approaches the norm from below, and a gradient step that is too long diverges.
 _NORM_MARGIN = 1.005
+_ADJOINTS = {"forward": "adjoint", "adjoint": "forward", "normal": "normal"}
 
 
 def lazy(method: Callable[[Any], T]) -> T:
     """`cached_property`, typed so that it can override a declared attribute of `Operator`."""
     return cast(T, cached_property(method))
+
+
+def _taking_tensors(method: Callable[[Any, Array], Array], name: str) -> Callable[..., Array]:
+    """`forward`, `adjoint` or `normal`, extended to PyTorch tensors."""
+
+    @wraps(method)
+    def extended(self: Operator, *arguments: Any, **keywords: Any) -> Array:
+        if not (arguments and is_tensor(arguments[0])):
+            return method(self, *arguments, **keywords)
+        if self.uses_array_api:
+            return method(self, as_operand(arguments[0]))
+        from cs_imaging.operators.bridge import ThroughNumPy
+
+        return ThroughNumPy.apply(as_operand(arguments[0]), getattr(self, name), getattr(self, _ADJOINTS[name]))
+
+    return extended
 
 
 class Operator(ABC):
@@ -39,10 +56,14 @@ class Operator(ABC):
     A subclass sets the two shapes and defines `forward` and `adjoint`. It overrides `normal` and `norm` where it
     knows a shortcut. Results keep the precision of their input, and no method changes its input.
 
+    A PyTorch tensor gives a tensor on the same device, and the result is differentiable with respect to it.
+
     The attributes are declared and never probed. A subclass sets those that are true of it, and products, multiples
     and stacks work theirs out from their parts. The defaults are safe for any operator.
 
     Attributes:
+        uses_array_api: Its methods compute on a tensor's device. Otherwise a tensor is copied to NumPy and back, and
+            the adjoint gives the gradient. A subclass that overrides `forward`, `adjoint` or `normal` declares it anew.
         is_isometry: AᴴA is the identity.
         is_coisometry: AAᴴ is the identity.
         detector_count: The number of detectors, such as coils, that each measure the same places of k-space.
@@ -60,6 +81,7 @@ class Operator(ABC):
 
     in_shape: Shape
     out_shape: Shape
+    uses_array_api: bool = False
     is_isometry: bool = False
     is_coisometry: bool = False
     detector_count: int = 1
@@ -78,6 +100,12 @@ class Operator(ABC):
 
     __array_ufunc__ = None  # so that NumPy leaves `scalar * A` and `array @ A` to us
 
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        for name in _ADJOINTS.keys() & vars(cls).keys():
+            setattr(cls, name, _taking_tensors(vars(cls)[name], name))
+            cls.uses_array_api = vars(cls).get("uses_array_api", False)
+
     @abstractmethod
     def forward(self, x: Array) -> Array:
         """Ax, for a floating-point array of `in_shape`."""
@@ -88,7 +116,7 @@ class Operator(ABC):
 
     def normal(self, x: Array) -> Array:
         """AᴴAx, as a new array."""
-        return x.copy() if self.is_isometry else self.adjoint(self.forward(x))
+        return copied(x) if self.is_isometry else self.adjoint(self.forward(x))
 
     def norm(self) -> float:
         """The largest singular value, or a close bound above it."""
@@ -111,7 +139,7 @@ class Operator(ABC):
         return None
 
     def __call__(self, x: ArrayLike) -> Array:
-        x = as_floating(x)
+        x = as_operand(x)
         if x.shape != tuple(self.in_shape):
             raise InputError(
                 f"{self!r} takes shape {shape_text(self.in_shape)}, not {shape_text(x.shape)}. Reshape it."
@@ -187,6 +215,8 @@ class Operator(ABC):
 class Adjoint(Operator):
     """`operator.H`."""
 
+    uses_array_api = True
+
     def __init__(self, operator: Operator) -> None:
         self.operator = operator
         self.in_shape, self.out_shape = operator.out_shape, operator.in_shape
@@ -199,7 +229,7 @@ class Adjoint(Operator):
         return self.operator.adjoint(x)
 
     def adjoint(self, y: Array) -> Array:
-        return self.operator.forward(as_floating(y))
+        return self.operator.forward(as_operand(y))
 
     def norm(self) -> float:
         return self.operator.norm()
@@ -211,6 +241,8 @@ class Adjoint(Operator):
 
 class Product(Operator):
     """`left @ right`. Its normal operator goes through that of `left`, so shortcuts survive composition."""
+
+    uses_array_api = True
 
     def __init__(self, left: Operator, right: Operator) -> None:
         between, given = tuple(left.in_shape), tuple(right.out_shape)
@@ -295,6 +327,7 @@ def _unchanged(name: str) -> Any:
 class Scaled(Operator):
     """`factor * operator`."""
 
+    uses_array_api = True
     pixel_mask = _unchanged("pixel_mask")
     sample_weights = _unchanged("sample_weights")
     groups = _unchanged("groups")
@@ -350,9 +383,9 @@ def checked_axes(axes: Sequence[int] | int | None, shape: Shape) -> tuple[int, .
 
 
 def _shaped(vector: ArrayLike, shape: Shape) -> Array:
-    array = as_floating(vector)
-    if array.size != math.prod(shape):
-        raise InputError(f"the operator takes a vector of {math.prod(shape)} values, not {array.size}.")
+    array = as_operand(vector)
+    if (size := math.prod(array.shape)) != math.prod(shape):
+        raise InputError(f"the operator takes a vector of {math.prod(shape)} values, not {size}.")
     return array.reshape(shape)
 
 

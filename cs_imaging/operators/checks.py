@@ -30,7 +30,7 @@ def dot_test(A: Any, dtype: DTypeLike = np.complex128, *, tolerance: float | Non
     >>> dot_test(np.array([[1, 2j], [3, 4]]))
     True
     """
-    operator, rng, precision = as_operator(A), np.random.default_rng(seed), floating_type(dtype)
+    operator, rng, precision = as_operator(A), np.random.default_rng(seed), floating_type(np.dtype(dtype))
 
     def draw(shape: Shape) -> Array:
         values = rng.standard_normal(shape)

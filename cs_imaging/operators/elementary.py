@@ -12,8 +12,10 @@ from cs_imaging._arrays import (
     Array,
     Constant,
     Shape,
-    as_floating,
+    as_operand,
+    copied,
     finite_copy,
+    namespace,
     squared_modulus,
 )
 from cs_imaging.errors import InputError, shape_text
@@ -23,7 +25,7 @@ from cs_imaging.operators.base import Operator, checked_axes, checked_shape
 class Reshape(Operator):
     """The same entries in another shape, in C order. If an `order` is given, the axes are first transposed to it."""
 
-    is_isometry = is_coisometry = is_local = True
+    uses_array_api = is_isometry = is_coisometry = is_local = True
 
     def __init__(self, in_shape: Shape | int, out_shape: Shape | int, order: Sequence[int] | None = None) -> None:
         self.in_shape, self.out_shape = checked_shape(in_shape), checked_shape(out_shape)
@@ -35,17 +37,17 @@ class Reshape(Operator):
 
     def view(self, x: Array) -> Array:
         """`forward`, without a copy where none is needed."""
-        return x.reshape(self.in_shape).transpose(self._order).reshape(self.out_shape)
+        return namespace(x).permute_dims(x.reshape(self.in_shape), self._order).reshape(self.out_shape)
 
     def restored(self, y: Array) -> Array:
         """`adjoint`, without a copy where none is needed."""
-        return y.reshape([self.in_shape[axis] for axis in self._order]).transpose(self._inverse_order)
+        return namespace(y).permute_dims(y.reshape([self.in_shape[axis] for axis in self._order]), self._inverse_order)
 
     def forward(self, x: Array) -> Array:
-        return self.view(x).copy()
+        return copied(self.view(x))
 
     def adjoint(self, y: Array) -> Array:
-        return self.restored(as_floating(y)).copy()
+        return copied(self.restored(as_operand(y)))
 
 
 class Identity(Reshape):
@@ -61,7 +63,7 @@ class Identity(Reshape):
 class Diagonal(Operator):
     """Multiplies each entry by its weight. The weights are broadcast to `shape`, which by default is their own."""
 
-    is_local = True
+    uses_array_api = is_local = True
 
     def __init__(self, weights: ArrayLike, shape: Shape | None = None) -> None:
         self.weights = finite_copy(weights, "the weights")
@@ -79,7 +81,7 @@ class Diagonal(Operator):
         return x * self._weights.like(x)
 
     def adjoint(self, y: Array) -> Array:
-        y = as_floating(y)
+        y = as_operand(y)
         return y * self._weights.like(y).conj()
 
     def normal(self, x: Array) -> Array:

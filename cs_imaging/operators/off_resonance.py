@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cs_imaging._arrays import Array, Constant, Shape, as_floating, finite_copy, squared_modulus
+from cs_imaging._arrays import Array, Constant, Shape, as_operand, finite_copy, floating_type, squared_modulus
 from cs_imaging.errors import InputError, shape_text
 from cs_imaging.operators.base import Operator, lazy
 from cs_imaging.operators.sense import Sense
@@ -39,6 +39,8 @@ class OffResonance(Operator):
     array([2.-3.j])
     """
 
+    uses_array_api = True
+
     def __init__(self, encoding: Operator, field: ArrayLike, times: ArrayLike, *, tolerance: float = 1e-3) -> None:
         self.encoding, self.in_shape, self.out_shape = encoding, tuple(encoding.in_shape), tuple(encoding.out_shape)
         self.field = _real_and_broadcastable(field, self.in_shape, "the field map")
@@ -65,13 +67,13 @@ class OffResonance(Operator):
         return sum(terms, next(terms))
 
     def adjoint(self, y: Array) -> Array:
-        y = as_floating(y)
+        y = as_operand(y)
         segments = zip(self._phases.like(y), self._interpolators.like(y), strict=True)
         terms = (phase.conj() * self.encoding.adjoint(interpolator.conj() * y) for phase, interpolator in segments)
         return sum(terms, next(terms))
 
     def normal(self, x: Array) -> Array:
-        if x.dtype == np.complex64 and self._as_sense is not None:
+        if floating_type(x.dtype) == np.complex64 and self._as_sense is not None:
             return self._as_sense.normal(x)
         return super().normal(x)
 

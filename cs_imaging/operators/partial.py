@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cs_imaging._arrays import Array, as_floating, complex_type
+from cs_imaging._arrays import Array, Constant, as_operand, cast, complex_type, copied, is_tensor, namespace, to_numpy
 from cs_imaging.errors import InputError
 from cs_imaging.operators.base import Operator, checked_axes, lazy
 
@@ -23,7 +23,10 @@ _MAX_HADAMARD_FACTOR = 32
 
 def fft(x: Array, axes: tuple[int, ...], inverse: bool = False) -> Array:
     """The orthonormal FFT, as a new array. It avoids SciPy's, which takes as long to import as a slice to recover."""
-    x = as_floating(x)
+    x = as_operand(x)
+    if is_tensor(x):
+        library = namespace(x).fft
+        return (library.ifftn if inverse else library.fftn)(x, axes=axes, norm="ortho")
     are_planes = axes == (x.ndim - 2, x.ndim - 1) and math.prod(x.shape[-2:]) >= _MIN_COMPILED_PIXELS
     if are_planes and x.dtype == np.complex64:
         from cs_imaging._kernels import fourier
@@ -74,52 +77,52 @@ class PartialTransform(Operator):
         return np.arange(length)
 
     def forward(self, x: Array) -> Array:
-        return self._transform(x, self.axes).take(self._positions)
+        return self._transform(x, self.axes).take(self._positions.like(x))
 
     def adjoint(self, y: Array) -> Array:
-        y = as_floating(y)
-        coefficients = np.zeros(self.mask.size, y.dtype)
-        coefficients[self._positions] = y
+        y = as_operand(y)
+        coefficients = namespace(y).zeros(self.mask.size, dtype=y.dtype, device=y.device)
+        coefficients[self._positions.like(y)] = y
         return self._invert(coefficients.reshape(self.in_shape), self.axes)
 
     def normal(self, x: Array) -> Array:
         axes, mask = self._projection
         if not axes:
-            return x * mask
+            return x * mask.like(x)
         coefficients = self._transform(x, axes)
-        coefficients *= mask
+        coefficients *= mask.like(x)
         return self._invert(coefficients, axes)
 
     @cached_property
-    def _positions(self) -> Array:
+    def _positions(self) -> Constant:
         indices = list(np.nonzero(self.mask))
         for axis in self.axes:
             indices[axis] = self._order(self.in_shape[axis])[indices[axis]]
-        return np.ravel_multi_index(tuple(indices), self.in_shape)
+        return Constant(np.ravel_multi_index(tuple(indices), self.in_shape), exact=True)
 
     @cached_property
-    def _projection(self) -> tuple[tuple[int, ...], Array]:
+    def _projection(self) -> tuple[tuple[int, ...], Constant]:
         """The axes that AᴴA has to transform, and its mask, in the order of `_transform`."""
         mask, axes = along_varying_axes(self.mask, self.axes)
         for axis in axes:
             mask = mask.take(np.argsort(self._order(self.in_shape[axis])), axis)
-        return axes, mask
+        return axes, Constant(mask, exact=True)
 
 
 class Mask(PartialTransform):
     """The pixels `x[mask]`, as a flat vector."""
 
-    is_local = True
+    uses_array_api = is_local = True
 
     def __init__(self, mask: ArrayLike) -> None:
         super().__init__(mask)
         self.axes, self.transfer_axes, self.pixel_mask = (), (), self.mask
 
     def forward(self, x: Array) -> Array:
-        return x.take(self._positions)
+        return x.take(self._positions.like(x))
 
     def _transform(self, x: Array, axes: tuple[int, ...]) -> Array:
-        return x.copy()
+        return copied(x)
 
     def _invert(self, coefficients: Array, axes: tuple[int, ...]) -> Array:
         return coefficients
@@ -138,14 +141,16 @@ class PartialFourier(PartialTransform):
     array([2.])
     """
 
+    uses_array_api = True
+
     def forward(self, x: Array) -> Array:
         samples = super().forward(x)
-        samples *= self._centring.astype(samples.dtype, copy=False)
+        samples *= self._centring.like(x)
         return samples
 
     def adjoint(self, y: Array) -> Array:
-        y = as_floating(y)
-        return super().adjoint(y * np.conjugate(self._centring, dtype=complex_type(y.dtype)))
+        y = as_operand(y)
+        return super().adjoint(y * self._centring.like(y).conj())
 
     def _transform(self, x: Array, axes: tuple[int, ...]) -> Array:
         return fft(x, axes)
@@ -157,7 +162,7 @@ class PartialFourier(PartialTransform):
         return (np.arange(length) - length // 2) % length
 
     def normal(self, x: Array) -> Array:
-        return super().normal(x).astype(complex_type(x.dtype), copy=False)
+        return cast(super().normal(x), complex_type(x.dtype))
 
     @lazy
     def transfer_function(self) -> Array:
@@ -170,7 +175,7 @@ class PartialFourier(PartialTransform):
         return np.fft.ifftshift(on_grid, self.axes)
 
     @cached_property
-    def _centring(self) -> Array:
+    def _centring(self) -> Constant:
         """The phase that moves the image's origin to its centre. It cancels in AᴴA."""
         phase = np.ones(self.out_shape, complex)
         indices = np.nonzero(self.mask)
@@ -178,7 +183,7 @@ class PartialFourier(PartialTransform):
             length = self.in_shape[axis]
             cycles = self._order(length) * (length // 2) % length / length
             phase *= np.exp(2j * np.pi * cycles)[indices[axis]]
-        return phase
+        return Constant(phase)
 
 
 class PartialCosine(PartialTransform):
@@ -259,7 +264,7 @@ def _sylvester(size: int, dtype: np.dtype[Any]) -> Array:
 
 def _checked_mask(mask: ArrayLike) -> Array:
     """A private Boolean copy. Weights and lists of indices are refused, as either would be silently misread."""
-    array = np.asarray(mask)
+    array = to_numpy(mask)
     if array.ndim == 0 or array.size == 0 or array.dtype.kind not in "biufc":
         raise InputError("a mask is an array of the image's shape, true where a sample is taken. Pass one.")
     sampled = np.array(array != 0, order="C")

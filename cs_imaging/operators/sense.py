@@ -11,12 +11,17 @@ from numpy.typing import ArrayLike
 
 from cs_imaging._arrays import (
     Array,
+    Constant,
     as_floating,
+    as_operand,
     finite_copy,
-    in_precision_of,
+    floating_type,
+    is_tensor,
+    namespace,
     require_finite,
     squared_modulus,
 )
+from cs_imaging._kernels import plain
 from cs_imaging.errors import InputError, shape_text
 from cs_imaging.operators.base import Operator, lazy
 from cs_imaging.operators.elementary import Identity
@@ -42,13 +47,15 @@ class Sense(Operator):
     Sense(8×8 → 3×8)
     """
 
+    uses_array_api = True
+
     def __init__(self, sampling: Operator, maps: ArrayLike, *, sets: bool | None = None) -> None:
         self.sampling, self.maps = sampling, as_floating(maps, "the coil maps")
         seen = tuple(sampling.in_shape)
         if sets is None:
             sets = self.maps.ndim == len(seen) + 1 and not _has_whole_images(self.maps, sampling)
         self._sets = self.maps if sets else self.maps[None]
-        grid = self._sets.shape[2:]
+        self._maps, grid = Constant(self._sets), self._sets.shape[2:]
         if not grid or self.maps.size == 0 or seen[-len(grid) :] != grid:
             raise InputError(
                 f"coil maps of {shape_text(self.maps.shape)} do not fit images of {shape_text(seen)}. "
@@ -62,19 +69,19 @@ class Sense(Operator):
     def view(self, x: Array, coil: int) -> Array:
         """What one coil sees of `x`, in the shape that the sampling takes."""
         by_set = x.reshape(len(self._sets), *self.sampling.in_shape)
-        maps = in_precision_of(self._sets[:, coil], x)
+        maps = self._maps.like(x)[:, coil]
         first, *others = (images * own for images, own in zip(by_set, maps, strict=True))
         return sum(others, first)
 
     def forward(self, x: Array) -> Array:
-        return np.stack([self.sampling.forward(self.view(x, coil)) for coil in range(self.detector_count)])
+        return namespace(x).stack([self.sampling.forward(self.view(x, coil)) for coil in range(self.detector_count)])
 
     def adjoint(self, y: Array) -> Array:
-        y = as_floating(y)
+        y = as_operand(y)
         return self._combine(lambda coil: self.sampling.adjoint(y[coil]))
 
     def normal(self, x: Array) -> Array:
-        if x.dtype == np.complex64 and self._fused is not None:
+        if floating_type(x.dtype) == np.complex64 and self._fused is not None:
             return self._fused(x.reshape(len(self._sets), -1, *x.shape[-2:])).reshape(x.shape)
         return self._combine(lambda coil: self.sampling.normal(self.view(x, coil)))
 
@@ -106,8 +113,8 @@ class Sense(Operator):
 
         def through_map(coil: int) -> Array:
             images = coil_images(coil)
-            own = in_precision_of(self._sets[:, coil], images).conj()
-            return np.expand_dims(own, tuple(range(1, images.ndim - own.ndim + 2))) * images
+            own = self._maps.like(images)[:, coil].conj()
+            return own[:, *[None] * (images.ndim - own.ndim + 1)] * images
 
         total = through_map(0)
         for coil in range(1, self.detector_count):
@@ -119,24 +126,29 @@ class Sense(Operator):
         if self._sets.ndim != 4 or self.sampling.transfer_axes != (-2, -1):
             return None
         phases, weights = self.sampling.segmented_normal or (None, self.sampling.transfer_function)
-        return None if weights is None else _FusedNormal(self._sets, weights, phases)
+        return None if weights is None else _FusedNormal(self._maps, weights, phases)
 
 
 class _FusedNormal:
     """AᴴA of 2-D SENSE on (set, contrast, y, x), in single precision. The kernel takes time segments as contrasts."""
 
-    def __init__(self, maps: Array, weights: Array, phases: Array | None) -> None:
-        from cs_imaging._kernels.sense import normal_operator
-
-        self._kernel = normal_operator(maps, weights.reshape(-1, *weights.shape[-2:]))
-        self._phases = None if phases is None else phases[:, None]
+    def __init__(self, maps: Constant, weights: Array, phases: Array | None) -> None:
+        self._maps, self._weights = maps, Constant(weights.reshape(-1, *weights.shape[-2:]))
+        self._phases = None if phases is None else Constant(phases[:, None])
 
     def __call__(self, x: Array) -> Array:
+        kernel = plain.SenseNormal(self._maps.like(x), self._weights.like(x)) if is_tensor(x) else self._kernel
         if self._phases is None:
-            return self._kernel(x)
-        segments = self._phases * x[:, None]
-        convolved = self._kernel(segments.reshape(len(x), -1, *x.shape[-2:]))
-        return (self._phases.conj() * convolved.reshape(segments.shape)).sum(1)
+            return kernel(x)
+        segments = self._phases.like(x) * x[:, None]
+        convolved = kernel(segments.reshape(len(x), -1, *x.shape[-2:]))
+        return (self._phases.like(x).conj() * convolved.reshape(segments.shape)).sum(1)
+
+    @cached_property
+    def _kernel(self) -> Callable[[Array], Array]:
+        from cs_imaging._kernels.sense import normal_operator
+
+        return normal_operator(self._maps.array, self._weights.array)
 
 
 class Sensitivities(Sense):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cs_imaging._arrays import Array, Shape, as_floating
+from cs_imaging._arrays import Array, Shape, as_operand, namespace
 from cs_imaging.errors import InputError
 from cs_imaging.operators.base import Operator, checked_shape, lazy
 from cs_imaging.operators.matrix import as_operator
@@ -33,7 +33,7 @@ class _SideBySide(Operator):
         return self._join(weights) if weights else None
 
     def _join(self, results: list[Array]) -> Array:
-        return np.concatenate([result.ravel() for result in results]).reshape(self.out_shape)
+        return namespace(results[0]).concat([result.ravel() for result in results]).reshape(self.out_shape)
 
     def _split(self, y: Array) -> list[tuple[Operator, Array]]:
         """Each operator, with its part of the result."""
@@ -41,7 +41,7 @@ class _SideBySide(Operator):
         return [(operator, flat[end - operator.shape[0] : end].reshape(operator.out_shape)) for operator, end in parts]
 
     def _adjoints(self, y: Array) -> list[Array]:
-        return [operator.adjoint(part) for operator, part in self._split(as_floating(y))]
+        return [operator.adjoint(part) for operator, part in self._split(as_operand(y))]
 
 
 class Stack(_SideBySide):
@@ -49,6 +49,8 @@ class Stack(_SideBySide):
 
     Results of one shape are stacked along a new first axis. Others are joined into a flat vector.
     """
+
+    uses_array_api = True
 
     def __init__(self, operators: Sequence[Any]) -> None:
         super().__init__(operators)
@@ -83,6 +85,8 @@ class PerChannel(_SideBySide):
         channels: The number of channels that one operator serves.
     """
 
+    uses_array_api = True
+
     def __init__(self, operators: Any, channels: int | None = None) -> None:
         if not isinstance(operators, list | tuple):
             if channels is None:
@@ -101,10 +105,11 @@ class PerChannel(_SideBySide):
         return self._join([operator.forward(channel) for operator, channel in zip(self.operators, x, strict=True)])
 
     def adjoint(self, y: Array) -> Array:
-        return np.stack(self._adjoints(y))
+        images = self._adjoints(y)
+        return namespace(images[0]).stack(images)
 
     def normal(self, x: Array) -> Array:
-        return np.stack([operator.normal(channel) for operator, channel in zip(self.operators, x, strict=True)])
+        return namespace(x).stack([operator.normal(own) for operator, own in zip(self.operators, x, strict=True)])
 
     def norm(self) -> float:
         return max(operator.norm() for operator in self.operators)

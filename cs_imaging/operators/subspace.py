@@ -9,7 +9,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cs_imaging._arrays import Array, Constant, as_floating, complex_type, finite_copy
+from cs_imaging._arrays import (
+    Array,
+    Constant,
+    as_operand,
+    cast,
+    complex_type,
+    copied,
+    finite_copy,
+    is_tensor,
+    namespace,
+)
 from cs_imaging.errors import InputError, shape_text
 from cs_imaging.operators.base import Operator, Product, checked_shape
 from cs_imaging.operators.partial import along_varying_axes
@@ -33,7 +43,7 @@ class Subspace(Operator):
     array([ 5., 15., 25.])
     """
 
-    is_local = True
+    uses_array_api = is_local = True
 
     def __init__(self, basis: ArrayLike, shape: Sequence[int]) -> None:
         self.basis, grid = finite_copy(basis, "the basis"), checked_shape(shape)
@@ -46,14 +56,14 @@ class Subspace(Operator):
         self._basis, self._adjoint, self._gram = map(Constant, (self.basis, self.basis.conj().T, gram))
 
     def forward(self, x: Array) -> Array:
-        return np.tensordot(self._basis.like(x), x, 1)
+        return namespace(x).tensordot(self._basis.like(x), x, axes=1)
 
     def adjoint(self, y: Array) -> Array:
-        y = as_floating(y)
-        return np.tensordot(self._adjoint.like(y), y, 1)
+        y = as_operand(y)
+        return namespace(y).tensordot(self._adjoint.like(y), y, axes=1)
 
     def normal(self, x: Array) -> Array:
-        return np.tensordot(self._gram.like(x), x, 1)
+        return namespace(x).tensordot(self._gram.like(x), x, axes=1)
 
     def norm(self) -> float:
         return float(np.linalg.norm(self.basis, 2))
@@ -70,21 +80,24 @@ class Subspace(Operator):
 class _SampledSubspace(Product):
     """Fourier sampling of such a series. Its AᴴA is a k×k matrix at each frequency."""
 
+    uses_array_api = True
+
     def __init__(self, sampling: Any, subspace: Subspace) -> None:
         super().__init__(sampling, subspace)
         self.sampling, self.basis = sampling, subspace.basis
 
     def normal(self, x: Array) -> Array:
-        from scipy.fft import fftn, ifftn
+        import scipy.fft
 
+        fft = namespace(x).fft if is_tensor(x) else scipy.fft
         axes, sizes, matrices = self._mixing
-        spectra = fftn(x, sizes, axes) if axes else x.astype(complex_type(x.dtype))
+        spectra = fft.fftn(x, s=sizes, axes=axes) if axes else cast(x, complex_type(x.dtype))
         weights = matrices.like(x)
         mixed = weights[:, 0] * spectra[0]
         for index in range(1, len(x)):
             mixed += weights[:, index] * spectra[index]
-        images = ifftn(mixed, axes=axes, overwrite_x=True) if axes else mixed
-        return np.ascontiguousarray(images[tuple(map(slice, self.in_shape))])
+        images = fft.ifftn(mixed, axes=axes) if axes else mixed
+        return copied(images[tuple(map(slice, self.in_shape))])
 
     def norm(self) -> float:
         return self._exact_norm if self.sampling.is_coisometry else super().norm()

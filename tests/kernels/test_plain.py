@@ -85,17 +85,31 @@ CALLS = {
 }
 
 
+def outcome(name, convert):
+    """The result, and the arguments afterwards."""
+    function, *given = CALLS[name]
+    given = [convert(each.copy()) if isinstance(each, np.ndarray) else each for each in given]
+    return [each for each in (function(*given), *given) if hasattr(each, "dtype")]
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_tensors_give_the_same(name):
+    torch = pytest.importorskip("torch")
+    for ours, numpys in zip(outcome(name, torch.from_numpy), outcome(name, np.asarray), strict=True):
+        assert_allclose(ours.numpy(), numpys, atol=2e-5, strict=True)
+
+
+@pytest.mark.parametrize("name", [name for name in CALLS if name != "clustered"])  # which reads its clusters' sizes
+def test_no_value_leaves_a_tensors_device(name):
+    torch = pytest.importorskip("torch")
+    assert all(each.is_meta for each in outcome(name, lambda array: torch.from_numpy(array).to("meta")))
+
+
 @pytest.mark.parametrize("name", CALLS)
 def test_it_keeps_to_the_standard_and_to_its_arrays_device(name, monkeypatch):
-    def outcome(convert):
-        """The result, and the arguments afterwards."""
-        function, *given = CALLS[name]
-        given = [convert(each.copy()) if isinstance(each, np.ndarray) else each for each in given]
-        return [each for each in (function(*given), *given) if hasattr(each, "dtype")]
-
     strict = pytest.importorskip("array_api_strict")
-    expected, add_at = outcome(np.asarray), plain.add_at
+    expected, add_at = outcome(name, np.asarray), plain.add_at
     monkeypatch.setattr(plain, "add_at", lambda *arrays: add_at(*(each._array for each in arrays)))
-    found = outcome(lambda array: strict.asarray(array, device=strict.Device("device1")))
+    found = outcome(name, lambda array: strict.asarray(array, device=strict.Device("device1")))
     for ours, numpys in zip(found, expected, strict=True):
         assert_allclose(ours._array, numpys, atol=1e-6, strict=True)
