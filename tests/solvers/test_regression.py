@@ -71,3 +71,10 @@ def test_an_offset_gets_a_warning_under_any_loss(loss, offset, rng, recwarn):
     said = cs.solve(cs.Problem(A, y * 1.0, loss=loss)).warnings
     found = [float(number) for number in re.findall(r"offset of ([-.\d]+),", " ".join(said))]
     assert found == pytest.approx([offset] if offset else [], abs=0.4)
+
+
+def test_a_given_weight_keeps_the_objective_of_uncentred_columns(rng):
+    A, y = 4 + rng.standard_normal((30, 10)), 5 + rng.standard_normal(30)
+    x = cs.solve(cs.Problem(A, y), "group-lasso", weight=2, tol=1e-12, max_iter=20000).x
+    # The lasso's optimality condition.
+    assert_allclose((A.T @ (y - A @ x))[x != 0], 2 * np.sign(x[x != 0]), atol=0.01)

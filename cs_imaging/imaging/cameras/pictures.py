@@ -26,9 +26,9 @@ _EXACT_PREDICTION = 0.01
 _FAILED_PREDICTION = 0.7
 
 
-def recover_picture(data: Measurements, recipe: Recipe, correct: bool = True) -> tuple[Array, Result, Recipe]:
+def recover_picture(data: Measurements, recipe: Recipe) -> tuple[Array, Result, Recipe]:
     """The image as (slice, contrast, *grid), its result, and the recipe that gave it."""
-    data, doubts = readings.corrected(data) if correct else (data, readings.Doubts())
+    data, doubts = readings.corrected(data)
     problem = encode(data)
     _check_count(problem, recipe)
     noise = _confirmed_noise(problem, recipe, doubts)
