@@ -8,6 +8,7 @@ from cs_imaging.assembly.arrays.companions import amend
 from cs_imaging.assembly.calibration import with_calibration
 from cs_imaging.assembly.options import RAW_OPTIONS, SCAN_OPTIONS, Options, require_only
 from cs_imaging.assembly.raw import scan as raw
+from cs_imaging.assembly.repairs import with_noise_scan, with_shots
 from cs_imaging.assembly.series import cut_into_frames, with_basis
 from cs_imaging.data import Image, Measurements, Scan
 from cs_imaging.data.raw import Gridded, Readouts
@@ -55,4 +56,10 @@ def assemble(
         scan = cut_into_frames(scan, options["spokes"])
     if "basis" in options:
         scan = with_basis(scan, options["basis"])
-    return replace(scan, delay_correction=options.get("delay_correction", True))
+    if "noise_scan" in options:
+        scan = with_noise_scan(scan, options["noise_scan"])
+    if "shots" in options:
+        scan = with_shots(scan, options["shots"])
+    return replace(
+        scan, delay_correction=options.get("delay_correction", True), needs_correction=options.get("corrections", True)
+    )

@@ -11,7 +11,9 @@ from cs_imaging.errors import InputError, unknown_name
 Options = dict[str, Any]
 
 # The options that any scan takes, whatever its format.
-SCAN_OPTIONS = ("calibration", "spokes", "basis", "delay_correction")
+SCAN_OPTIONS = ("calibration", "spokes", "basis", "noise_scan", "shots", "corrections", "delay_correction")
+# Those of them that are on unless they are turned off.
+_SWITCHES = ("corrections", "delay_correction")
 # Those that say how a raw file's lines lie, where its header does not.
 RAW_OPTIONS = ("trajectory", "units", "matrix", "fov")
 # The keywords of `load`.
@@ -50,16 +52,19 @@ def checked(**options: Any) -> Options:
         if not re.fullmatch(r"-?[0-9]{1,9}", str(given["shift"])):
             raise InputError(f"--shift is a number of pixels, not {given['shift']!r}. Give a whole number.")
         given["shift"] = int(given["shift"])
-    correction = given.pop("delay_correction", True)
-    if correction not in (True, False):
-        raise InputError(f"delay_correction cannot be {correction!r}. Give True or False.")
-    return given if correction else given | {"delay_correction": False}
+    for switch in _SWITCHES:
+        if (is_on := given.pop(switch, True)) not in (True, False):
+            raise InputError(f"{switch} cannot be {is_on!r}. Give True or False.")
+        given |= {} if is_on else {switch: False}
+    if "shots" in given and "corrections" in given:
+        raise InputError("--shots is for the correction of motion, which --no-corrections turns off. Leave one out.")
+    return given
 
 
 def require_only(options: Mapping[str, Any], allowed: Iterable[str], what: str) -> None:
     """An option that would be ignored is refused."""
     if unused := [key for key in options if key not in set(allowed)]:
-        flag = "no-delay-correction" if unused[0] == "delay_correction" else unused[0]
+        flag = ("no-" if unused[0] in _SWITCHES else "") + unused[0].replace("_", "-")
         raise InputError(f"--{flag} does not apply to {what}. Leave it out.")
 
 

@@ -14,6 +14,14 @@ _OPTIONS = (
     click.Option(["--units"], metavar="NAME", help="The trajectory's: cycles, radians, pixels, edge, 1/m, rad/m..."),
     click.Option(["--matrix"], metavar="256x256", help="The image's size, if the file does not say."),
     click.Option(["--fov"], metavar="220x220", help="The field of view in mm, for a trajectory in 1/m or the like."),
+    click.Option(["--noise-scan"], type=FILE, metavar="FILE", help="Samples of noise alone, as (coil, sample)."),
+    click.Option(["--shots"], type=FILE, metavar="FILE", help="Each phase-encoding line's shot, to correct motion."),
+    click.Option(
+        ["--no-corrections", "corrections"],
+        flag_value=False,
+        default=None,
+        help="Take the samples as they are. Default: bad coils, interference, clipping and motion are mended.",
+    ),
     click.Option(
         ["--no-delay-correction", "delay_correction"],
         flag_value=False,

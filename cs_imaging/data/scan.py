@@ -29,6 +29,8 @@ class Slab:
         maps: The user's coil maps, (set, coil, *grid).
         readouts: From a raw file, the lines that make this slab, before they were averaged, and then its navigator
             and phase-correction lines. On a grid, the `y` and `z` of an imaging line are its frequencies.
+        place: With `readouts` on a grid, it gives the samples and the mask that some of those lines make, as one
+            contrast. With `oversampled=True` they keep the readout's oversampling.
     """
 
     samples: Array
@@ -37,6 +39,7 @@ class Slab:
     calibration: Array | None = None
     maps: Array | None = None
     readouts: Readouts | None = field(default=None, repr=False)
+    place: Callable[..., tuple[Array, Array]] | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +91,8 @@ class Scan:
         mask_is_inferred: The masks mark whatever is not zero: neither the file nor the user gave one.
         shifted: The axes of the grid along which the reader moved the image by half its size.
         planes: Of a volume that splits into planes, recover only these. They are neither interpolated nor cropped.
+        shots: For each phase-encoding line of a 2-D grid, the number of its shot, if the user gave them.
+        needs_correction: Whether damage to the samples is to be looked for and mended.
         delay_correction: Whether the gradient delays of a radial scan are to be estimated and corrected.
         notes: What was assumed or done in reading, a sentence each.
         warnings: Why the result may be wrong, and what to do.
@@ -116,6 +121,8 @@ class Scan:
     mask_is_inferred: bool = field(default=False, repr=False)
     shifted: tuple[int, ...] = field(default=(), repr=False)
     planes: range | None = field(default=None, repr=False)
+    shots: Array | None = field(default=None, repr=False)
+    needs_correction: bool = field(default=True, repr=False)
     delay_correction: bool = field(default=True, repr=False)
     notes: tuple[str, ...] = ()
     warnings: list[str] = field(default_factory=list)

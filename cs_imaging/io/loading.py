@@ -56,12 +56,15 @@ def load(
     calibration: Companion = None,
     spokes: int | None = None,
     basis: Companion = None,
+    noise_scan: Companion = None,
+    shots: Companion = None,
+    corrections: bool = True,
     delay_correction: bool = True,
 ) -> Scan | Measurements:
     """Open k-space or other measurements. Large files are read a slice at a time, later.
 
-    `mask`, `maps`, `trajectory`, `sensing`, `calibration` and `basis` are each an array, a file, `FILE:NAME` for one of
-    a file's arrays, or the name of another array in the input. What was assumed is in the result's `notes`.
+    An option that takes an array, such as `mask`, also takes a file, `FILE:NAME` for one of a file's arrays, or the
+    name of another array in the input. What was assumed is in the result's `notes`.
 
     Args:
         path: A file in any known format, whatever its suffix.
@@ -80,6 +83,10 @@ def load(
         calibration: The k-space of a separate calibration scan, from which the coil maps are estimated.
         spokes: Cut a continuous radial or spiral scan into frames of this many spokes, along a new axis `time`.
         basis: (contrast, k). The series lies in the span of its columns.
+        noise_scan: Samples of noise alone, (coil, sample), with which the coils are whitened.
+        shots: A whole number for each phase-encoding line. Lines with one number share a pose, and motion between the
+            shots is corrected. A raw file says it itself.
+        corrections: Mend bad coils, interference, clipping, motion and the like. False takes the samples as they are.
         delay_correction: Estimate the gradient delays of a radial scan from its spokes, and correct them.
     """
     options = _options(locals())
@@ -118,6 +125,9 @@ def from_array(
     calibration: Companion = None,
     spokes: int | None = None,
     basis: Companion = None,
+    noise_scan: Companion = None,
+    shots: Companion = None,
+    corrections: bool = True,
     delay_correction: bool = True,
 ) -> Scan | Measurements:
     """`load` for an array in memory, which is never changed. The options are those of `load`."""

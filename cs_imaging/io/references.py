@@ -40,8 +40,10 @@ _ROLES: dict[str, tuple[str, tuple[Callable[[Stored], bool], ...]]] = {
     "sensing": ("the sensing matrix", (_is_plane,)),
     "calibration": ("the calibration scan", (_is_complex,)),
     "basis": ("the basis", (lambda array: len(long_axes(array.shape)) == 2,)),
+    "noise_scan": ("the noise scan", (lambda array: array.dtype.kind == "c",)),
+    "shots": ("the shots", (_is_real, lambda array: not _is_plane(array))),
 }
-COMPANIONS = ("sensing", "trajectory", "mask", "maps", "calibration", "basis")
+COMPANIONS = ("sensing", "trajectory", "mask", "maps", "calibration", "basis", "noise_scan", "shots")
 
 
 def as_path(path: PathLike) -> Path:

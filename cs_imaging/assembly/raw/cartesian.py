@@ -50,8 +50,13 @@ class CartesianPlacement:
         if not mask.any():  # A blank slice is known to be zero: there is nothing to recover.
             mask[...] = True
         acs = _calibration_lines(lines, self.scanned[self.scanned["slice"] == lines["slice"][0]])
-        calibration = self._averaged(acs, np.zeros(len(acs), int))[0][0] if len(acs) else None
-        return Slab(samples, mask, calibration=calibration), lines
+        calibration = self._as_one_contrast(acs)[0] if len(acs) else None
+        return Slab(samples, mask, calibration=calibration, place=self._as_one_contrast), lines
+
+    def _as_one_contrast(self, lines: Array, oversampled: bool = False) -> tuple[Array, Array]:
+        placement = replace(self, columns=self.x.grid) if oversampled else self
+        samples, mask = placement._averaged(lines, np.zeros(len(lines), int))
+        return samples[0], mask[0]
 
     def _averaged(self, lines: Array, contrasts: Array) -> tuple[Array, Array]:
         """The mean of the lines at each place, and the mask of the places that have one."""

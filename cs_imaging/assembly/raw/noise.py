@@ -34,6 +34,9 @@ def covariance(source: Source, lines: Array, dwell: float, band: float) -> Array
         power_in_band += squared_modulus(spectrum).mean() * values.size
     if not power_in_band:
         return None
-    if count < _SAMPLES_PER_COIL * coils:
-        products = np.diag(products.diagonal())
-    return products * (power_in_band / products.trace().real / count)
+    return trusted(products, count) * (power_in_band / products.trace().real / count)
+
+
+def trusted(products: Array, count: int) -> Array:
+    """Σ n nᴴ over `count` samples, or only its diagonal if they are few."""
+    return products if count >= _SAMPLES_PER_COIL * len(products) else np.diag(products.diagonal())

@@ -30,6 +30,7 @@ class Acquisition(Slab):
         frames: The number of points in time along the contrasts, if they are known to be that. Time runs slowest.
         basis: (contrast, k), with orthonormal columns, if the series is known to lie in their span.
         mask_is_inferred: The mask marks whatever is not zero: neither the file nor the user gave one.
+        shots: For each phase-encoding line, the number of its shot, if the user gave them.
         delay_correction: Whether gradient delays are to be corrected.
         needs_correction: The corrections have yet to run.
         planes: If a volume splits into planes, reconstruct only these.
@@ -46,6 +47,7 @@ class Acquisition(Slab):
     frames: int | None = None
     basis: Array | None = None
     mask_is_inferred: bool = False
+    shots: Array | None = None
     delay_correction: bool = True
     needs_correction: bool = True
     planes: range | None = None
