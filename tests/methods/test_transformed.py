@@ -193,7 +193,10 @@ def test_a_renamed_subclass_gives_the_same_image(name, phantom, small):
     elif name == "locally-low-rank":
         data = simulate(np.random.default_rng(0).random((16, 16, 3)), "fourier", 0.5)
     for transform in transforms:
-        first, second = (cs.reconstruct(data, kind(max_iter=10), transform=transform).image for kind in (own, renamed))
+        first, second = (
+            cs.reconstruct(data, kind(max_iter=10 if own.on_images else 4), transform=transform).image
+            for kind in (own, renamed)
+        )
         assert np.array_equal(first, second)
 
 

@@ -49,4 +49,5 @@ def test_zero_data_gives_zero(method):
 @pytest.mark.parametrize("method", [name for name in METHODS if name not in ("zero-filled", "locally-low-rank")])
 def test_it_beats_zero_filling_on_k_space(method, phantom):
     floor = phantom.psnr(cs.reconstruct(phantom.kspace, "zero-filled").image)
+    method = method if solver_class(method).on_images or method == "auto" else f"{method}@wavelet"
     assert phantom.psnr(cs.reconstruct(phantom.kspace, method).image) > floor + 3

@@ -56,10 +56,10 @@ _GROWTH = 3
 _LONGEST_STEP = 1e3
 # A subproblem is solved when its error is this fraction of the step that it gives.
 _INEXACTNESS = 0.3
-_MOST_NEWTON_STEPS = 20
+_MOST_NEWTON_STEPS = 4
 _MOST_HALVINGS = 20
 _NEWTON_REDUCTION = 0.1
-_MOST_CONJUGATE_STEPS = 50
+_MOST_CONJUGATE_STEPS = 20
 
 
 @dataclass(frozen=True, kw_only=True)

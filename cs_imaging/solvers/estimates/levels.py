@@ -19,6 +19,8 @@ _SHARP_MARGIN = 1.5
 _POWER_LAW_RANGE = 8.0
 # and no gap parts them from the noise: this fraction of them lies within three times the threshold.
 _NEAR_THRESHOLD = 0.1
+# On very clean data there is no noise to fade into, and instead this fraction of all groups stands out.
+_DENSE = 1 / 3
 
 
 def better_fit(problem: Problem) -> Pilot | SharpFit:
@@ -95,7 +97,9 @@ def has_no_support(problem: Problem) -> bool:
     threshold, norms = noise_threshold(problem) / stiffness(problem), problem.groups.norms(pilot(problem).x)
     norms = norms[norms > threshold]
     is_wide = norms.size > 0 and norms.max() > _POWER_LAW_RANGE * np.median(norms)
-    return bool(is_wide and np.mean(norms < 3 * threshold) > _NEAR_THRESHOLD)
+    return bool(
+        is_wide and (np.mean(norms < 3 * threshold) > _NEAR_THRESHOLD or norms.size > _DENSE * problem.groups.count)
+    )
 
 
 def without_groups(problem: Problem) -> Problem:

@@ -140,7 +140,7 @@ def _by_holding_out(problem: Problem, first: float, last: float) -> Pilot:
         residuals = np.concatenate([split.residuals(x) for split, x in zip(splits, fits, strict=True)])
         return norm(residuals) / math.sqrt(residuals.size), float(np.abs(residuals).mean())
 
-    empty_error = held_out_errors([empty_fit(split.fitted) for split in splits])[0] or 1
+    empty_error, empty_typical = held_out_errors([empty_fit(split.fitted) for split in splits])
     fits, totals = [], []
     for (x, weight), *others in zip(
         *(_path(each, first, last) for each in (problem, *(s.fitted for s in splits))), strict=True
@@ -148,14 +148,14 @@ def _by_holding_out(problem: Problem, first: float, last: float) -> Pilot:
         residual = equations(problem).residual(problem.A.forward(x))
         error, typical_error = held_out_errors([other for other, _ in others])
         error = max(error, residual)
-        fits.append(Pilot(x, weight, math.sqrt(residual * error), error, error / empty_error, held_out=True))
+        fits.append(Pilot(x, weight, math.sqrt(residual * error), error, error / (empty_error or 1), held_out=True))
         totals.append(math.hypot(typical_error, residual))
         if residual <= _INTERPOLATED * error:
             break
     # If a few measurements hold most of the energy, as at the centre of k-space, a fold's mean square tells only
     # which of them it happened to draw. The typical error then counts, and so does the misfit to what was measured.
     if np.abs(problem.y).mean() < _HEAVY_TAILED * norm(problem.y) / math.sqrt(problem.y.size):
-        return fits[int(np.argmin(totals))]
+        return replace(fits[int(np.argmin(totals))], unexplained=min(totals) / (empty_typical or 1))
     least = min(fit.error for fit in fits)
     # If nothing is predicted, what was measured is all there is to know, and the closest fit keeps it.
     return fits[-1] if least >= empty_error else next(fit for fit in fits if fit.error <= (1 + _WORTHWHILE) * least)

@@ -44,8 +44,8 @@ _RADIUS_MARGIN = 100.0
 _LEAST_CURVATURE = 0.01
 # A tangent adds to a group what the shrinkage then takes off. Beyond this many caps, that needs double precision.
 _MILD_SHRINKAGE = 100.0
-# If x is only compressible, the default cap is this many times the noise threshold, so that small groups are shrunk.
-_WIDE_CAP = 16.0
+# If x is only compressible, the default cap is this fraction of its largest group, so that all others are shrunk.
+_WIDE_CAP = 0.1
 # The groups above it are then ill determined, and drift unless the iteration stops at this tolerance.
 _COMPRESSIBLE_TOL = 1e-3
 
@@ -144,8 +144,9 @@ class _DifferenceOfConvex(Solver):
 
     def _for_compressible(self, problem: Problem) -> Self:
         """The capped ℓ1 penalty itself, with the pilot lasso's slope, in place of the count that it relaxes."""
-        cap = _WIDE_CAP * estimates.noise_threshold(problem) / estimates.stiffness(problem)
-        weight, tol = estimates.pilot(problem).weight * cap, self.given.get("tol", _COMPRESSIBLE_TOL)
+        pilot = estimates.pilot(problem)
+        cap = _WIDE_CAP * float(problem.groups.norms(pilot.x).max())
+        weight, tol = pilot.weight * cap, self.given.get("tol", _COMPRESSIBLE_TOL)
         return replace(self, group_weight=weight, entry_weight=0.0, cap=cap, cap_steps=0, tol=tol)
 
     def _start(self, problem: Problem) -> Array:
