@@ -47,6 +47,8 @@ class Recipe:
         The recipe's `solver` remembers that choice, and may be passed on in place of the name.
         """
         shaping = {name: options.pop(name, None) for name in TRANSFORM_OPTIONS}
+        if shaping["transform"] == shaping["wavelet"] == "none":  # as in a record, where auto may have left the pixels
+            shaping["transform"] = None
         if isinstance(method, str) and "@" not in method:
             if shaping["transform"] is not None:
                 method = f"{method}@{shaping['transform']}"

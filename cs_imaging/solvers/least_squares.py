@@ -5,7 +5,7 @@ from itertools import islice
 
 import numpy as np
 
-from cs_imaging._arrays import Array, divided, inner, norm, real_type
+from cs_imaging._arrays import Array, cast, copied, divided, floating_type, inner, namespace, norm, real_type
 from cs_imaging.errors import InputError, shape_text
 from cs_imaging.operators.matrix import Matrix
 from cs_imaging.problem import Problem
@@ -35,9 +35,9 @@ def conjugate_gradients(
         max_iter: Or after this many iterations.
         preconditioner: Positive numbers that approximate the inverse of the map's diagonal.
     """
-    x = np.zeros_like(right) if start is None else start.astype(right.dtype)
-    residual = right.copy() if start is None else right - apply(x)
-    rounding = _ROUNDING * float(np.finfo(right.dtype).eps)
+    x = namespace(right).zeros_like(right) if start is None else copied(cast(start, floating_type(right.dtype)))
+    residual = copied(right) if start is None else right - apply(x)
+    rounding = _ROUNDING * float(np.finfo(real_type(right.dtype)).eps)
     target = max(max(tol, rounding) * norm(right), max(reduction, rounding) * norm(residual))
     for _ in islice(descend(apply, x, residual, target, preconditioner), max_iter):
         pass
@@ -48,7 +48,7 @@ def descend(
     apply: Callable[[Array], Array], x: Array, residual: Array, target: float, preconditioner: Array | None = None
 ) -> Iterator[None]:
     """Conjugate gradients, which change `x` and its `residual` in place until that has the norm `target`."""
-    direction, previous = np.zeros_like(x), 1.0
+    direction, previous = namespace(x).zeros_like(x), 1.0
     while (size := norm(residual)) > target:
         # The direction is kept near unit length, so that single precision holds for data of any scale.
         descent = divided(residual, size) if preconditioner is None else preconditioner * divided(residual, size)
