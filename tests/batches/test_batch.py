@@ -99,6 +99,7 @@ def test_it_does_only_what_is_missing_changed_or_failed(cluster, study, command)
     assert names("out") == sorted([*entries, "manifest.json"])
 
 
+@pytest.mark.filterwarnings("ignore::cs_imaging.ResultWarning")  # Its first slice is empty.
 def test_a_large_file_is_spread_by_slices(cluster, phantom, tmp_path):
     np.save(path := tmp_path / "k.npy", np.stack([n * phantom.kspace[:, 32:64, 24:56] for n in range(19)], -1))
     with distributed.get_task_stream(cluster.client) as stream:
