@@ -6,7 +6,8 @@ way back is the same passes in reverse (Gentleman and Sande, 1966).
 
 import cmath
 import math
-from functools import lru_cache
+from collections.abc import Callable
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from numba import types
 from numba.core import cgutils
 
 from cs_imaging._arrays import Array
+from cs_imaging._kernels.compiling import kernel
 from cs_imaging._kernels.simd import LANES, Code, intrinsic
 
 WIDTH = LANES // 2
@@ -22,10 +24,16 @@ WIDTH = LANES // 2
 _RADICES = range(2, 18)
 # The floats of one twiddle factor: its real part twice, and then its imaginary part with either sign.
 _ROOT = 4
+_INTEGER, _FLOATS = ir.IntType(np.iinfo(np.intp).bits), ir.FloatType().as_pointer()
+# A pass of one radix takes the arguments of `_generate_pass`, from `packs` on.
+_PASS = ir.FunctionType(ir.VoidType(), [_FLOATS, _FLOATS, _INTEGER, _INTEGER, ir.IntType(1)])
 
 
 class Plan(NamedTuple):
-    """For each pass, its radix, the points between a butterfly's inputs, and where its `roots` start."""
+    """For each pass, the address of its code, the points between a butterfly's inputs, and where its `roots` start.
+
+    An address holds in this process only, so nothing that may be pickled keeps a plan.
+    """
 
     length: int
     passes: Array
@@ -44,7 +52,7 @@ def plan(n: int) -> Plan:
     passes, roots, span = [], np.zeros(0, complex), n
     for radix in radices(n) or ():
         span //= radix
-        passes.append((radix, span, _ROOT * roots.size))
+        passes.append((_pass_of(radix)(), span, _ROOT * roots.size))
         roots = np.append(roots, np.exp(-2j * np.pi * np.outer(range(span), range(radix)) / (span * radix)))
     floats = np.stack([roots.real, roots.real, -roots.imag, roots.imag], -1).astype(np.float32)
     return Plan(n, np.array(passes, np.intp).reshape(-1, 3), floats.ravel())
@@ -57,58 +65,64 @@ def frequencies(n: int) -> Array:
 
 @intrinsic
 def transform(typing: Any, work: Any, at: Any, plan: Any, from_scrambled: Any) -> Any:
-    """Transform the packs that start at `at`, into the order of `frequencies`, or out of that order.
-
-    Call it from a kernel itself: each function that does gets a copy, which takes seconds to compile.
-    """
+    """Transform the packs that start at `at`, into the order of `frequencies`, or out of that order."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         length, *arrays = cgutils.unpack_tuple(builder, arguments[2])
         passes, roots = (context.make_array(plan[k + 1])(context, builder, each) for k, each in enumerate(arrays))
         packs = builder.gep(context.make_array(work)(context, builder, arguments[0]).data, [arguments[1]])
-        given = [packs, length, passes.data, builder.extract_value(passes.shape, 0), roots.data, arguments[3]]
-        kind = ir.FunctionType(ir.VoidType(), [each.type for each in given])
-        function = cgutils.get_or_insert_function(builder.module, kind, "butterflies")
-        if function.is_declaration:
-            function.linkage = "internal"
-            function.attributes.add("noinline")
-            _generate(ir.IRBuilder(function.append_basic_block()), *function.args)
-        builder.call(function, given)
+        count, in_reverse = builder.extract_value(passes.shape, 0), arguments[3]
+        with cgutils.for_range(builder, count) as loop:
+            number = builder.select(in_reverse, builder.sub(builder.sub(count, _INTEGER(1)), loop.index), loop.index)
+            own = builder.gep(passes.data, [builder.mul(number, _INTEGER(3))])
+            address, span, first = (builder.load(builder.gep(own, [_INTEGER(k)]), typ=_INTEGER) for k in range(3))
+            function = builder.inttoptr(address, _PASS.as_pointer())
+            builder.call(function, [packs, builder.gep(roots.data, [first]), length, span, in_reverse])
 
     return types.void(work, types.intp, plan, types.boolean), generate
 
 
-def _generate(builder: Any, packs: Any, length: Any, passes: Any, count: Any, roots: Any, from_scrambled: Any) -> None:
-    integer = length.type
-    with cgutils.for_range(builder, count) as loop:
-        number = builder.select(from_scrambled, builder.sub(builder.sub(count, integer(1)), loop.index), loop.index)
-        own = builder.gep(passes, [builder.mul(number, integer(3))])
-        radix, span, first = (builder.load(builder.gep(own, [integer(k)]), typ=integer) for k in range(3))
-        for size in _RADICES:
-            with builder.if_then(builder.icmp_signed("==", radix, integer(size))):
-                _generate_pass(builder, size, packs, builder.gep(roots, [first]), length, span, from_scrambled)
-    builder.ret_void()
+@cache
+def _pass_of(radix: int) -> Callable[[], int]:
+    """A kernel that holds one pass and gives its address. So only the radices in use are compiled, and only once."""
+
+    def address() -> int:
+        return _define_pass(radix)
+
+    address.__qualname__ = f"radix_{radix}"  # which names its files in numba's cache
+    return kernel(address)
+
+
+@intrinsic(prefer_literal=True)
+def _define_pass(typing: Any, radix: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        function = ir.Function(builder.module, _PASS, f"radix_{radix.literal_value}")
+        function.linkage = "internal"
+        _generate_pass(ir.IRBuilder(function.append_basic_block()), radix.literal_value, *function.args)
+        return builder.ptrtoint(function, _INTEGER)
+
+    return types.intp(radix), generate
 
 
 def _generate_pass(
     builder: Any, radix: int, packs: Any, table: Any, length: Any, span: Any, from_scrambled: Any
 ) -> None:
-    integer = span.type
-    gap = builder.mul(span, integer(LANES))
+    gap = builder.mul(span, _INTEGER(LANES))
     with (
-        cgutils.for_range_slice(builder, integer(0), length, builder.mul(span, integer(radix))) as (block, _),
+        cgutils.for_range_slice(builder, _INTEGER(0), length, builder.mul(span, _INTEGER(radix))) as (block, _),
         cgutils.for_range(builder, span) as loop,
     ):
-        first = builder.gep(packs, [builder.mul(builder.add(block, loop.index), integer(LANES))])
-        places = [builder.gep(first, [builder.mul(gap, integer(k))]) for k in range(radix)]
-        roots = builder.gep(table, [builder.mul(loop.index, integer(_ROOT * radix))])
-        is_twiddled = builder.icmp_signed(">", loop.index, integer(0))
+        first = builder.gep(packs, [builder.mul(builder.add(block, loop.index), _INTEGER(LANES))])
+        places = [builder.gep(first, [builder.mul(gap, _INTEGER(k))]) for k in range(radix)]
+        roots = builder.gep(table, [builder.mul(loop.index, _INTEGER(_ROOT * radix))])
+        is_twiddled = builder.icmp_signed(">", loop.index, _INTEGER(0))
         values = _twiddled(
             [Code.load(builder, place) for place in places], roots, builder.and_(is_twiddled, from_scrambled)
         )
         values = _twiddled(_dft(values), roots, builder.and_(is_twiddled, builder.not_(from_scrambled)))
         for value, place in zip(values, places, strict=True):
             value.store(place)
+    builder.ret_void()
 
 
 def _twiddled(values: list[Code], roots: Any, condition: Any) -> list[Code]:

@@ -34,7 +34,6 @@ class _WithoutReferenceCounts(Compiler):
 _compiled: Any = partial(
     numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True, pipeline_class=_WithoutReferenceCounts
 )
-_inner: Any = partial(_compiled, no_cpython_wrapper=True)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -84,14 +83,19 @@ def defined_by(plain: Form) -> Callable[[Callable[..., Any]], Form]:
     return decorate
 
 
-def subroutine(function: Callable[..., Any]) -> Any:
+def subroutine(function: Callable[..., Any], **options: bool) -> Any:
     """Compile a function that only kernels call."""
-    return _inner()(function)
+    compiled = _compiled(function, no_cpython_wrapper=True, **options)
+    if compiled is not function:
+        # numba would compile it anew for each constant argument, although LLVM folds constants anyway.
+        typed = compiled.get_call_template
+        compiled.get_call_template = lambda kinds, keywords: typed(tuple(map(numba.types.unliteral, kinds)), keywords)
+    return compiled
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """Compile a few lines into each kernel that calls them."""
-    return _inner(forceinline=True)(function)
+    return subroutine(function, forceinline=True)
 
 
 def aligned_zeros(shape: Shape, dtype: DTypeLike = np.float32) -> Array:

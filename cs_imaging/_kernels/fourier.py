@@ -32,7 +32,7 @@ def fft2(images: Array, inverse: bool) -> Array:
 
 @lru_cache
 def _places(n: int) -> Array:
-    """Where the butterflies leave each frequency."""
+    """Where the butterflies leave each frequency, in floats from the start of a column."""
     return np.argsort(frequencies(n)) * LANES
 
 

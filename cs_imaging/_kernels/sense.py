@@ -39,17 +39,18 @@ class SenseNormal:
         weights = _scrambled(
             weights[..., :1] if self.lines else _scrambled(weights, 2, maps.shape[3]), 1, maps.shape[2]
         )
-        self.down, self.across = plan(weights.shape[1]), plan(weights.shape[2])
+        self.lengths = weights.shape[1:]
         weights = weights.repeat(WIDTH, 2) if self.lines else weights.swapaxes(1, 2)
         self.weights = _strips(np.pad(weights, ((0, 0), (0, weights.shape[1] % 2), (0, 0))), np.float32)
 
     def __call__(self, x: Array) -> Array:
         strips = _strips(self._oriented(x.swapaxes(0, 1)), np.complex64)
         sums = aligned_empty(strips.shape)
-        column = _TILE * -(-max(self.down.length, self.across.length) // WIDTH)
+        down, across = map(plan, self.lengths)
+        column = _TILE * -(-max(self.lengths) // WIDTH)
         work = aligned_empty((1 if self.lines else 1 + strips.shape[2], column + LANES))
         for image, weights, out in zip(strips, self.weights, sums, strict=True):
-            _normal(image, self.maps, weights, out, self.lines, self.down, self.across, work)
+            _normal(image, self.maps, weights, out, self.lines, down, across, work)
         result = np.empty(x.shape, np.complex64)
         for pixels, cut in _matching_parts(self._oriented(result.swapaxes(0, 1)), sums.view(np.complex64)):
             pixels[...] = cut

@@ -2,6 +2,7 @@
 
 import importlib.util
 import os
+import pickle
 import resource
 import subprocess
 import sys
@@ -63,6 +64,14 @@ def test_a_cached_kernel_does_not_wait_for_the_compilers_library(fresh, tmp_path
     environment = os.environ | {"NUMBA_CACHE_DIR": ""}
     run = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert run.stdout == "False\n", run.stderr
+
+
+def test_a_used_operator_runs_in_another_process(draw):
+    """The addresses of the FFT's passes differ there."""
+    A = cs.operators.Sense(cs.operators.PartialFourier(np.eye(16)), draw((2, 16, 16), np.complex64))
+    x = draw(A.in_shape, np.complex64)
+    script = "import pickle, sys; y, A, x = pickle.load(sys.stdin.buffer); assert (A.normal(x) == y).all()"
+    subprocess.run([sys.executable, "-c", script], input=pickle.dumps((A.normal(x), A, x)), check=True)
 
 
 def test_with_compiling_turned_off_the_plain_forms_give_the_same_image(root, tmp_path, distance):
