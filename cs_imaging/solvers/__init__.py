@@ -3,12 +3,12 @@
 from importlib import import_module
 
 from cs_imaging.solvers.base import Result, Solver, Status, Step
-from cs_imaging.solvers.baselines.penalised import Penalised
+from cs_imaging.solvers.baselines.penalised import PenalisedSolver
 from cs_imaging.solvers.options import option
 from cs_imaging.solvers.proximal_gradient import proximal_gradient
 from cs_imaging.solvers.registry import METHODS, solver_class
 
-__all__ = ["METHODS", "Penalised", "Result", "Solver", "Status", "Step", "option", "proximal_gradient"]
+__all__ = ["METHODS", "PenalisedSolver", "Result", "Solver", "Status", "Step", "option", "proximal_gradient"]
 
 
 def __getattr__(class_name: str) -> type[Solver]:

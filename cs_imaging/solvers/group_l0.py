@@ -18,10 +18,9 @@ from cs_imaging.solvers.estimates import MISFIT_MARGIN
 from cs_imaging.solvers.options import option
 from cs_imaging.solvers.proximal_gradient import proximal_gradient
 from cs_imaging.solvers.regression.scoring import scoring
-from cs_imaging.solvers.support.candidate import Candidate
 from cs_imaging.solvers.support.scaling import Scaled
 from cs_imaging.solvers.support.search import message_passing, reweighting
-from cs_imaging.solvers.support.selection import at_most, select
+from cs_imaging.solvers.support.selection import Candidate, at_most, select
 from cs_imaging.solvers.thresholds import Thresholds
 
 # A fit is exactly sparse if at most this fraction of its groups are near the noise. Photographs stay above 0.3.

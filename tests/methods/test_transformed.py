@@ -223,7 +223,7 @@ class ElasticGroups(penalties.RadialPenalty):
 
 
 def test_a_new_penalty_needs_only_its_map_to_get_weights_and_transforms(scan, photograph, distance):
-    class Elastic(solvers.Penalised):
+    class Elastic(solvers.PenalisedSolver):
         convex = True
 
         def shrinker(self, problem, weight):

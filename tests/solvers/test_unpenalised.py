@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import cs_imaging as cs
 from cs_imaging.solvers import METHODS, estimates
-from cs_imaging.solvers.baselines.penalised import Penalised
+from cs_imaging.solvers.baselines.penalised import PenalisedSolver
 from cs_imaging.solvers.registry import solver_class
 
 FREE = np.arange(3, 9)
@@ -28,7 +28,7 @@ def test_they_are_fitted_without_shrinkage(method, dtype, sparse_case):
     assert slopes[FREE].max() < 0.1 * slopes.max()
 
 
-@pytest.mark.parametrize("method", [name for name in TAKERS if issubclass(solver_class(name), Penalised)])
+@pytest.mark.parametrize("method", [name for name in TAKERS if issubclass(solver_class(name), PenalisedSolver)])
 def test_a_weight_and_a_start_need_no_pilot(method, sparse_case, monkeypatch):
     monkeypatch.delattr(estimates, "pilot")
     case = sparse_case()

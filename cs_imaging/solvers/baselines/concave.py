@@ -13,7 +13,7 @@ from cs_imaging.penalties.group import GroupCount, soft_threshold
 from cs_imaging.problem import Problem
 from cs_imaging.solvers import estimates
 from cs_imaging.solvers.base import Step
-from cs_imaging.solvers.baselines.penalised import Penalised
+from cs_imaging.solvers.baselines.penalised import PenalisedSolver
 from cs_imaging.solvers.least_squares import least_squares
 from cs_imaging.solvers.options import option
 from cs_imaging.solvers.proximal_gradient import relative_change
@@ -24,7 +24,7 @@ _OF_MISFIT = 1 / 8
 
 
 @dataclass(frozen=True, kw_only=True)
-class GroupMCP(Penalised):
+class GroupMCP(PenalisedSolver):
     """Minimise ½‖Ax − y‖² + weight · Σ MCP(‖x_g‖₂) (Breheny and Huang, 2015).
 
     Their group coordinate descent needs the columns of A, so the same objective is minimised by proximal gradient.
@@ -43,7 +43,7 @@ class GroupMCP(Penalised):
 
 
 @dataclass(frozen=True, kw_only=True)
-class PGMGSO(Penalised):
+class PGMGSO(PenalisedSolver):
     """Minimise ½‖Ax − y‖² + weight · Σ‖x_g‖₂^power by proximal gradient (Hu, Li, Meng, Qin and Yang, 2017)."""
 
     name = "pgm-gso"
@@ -117,7 +117,7 @@ class IRLS(PGMGSO):
 
 
 @dataclass(frozen=True, kw_only=True)
-class L1L2(Penalised):
+class L1L2(PenalisedSolver):
     """Minimise ½‖Ax − y‖² + weight · (‖x‖₁ − ‖x‖₂) by proximal gradient (Lou and Yan, 2018)."""
 
     name = "l1-l2"
@@ -134,7 +134,7 @@ class L1L2(Penalised):
 
 
 @dataclass(frozen=True, kw_only=True)
-class PShrinkage(Penalised):
+class PShrinkage(PenalisedSolver):
     """Alternate a gradient step with p-shrinkage, which spares large entries (Woodworth and Chartrand, 2016)."""
 
     name = "p-shrinkage"
@@ -151,7 +151,7 @@ _STEP_SHARE = 0.95
 
 
 @dataclass(frozen=True, kw_only=True)
-class GMC(Penalised):
+class GMC(PenalisedSolver):
     """Minimise ½‖Ax − y‖² + weight · ‖x‖₁ − min_v (weight · ‖v‖₁ + ½ concavity · ‖A(x − v)‖²) (Selesnick, 2017).
 
     The penalty is not convex, but the whole is. Forward-backward splitting finds the saddle point in x and v.

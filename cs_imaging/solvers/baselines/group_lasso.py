@@ -16,7 +16,7 @@ from cs_imaging.penalties.sparse_group import SparseGroupNorm
 from cs_imaging.problem import Problem
 from cs_imaging.solvers import estimates
 from cs_imaging.solvers.base import Result, Solver, Status, Step
-from cs_imaging.solvers.baselines.penalised import Penalised
+from cs_imaging.solvers.baselines.penalised import PenalisedSolver
 from cs_imaging.solvers.least_squares import least_squares
 from cs_imaging.solvers.loop import run
 from cs_imaging.solvers.options import option
@@ -30,7 +30,7 @@ _FOLDS = 5
 
 
 @dataclass(frozen=True, kw_only=True)
-class GroupLasso(Penalised):
+class GroupLasso(PenalisedSolver):
     """Minimise loss(Ax) + weight · Σ‖x_g‖₂ + l1_weight · ‖x‖₁ by FISTA (Beck and Teboulle, 2009).
 
     Groups may overlap: an entry is then zero if any of its groups is. For least squares with no bounds or overlaps,

@@ -11,7 +11,7 @@ from cs_imaging.penalties.group import soft_threshold
 from cs_imaging.problem import Problem
 from cs_imaging.solvers import estimates
 from cs_imaging.solvers.base import Solver, Step
-from cs_imaging.solvers.baselines.penalised import Penalised
+from cs_imaging.solvers.baselines.penalised import PenalisedSolver
 from cs_imaging.solvers.least_squares import conjugate_gradients, least_squares
 from cs_imaging.solvers.options import option
 from cs_imaging.solvers.proximal_gradient import relative_change
@@ -23,7 +23,7 @@ _REDUCTION = 0.3
 
 
 @dataclass(frozen=True, kw_only=True)
-class L1ADMM(Penalised):
+class L1ADMM(PenalisedSolver):
     """Minimise ½‖Ax − y‖² + weight · ‖x‖₁ by ADMM (Boyd et al., 2011), with conjugate gradients inside."""
 
     name = "l1-admm"
@@ -63,7 +63,7 @@ _MOST_CONJUGATE_STEPS = 20
 
 
 @dataclass(frozen=True, kw_only=True)
-class SSNAL(Penalised):
+class SSNAL(PenalisedSolver):
     """Minimise ½‖Ax − y‖² + weight · ‖x‖₁ by Newton steps on an augmented Lagrangian (Li, Sun and Toh, 2018)."""
 
     name = "ssnal"

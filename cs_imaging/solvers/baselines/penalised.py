@@ -54,7 +54,7 @@ class Baseline(Solver):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Penalised(Baseline):
+class PenalisedSolver(Baseline):
     """Minimises loss + weight · penalty by continuation. A subclass gives its `shrinker`, or else its own `iterate`.
 
     The default weight, the start, the tolerance and every transform then follow.

@@ -10,9 +10,9 @@ import numpy as np
 from cs_imaging._arrays import Array, inner, norm, real_type
 from cs_imaging.solvers.least_squares import conjugate_gradients
 from cs_imaging.solvers.proximal_gradient import relative_change
-from cs_imaging.solvers.support.candidate import Candidate
 from cs_imaging.solvers.support.prior import Neighbours, weigh, weigh_apart
 from cs_imaging.solvers.support.scaling import Scaled
+from cs_imaging.solvers.support.selection import Candidate
 
 # Near its limit, message passing crawls before it converges. It waits for this much progress, for longer on small
 # problems, where chance can carry it through and iterations are cheap.
