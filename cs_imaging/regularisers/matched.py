@@ -15,9 +15,6 @@ from cs_imaging import _threads
 from cs_imaging._arrays import Array, Shape
 from cs_imaging._kernels import matching, patches
 
-# A group's singular value s is multiplied by (s²/(s² + τ))^(2^squarings).
-_SQUARINGS = 1
-
 
 class MatchedPatches:
     """For each reference patch, the most similar ones nearby along the last two axes.
@@ -59,14 +56,17 @@ class MatchedPatches:
                 cover[offset:] += first[:-offset]
         self.cover = cover.reshape(guide.shape[1:])
 
-    def shrunk_sums(self, values: Array, threshold: float) -> Array:
-        """The sum of the shrunk patches of `values`, which has the guide's grid and any number of channels."""
+    def shrunk_sums(self, values: Array, sigma: float) -> Array:
+        """The sum of the shrunk patches of `values`, which has the guide's grid and any number of channels.
+
+        Each singular value s of a group is multiplied by (s²/(s² + τ))². Noise of size σ in an m×n matrix has singular
+        values up to σ(√m + √n), and τ is half the square of that.
+        """
         sums, pixels = np.zeros_like(values), _pixels(values.shape, self.patch)
-        # Noise of the threshold's size reaches this singular value in a matrix of a group's size.
-        level = (threshold * (math.sqrt(len(pixels)) + math.sqrt(self.members))) ** 2 / 2**_SQUARINGS
+        tau = (sigma * (math.sqrt(len(pixels)) + math.sqrt(self.members))) ** 2 / 2
 
         def shrink(places: Array) -> None:
-            patches.shrink(values, places, pixels, level, _SQUARINGS, sums)
+            patches.shrink(values, places, pixels, tau, 1, sums)
 
         for apart in (self.bands[::2], self.bands[1::2]):
             list(_threads.in_parallel(shrink, apart, len(apart)))

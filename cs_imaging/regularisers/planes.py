@@ -1,4 +1,4 @@
-"""An image's parts, (part, set, channel, *grid), as the padded planes that the compiled loops take."""
+"""Planes with a margin all round, as the compiled loops take them."""
 
 from functools import lru_cache
 
@@ -8,21 +8,10 @@ from cs_imaging._arrays import Array, Shape
 from cs_imaging._kernels.compiling import aligned_empty
 from cs_imaging._kernels.simd import LANES
 
-# Planes thinner than this are not worth shrinking.
-_THINNEST = 8
-
 
 def channel_groups(parts: Array) -> list[slice]:
-    """The first principal component goes alone: it would drown the others in a common group."""
-    return [slice(1), slice(1, None)][: parts.shape[2]]
-
-
-def planes_of(parts: Array, turn: int) -> Array:
-    """A view as (part, set, plane, channel, row, column). A volume is cut across each axis in turn."""
-    if parts.ndim == 5:
-        return parts[:, :, None]
-    thinnest = 3 + int(np.argmin(parts.shape[3:]))
-    return np.moveaxis(parts, thinnest if parts.shape[thinnest] < _THINNEST else 3 + turn % 3, 2)
+    """The first principal component is shrunk alone: it would drown the others in a common group."""
+    return [slice(1), slice(1, None)][: parts.shape[1]]
 
 
 def padded(planes: Array, margin: int, periodic: bool) -> Array:

@@ -10,38 +10,37 @@ import numpy as np
 
 from cs_imaging._arrays import Array, Shape
 from cs_imaging._kernels.wavelet import WaveletKernel, reach
-from cs_imaging.regularisers.planes import channel_groups, inside, padded, planes_of
+from cs_imaging.regularisers.base import OnRealParts, planes_of
+from cs_imaging.regularisers.planes import channel_groups, inside, padded
 
-# The imaginary part holds less detail than the real one, and gains from a lower threshold.
-_IMAGINARY = 0.86
-# More wavelet levels cost time, and gain nothing. Fewer lose on line sampling.
-_LEVELS = 3
-# The share of a coefficient's energy that is the mean of its 3×3 neighbours. At 0, only channels are grouped.
-_NEIGHBOURS = 0.6
-# The gain is 1 − (threshold²/energy)^exponent. ½ would be the group lasso's, and ∞ that of group ℓ0.
-_EXPONENT = 0.65
-_WAVELETS = ("haar", "db2")
+# More levels cost time and gain nothing. Fewer lose on line sampling.
+LEVELS = 3
+# A coefficient's energy e is w·(the mean over its 3×3 neighbours) + (1 − w)·(its own). At 0 only channels are grouped.
+NEIGHBOUR_WEIGHT = 0.6
+# A coefficient is multiplied by max(0, 1 − (σ²/e)^p). p = ½ would be the group lasso, and p = ∞ group ℓ0.
+SHRINKAGE_EXPONENT = 0.65
 
 
-class WaveletShrinker:
-    """Shrinks groups of neighbouring coefficients of an undecimated transform, with Haar and db2 in turn.
+class WaveletShrinkage(OnRealParts):
+    """Shrinks groups of neighbouring coefficients, with Haar and db2 in turn.
 
-    Each level's threshold is `level_ratio` times that of the next finer one.
+    Args:
+        level_ratio: Each level's threshold over that of the next finer one. The finest has the threshold `sigma`.
     """
 
-    def __init__(self, level_ratio: float, periodic: bool) -> None:
-        self.ratios, self.periodic = level_ratio ** np.arange(_LEVELS), periodic
-        self.kernels: dict[Shape, WaveletKernel] = {}
+    def __init__(self, level_ratio: float) -> None:
+        self.ratios = level_ratio ** np.arange(LEVELS)
+        self._kernels: dict[Shape, WaveletKernel] = {}
 
-    def __call__(self, parts: Array, threshold: float, turn: int) -> Array:
-        shrunk, margin = np.empty(parts.shape, np.float32), reach(_LEVELS) // 2 + 2
-        sources, targets = planes_of(parts, turn), planes_of(shrunk, turn)
-        for index in np.ndindex(sources.shape[:3]):
-            strength = threshold * (_IMAGINARY if index[0] else 1)
+    def shrink(self, parts: Array, sigma: float) -> Array:
+        shrunk, margin = np.empty(parts.shape, np.float32), reach(LEVELS) // 2 + 2
+        sources, targets = planes_of(parts, self.iteration), planes_of(shrunk, self.iteration)
+        wavelet = ("haar", "db2")[self.iteration % 2]
+        for index in np.ndindex(sources.shape[:2]):
             for channels in channel_groups(parts):
-                planes = padded(sources[index][channels], margin, self.periodic)
-                if planes.shape not in self.kernels:
-                    self.kernels[planes.shape] = WaveletKernel(planes.shape, _LEVELS)
-                self.kernels[planes.shape](planes, _WAVELETS[turn % 2], strength * self.ratios, _NEIGHBOURS, _EXPONENT)
+                planes = padded(sources[index][channels], margin, periodic=len(parts) == 2)
+                if planes.shape not in self._kernels:
+                    self._kernels[planes.shape] = WaveletKernel(planes.shape, LEVELS)
+                self._kernels[planes.shape](planes, wavelet, sigma * self.ratios, NEIGHBOUR_WEIGHT, SHRINKAGE_EXPONENT)
                 targets[index][channels] = inside(planes, margin, sources.shape)
         return shrunk

@@ -1,18 +1,24 @@
-"""A first image, to which a transform can be fitted, and from which a penalty's weight follows."""
+"""A first image from wavelets, to which a transform can be fitted, and against which a result can be checked."""
 
 from dataclasses import dataclass
 
 from cs_imaging._arrays import Array
-from cs_imaging.methods.default import constants, series, stills
-from cs_imaging.methods.default.stages import run_stages
-from cs_imaging.methods.default.state import ImageIteration
+from cs_imaging.methods.default.methods import wavelet_stage
+from cs_imaging.methods.default.regimes import LOW_PASS
+from cs_imaging.methods.default.schedule import Schedule
+from cs_imaging.methods.default.stages import iterate
+from cs_imaging.methods.default.state import State
 from cs_imaging.problem import Problem
 from cs_imaging.solvers.estimates.caching import once
+
+_ITERATIONS = 16
+# The texture of a photograph with no noise is mostly the picture itself, so a penalty should remove only this share.
+_CLEAN_PICTURE_SHARE = 0.4
 
 
 @dataclass(frozen=True, eq=False)
 class Guide:
-    """What the first stage of the presets finds.
+    """What the default's first stage finds.
 
     Attributes:
         denoised: Its result, in the problem's shape and units.
@@ -28,13 +34,13 @@ class Guide:
 @once
 def first_image(problem: Problem) -> Guide:
     """It depends on the measurements alone, and not on the problem's start."""
-    state = ImageIteration(problem.replace(transform=None, groups=None, sparsity=None))
-    rotation = series.rotation_for(state, series.started(state))
-    for _ in run_stages(state, stills.wavelet_stages(state, constants.GUIDE_ITERATIONS, None, rotation)):
+    schedule = Schedule(state := State(problem.replace(transform=None, groups=None, sparsity=None)))
+    for _ in iterate(state, wavelet_stage(schedule, _ITERATIONS), 0, schedule.frames):
         pass
+    schedule.find_noise_in_image()
     # Where most directions are measured weakly, a safe step restores less, and less may be taken off.
-    gain = min(state.mean_eigenvalue, 1.0) if state.detectors == 1 else state.data_gain
-    if stills.schedule_for(state) is constants.PICTURE and not state.noise:
-        gain *= constants.OF_CLEAN_PICTURE
-    stepped = state.unknown(state.x + state.descent(state.x)[0])
-    return Guide(state.unknown(state.x), stepped, stills.patch_threshold(state) * gain * state.scale)
+    gain = min(state.mean_eigenvalue, 1.0) if state.coils == 1 else state.data_gain
+    if problem.real and schedule.regime is LOW_PASS and not state.noise:
+        gain *= _CLEAN_PICTURE_SHARE
+    stepped = state.to_problem_units(state.x + state.descent(state.x)[0])
+    return Guide(state.to_problem_units(state.x), stepped, schedule.patch_threshold() * gain * state.scale)

@@ -1,4 +1,14 @@
-"""wavelet-groups, patch-groups and plug-and-play. They are fixed-point iterations, and minimise no known objective."""
+"""The table of methods. They are fixed-point iterations, and minimise no objective that we know of.
+
+| method         | first stage                       | final stage      | last step with coils |
+|----------------|-----------------------------------|------------------|----------------------|
+| wavelet-groups | wavelets                          | wavelets         | none                 |
+| patch-groups   | wavelets; of a series, patches    | similar patches  | data consistency     |
+| plug-and-play  | wavelets                          | the user's own   | data consistency     |
+
+The first stage removes the aliasing with a threshold that follows the data. The final one ends on a threshold that is
+fixed beforehand, so that the user can give it and the record can replay it.
+"""
 
 from __future__ import annotations
 
@@ -9,150 +19,254 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import ClassVar, Self
 
-from cs_imaging._arrays import Array
+from cs_imaging._arrays import Array, divided
 from cs_imaging.errors import InputError
-from cs_imaging.methods.default import constants, series, stills
-from cs_imaging.methods.default.stages import Stage, averaged, run_stages
-from cs_imaging.methods.default.state import ImageIteration
-from cs_imaging.operators.rotation import Rotation
+from cs_imaging.methods.default.consistency import data_consistency_step
+from cs_imaging.methods.default.regimes import LOW_PASS
+from cs_imaging.methods.default.schedule import Schedule, geometric
+from cs_imaging.methods.default.stages import Acceleration, Progress, Stage, iterate
+from cs_imaging.methods.default.state import State
 from cs_imaging.problem import Problem
-from cs_imaging.regularisers.base import Rotated
+from cs_imaging.regularisers.base import Checked, Denoiser, Regulariser
+from cs_imaging.regularisers.patches import SimilarPatches
+from cs_imaging.regularisers.temporal_patches import SnapshotPatches, TemporalPatches
+from cs_imaging.regularisers.wavelets import WaveletShrinkage
 from cs_imaging.remarks import warn
-from cs_imaging.solvers.base import Solver, Step
+from cs_imaging.solvers.base import Solver, Status, Step
 from cs_imaging.solvers.options import option
+
+WAVELET_ACCELERATION = Acceleration(length=1.35, momentum=0.8, onsager=0.4)
+# Patches take more off the image in each iteration, so there is more to restore.
+PATCH_ACCELERATION = replace(WAVELET_ACCELERATION, onsager=0.67)
+# A user's regulariser may not be stable under long steps.
+SAFE_ACCELERATION = replace(WAVELET_ACCELERATION, length=1, momentum=0.6)
+# Where both stages have one regulariser, the final one takes this share of the iterations.
+FINAL_STAGE_FRACTION = 0.4
+# A limit on time: a first stage that has not settled ends at this multiple of its planned length.
+_MAX_OVERRUN = 8
 
 _WAVELET_ITERATIONS = "Wavelet iterations on a noisy multi-coil scan. Other data gets more."
 
 
+def wavelet_stage(schedule: Schedule, iterations: float) -> Stage:
+    """Removes the aliasing, with a threshold that follows the data down."""
+    regime = schedule.regime
+    planned = math.ceil(iterations * (regime.slowdown if regime.first_threshold else 1))
+    return Stage(
+        name="wavelets",
+        regulariser=partial(WaveletShrinkage, regime.level_ratio),
+        acceleration=schedule.tempered(WAVELET_ACCELERATION),
+        threshold=partial(schedule.falling_threshold, planned=planned),
+        iterations=_MAX_OVERRUN * planned,
+        has_settled=partial(schedule.has_settled, planned=planned),
+    )
+
+
+def annealing_stage(
+    schedule: Schedule,
+    name: str,
+    regulariser: Callable[[], Regulariser],
+    acceleration: Acceleration,
+    threshold: float,
+    iterations: float,
+) -> Stage:
+    """Refines the image, with a threshold that falls a little, to `threshold`."""
+    count = math.ceil(iterations * (1 + schedule.regime.slowdown) / 2)
+    return Stage(
+        name=name,
+        regulariser=regulariser,
+        acceleration=schedule.tempered(acceleration, threshold),
+        threshold=partial(geometric, first=schedule.annealing_start(threshold), last=threshold, count=count),
+        iterations=count,
+    )
+
+
 @dataclass(frozen=True, kw_only=True)
-class Preset(Solver):
-    """A method that is a sequence of stages. Their last threshold is the user's, or is recorded.
+class StagedMethod(Solver):
+    """A row of the table: a first stage, final stages whose results are averaged, and a last step.
 
     Attributes:
-        restores_faint: Its prior is strong enough to dim faint features, so it ends with a step that restores them.
+        dims_faint_features: Its regulariser is so strong that a multi-coil scan gains from the last step.
     """
 
-    restores_faint: ClassVar[bool] = True
-    on_images = takes_overlap = takes_unpenalised = True
+    dims_faint_features: ClassVar[bool] = True
+    on_images = takes_overlap = takes_unpenalised = gives_second_opinion = True
     tunable = "threshold"
 
     tol: float = option(0.0, "End a stage early when the relative change falls to this.", minimum=0)
     threshold: float | None = option(
         None, "The last one, in the image's units; larger smooths more. Default: from the data.", minimum=0
     )
-
     strength: float = option(1.0, "A factor on the threshold that the data gives.", above=0)
 
     @abstractmethod
-    def stages(self, state: ImageIteration, choose: stills.Choice) -> Iterator[Stage]:
-        """The stages. The last is `final`, and its threshold passes through `choose`."""
+    def first_stage(self, schedule: Schedule) -> Stage: ...
 
-    def suited_to(self, state: ImageIteration) -> Self:
+    @abstractmethod
+    def final_stages(self, schedule: Schedule, threshold: float) -> list[Stage]:
+        """Each starts from the first stage's result."""
+
+    def final_threshold(self, schedule: Schedule) -> float:
+        return schedule.patch_threshold()
+
+    def suited_to(self, schedule: Schedule) -> Self:
         """With the defaults that depend on the kind of measurement."""
         return self
 
     def steps(self, problem: Problem) -> Iterator[Step]:
-        state = ImageIteration(problem)
-        used = suited = self.suited_to(state)
+        schedule = Schedule(state := State(problem))
+        method = self.suited_to(schedule)
+        stage = method.first_stage(schedule)
+        for progress in iterate(state, stage, self.tol, schedule.frames):
+            yield method._step(schedule, stage, progress, state.x)
 
-        def choose(own: float) -> float:
-            nonlocal used
-            used = (
-                suited.with_options(threshold=self.strength * own * state.scale) if self.threshold is None else suited
-            )
-            assert used.threshold is not None
-            return used.threshold / state.scale
+        schedule.find_noise_in_image()
+        threshold = self.threshold
+        if threshold is None:
+            threshold = self.strength * method.final_threshold(schedule) * state.scale
+        method = method.with_options(threshold=threshold)
 
-        finish = state.consistent if state.detectors == 1 or self.restores_faint else None
-        steps = run_stages(state, suited.stages(state, choose), self.tol, finish)
-        return (replace(step, solver=used) for step in steps)
+        dealiased = state.x
+        results: list[Array] = []
+        for stage in (stages := method.final_stages(schedule, threshold / state.scale)):
+            if results:
+                state.restart(dealiased)
+            for progress in iterate(state, stage, self.tol, schedule.frames):
+                if not (progress.is_last and stage is stages[-1]):
+                    yield method._step(schedule, stage, progress, state.x)
+            results.append(state.x)
+
+        image = divided(sum(results[1:], results[0]), len(results))
+        if state.coils == 1 or (self.dims_faint_features and not schedule.frames):
+            image = data_consistency_step(state, image)
+        status = Status.CONVERGED if progress.change <= self.tol and self.tol else Status.COMPLETED
+        yield replace(method._step(schedule, stage, progress, image), change=progress.change, status=status)
+
+    def _step(self, schedule: Schedule, stage: Stage, progress: Progress, image: Array) -> Step:
+        """A change below `tol` ends only the stage, so the loop is not told of it."""
+        state = schedule.state
+        details = {
+            "stage": stage.name,
+            "threshold": state.sigma * state.scale,
+            "residual": state.residual * state.scale,
+        }
+        return Step(
+            state.to_problem_units(image),
+            change=progress.change if progress.change > self.tol else None,
+            details=details | ({} if progress.value is None else {"regulariser": progress.value}),
+            solver=self,
+            noise=schedule.estimated_noise,
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
-class WaveletGroups(Preset):
+class WaveletGroups(StagedMethod):
     """Shrink groups of neighbouring coefficients in a shift-invariant wavelet transform. Fast, for real images."""
 
     name = "wavelet-groups"
-    restores_faint = False
+    transform_name = "undecimated"
+    dims_faint_features = False
 
     iterations: int = option(30, _WAVELET_ITERATIONS, minimum=1)
 
-    def stages(self, state: ImageIteration, choose: stills.Choice) -> Iterator[Stage]:
-        return stills.wavelet_stages(state, self.iterations, choose, series.rotation_for(state, series.started(state)))
+    def first_stage(self, schedule: Schedule) -> Stage:
+        return wavelet_stage(schedule, (1 - FINAL_STAGE_FRACTION) * self.iterations)
+
+    def final_threshold(self, schedule: Schedule) -> float:
+        return schedule.wavelet_threshold()
+
+    def final_stages(self, schedule: Schedule, threshold: float) -> list[Stage]:
+        stage = self.first_stage(schedule)
+        count = math.ceil(FINAL_STAGE_FRACTION * self.iterations * schedule.regime.slowdown)
+        falling = partial(geometric, first=max(schedule.state.sigma, threshold), last=threshold, count=count)
+        return [replace(stage, threshold=falling, iterations=count, has_settled=None)]
 
 
 @dataclass(frozen=True, kw_only=True)
-class PatchGroups(WaveletGroups):
+class PatchGroups(StagedMethod):
     """After wavelet-groups, shrink the singular values of groups of similar patches. The best quality.
 
-    Patches are matched in all channels at once, so a weak channel is guided by the strong ones. A series needs no
-    wavelets, and has patches of its own shapes, which run along time.
+    A series needs no wavelets, and has patches of its own shapes, which run along time.
     """
 
     name = "patch-groups"
-    restores_faint = True
+    transform_name = "patches"
 
     iterations: int = option(16, _WAVELET_ITERATIONS, minimum=1)
     patch_iterations: int = option(40, "Iterations on patches.", minimum=1)
     patch: int = option(
-        4, "The side of a patch. Left out, it is larger for holes and rough pictures.", minimum=3, maximum=12
+        4, "The side of a patch. Left out, it is larger for holes and random patterns.", minimum=3, maximum=12
     )
     members: int = option(32, "Patches in a group.", choices=(16, 32, 48, 64))
     match_interval: int = option(1, "The most iterations between searches for similar patches.", minimum=1)
     runs: int = option(1, "On a still scan, average this many runs of half the length.", minimum=1, maximum=4)
 
-    def suited_to(self, state: ImageIteration) -> Self:
-        is_open = "patch" not in self.given and not state.layout.frames
-        return self.with_options(patch=stills.schedule_for(state).patch) if is_open else self
+    def suited_to(self, schedule: Schedule) -> Self:
+        if not schedule.state.layout.frames:
+            return self if "patch" in self.given else self.with_options(patch=schedule.regime.patch)
+        if self.patch != PatchGroups.patch:
+            warn("patch is not used, since the patches of a series have their own shapes. Leave it out.")
+        return self
 
-    def stages(self, state: ImageIteration, choose: stills.Choice) -> Iterator[Stage]:
-        from cs_imaging.regularisers.motion import MovingPatches
-        from cs_imaging.regularisers.patches import PatchShape, SimilarPatches
+    def first_stage(self, schedule: Schedule) -> Stage:
+        if not schedule.frames:
+            return wavelet_stage(schedule, self.iterations)
+        stage = self._series_stage(schedule, schedule.frames, 0, 1 - FINAL_STAGE_FRACTION)
+        return replace(stage, threshold=lambda _: LOW_PASS.annealing * schedule.patch_threshold())
 
-        if frames := series.started(state):
-            if state.layout.frames and self.patch != PatchGroups.patch:
-                warn("patch is not used, since the patches of a series have their own shapes. Leave it out.")
-            yield from series.patch_stages(state, frames, self.iterations + self.patch_iterations, self.members, choose)
-            return
-        rotation = series.rotation_for(state, None)
-        yield from stills.wavelet_stages(state, self.iterations, None, rotation)
-        interval = math.ceil(self.match_interval / stills.schedule_for(state).searches)
-        last, runs = choose(stills.patch_threshold(state)), 1 if state.problem.real else self.runs
-        count = math.ceil(self.patch_iterations / min(runs, 2))
+    def final_stages(self, schedule: Schedule, threshold: float) -> list[Stage]:
+        state = schedule.state
+        if schedule.frames:
+            return [self._series_stage(schedule, schedule.frames, threshold, FINAL_STAGE_FRACTION)]
+        # Without coils to hold the image in place, it changes too much between iterations to keep old matches.
+        interval = 1 if schedule.regime is LOW_PASS else self.match_interval
+        regularisers: list[Callable[[], Regulariser]] = [
+            partial(SimilarPatches, max(self.patch + wider, 3), self.members, interval)
+            for wider in (0, -1, 2, 1)[: 1 if state.problem.real else self.runs]
+        ]
+        if state.problem.A.sums_channels and state.layout.frames:
+            regularisers = [partial(SnapshotPatches, state.layout.frames, self.match_interval)]
+        iterations = self.patch_iterations / min(len(regularisers), 2)
+        return [
+            annealing_stage(schedule, "patches", each, PATCH_ACCELERATION, threshold, iterations)
+            for each in regularisers
+        ]
 
-        def run(wider: int, has_all_members: bool) -> Stage:
-            shape = PatchShape(max(self.patch + wider, 3), self.members if has_all_members else 16)
-            prior = Rotated(SimilarPatches(shape, not state.problem.real, interval), rotation)
-            if state.is_snapshot and state.layout.frames:
-                prior = Rotated(MovingPatches(state.layout.frames), partial(Rotation, mixes_channels=False))
-            return stills.refining_stage(state, "patches", prior, last, constants.PATCH_STEP, count)
-
-        yield from averaged(state, [run(*each) for each in constants.RUNS[:runs]])
+    def _series_stage(self, schedule: Schedule, frames: int, threshold: float, fraction: float) -> Stage:
+        count = math.ceil(fraction * (self.iterations + 2 * self.patch_iterations))
+        return Stage(
+            name="frames",
+            regulariser=partial(TemporalPatches, frames, self.members),
+            acceleration=schedule.tempered(PATCH_ACCELERATION, threshold),
+            threshold=partial(geometric, first=LOW_PASS.annealing * threshold, last=threshold, count=count),
+            iterations=count,
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
-class PlugAndPlay(Preset):
-    """After wavelet-groups, take a denoiser of your own as the prior (Venkatakrishnan, Bouman and Wohlberg, 2013).
+class PlugAndPlay(StagedMethod):
+    """After wavelet-groups, take a denoiser or `Regulariser` of your own (Venkatakrishnan, Bouman and Wohlberg, 2013).
 
-    `denoiser(plane, sigma)` gets a real 2-D array whose bright pixels are near 1, and the standard deviation of the
-    noise to remove from it. The smooth phase is taken out first, and channels are turned into principal components.
+    A function `denoiser(plane, sigma)` gets a real 2-D array whose bright pixels are near 1, and the standard deviation
+    of the noise to remove. The smooth phase is taken out first, and channels are turned into principal components.
     """
 
     name = "plug-and-play"
 
-    denoiser: Callable[[Array, float], Array] = field(kw_only=False, metadata={"help": "denoiser(plane, sigma)."})
+    denoiser: Callable[[Array, float], Array] | Regulariser = field(
+        kw_only=False, metadata={"help": "denoiser(plane, sigma), or a Regulariser."}
+    )
     iterations: int = option(10, _WAVELET_ITERATIONS, minimum=1)
     denoiser_iterations: int = option(20, "Iterations with the denoiser.", minimum=1)
 
     def __post_init__(self) -> None:
-        if not callable(self.denoiser):
+        if not (isinstance(self.denoiser, Regulariser) or callable(self.denoiser)):
             raise InputError(f"the denoiser is a {type(self.denoiser).__name__}. Pass a function of (plane, sigma).")
         super().__post_init__()
 
-    def stages(self, state: ImageIteration, choose: stills.Choice) -> Iterator[Stage]:
-        from cs_imaging.regularisers.denoiser import Denoising
+    def first_stage(self, schedule: Schedule) -> Stage:
+        return wavelet_stage(schedule, self.iterations)
 
-        rotation = series.rotation_for(state, series.started(state))
-        yield from stills.wavelet_stages(state, self.iterations, None, rotation)
-        last, prior = choose(stills.patch_threshold(state)), Rotated(Denoising(self.denoiser), rotation)
-        yield stills.refining_stage(state, "denoiser", prior, last, constants.DENOISER_STEP, self.denoiser_iterations)
+    def final_stages(self, schedule: Schedule, threshold: float) -> list[Stage]:
+        own = partial(Checked, self.denoiser if isinstance(self.denoiser, Regulariser) else Denoiser(self.denoiser))
+        return [annealing_stage(schedule, "denoiser", own, SAFE_ACCELERATION, threshold, self.denoiser_iterations)]

@@ -3,116 +3,107 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from cs_imaging import remarks
 from cs_imaging._arrays import Array, inner, norm
-from cs_imaging.methods.default import constants
-from cs_imaging.methods.default.state import ImageIteration
-from cs_imaging.solvers.estimates.caching import once
-from cs_imaging.solvers.proximal_gradient import StepParameters
+from cs_imaging.methods.default.state import State
 
-NOISE_FOUND = "The noise in a measurement was estimated"
+# If a step lets noise σ into a pixel and restores the share m of an image, the threshold is this multiple of σ/∛m:
+# the less is measured, the more noise the Onsager term gathers.
+NOISE_THRESHOLD = 1.27
+# Noise is read in square tiles of this side. The image is blurred over a quarter of that to tell it from its details.
+TILE = 6
+# It is read in the tile at this quantile of flatness.
+FLAT_QUANTILE = 0.15
+# Up to this share of a bright pixel it is a photograph's own grain, and is kept.
+GRAIN = 0.011
+# Noise is white. If all details together are this many times as strong as the finest ones, they are texture.
+MAX_SPECTRAL_SLOPE = 1.8
+# The residual shows the noise if no image explains this share of it. Less may be left by unfinished iterations.
+MIN_OUT_OF_RANGE = 0.1
 
 
 @dataclass(frozen=True)
-class Passage:
-    """What one step towards the data does with noise.
+class NoiseGain:
+    """What one step towards the data does with one detector's noise.
 
     Attributes:
-        noise: The size in a pixel of what it lets through.
-        measured: The share of an image that it restores.
+        threshold: The threshold that removes what it lets through.
+        restored: The share of an image that it restores.
     """
 
-    noise: float
-    measured: float
+    threshold: float = 0.0
+    restored: float = 0.0
 
     @classmethod
-    def of(cls, state: ImageIteration) -> Passage:
-        if not state.noise or state.detectors > 1:
-            return cls(0.0, 0.0)
-        known = _passages(state)
-        if state.noise not in known:
-            seen = _seen(state, _white(state))
-            passed = state.preconditioned(seen)
-            size = state.noise * norm(passed) / math.sqrt(seen.size)
-            known[state.noise] = cls(size, min(inner(seen, passed) / seen.size, 1.0))
-        return known[state.noise]
-
-    @property
-    def threshold(self) -> float:
-        """Where less is measured, the memory of the steps gathers more noise."""
-        return constants.OF_PASSED_NOISE * self.noise / (self.measured or 1) ** constants.GATHERING
-
-    def tempered(self, step: StepParameters, threshold: float) -> StepParameters:
-        """Long steps restore what was shrunk away. They are wrong where that is noise, and nothing else is missing."""
-        kept = 1 - self.measured * min(self.threshold / (threshold or 1), 1) ** 2
-        return replace(
-            step, length=1 + kept * (step.length - 1), momentum=kept * step.momentum, memory=kept * step.memory
-        )
+    def of(cls, state: State) -> NoiseGain:
+        if not state.noise or state.coils > 1:
+            return cls()
+        seen = state.adjoint(_white_noise(state))
+        passed = state.preconditioned(seen)
+        restored = min(inner(seen, passed) / seen.size, 1.0)
+        in_pixel = state.noise * norm(passed) / math.sqrt(seen.size)
+        return cls(NOISE_THRESHOLD * in_pixel / math.cbrt(restored or 1), restored)
 
 
-@once
-def _passages(state: ImageIteration) -> dict[float, Passage]:
-    """By the level of the noise, which may be found during a run."""
-    return {}
+def from_out_of_range_residual(state: State) -> float | None:
+    """The noise in what no image explains, or None if an image explains any data.
+
+    Such are the frequencies that a blur stops, and the part of a real picture's spectrum that is not Hermitian.
+    """
+
+    def residual(y: Array) -> float:
+        x = state.least_squares(state.adjoint(y))
+        return norm(state.problem.A.forward(state.to_problem_units(x)) / state.measurement_scale - y)
+
+    of_unit_noise = residual(_white_noise(state))
+    if of_unit_noise**2 < MIN_OUT_OF_RANGE * state.problem.y.size:
+        return None
+    return residual(state.problem.y / state.measurement_scale) / of_unit_noise
 
 
-def beyond_reach(state: ImageIteration) -> float:
-    """The noise that shows in what no image explains, as at the frequencies that a blur stops. 0 if there are none."""
+def from_flat_regions(state: State, undersampling: float) -> float:
+    """The noise in the finest details of the flattest regions, or 0 if they hold texture.
 
-    def left(y: Array) -> float:
-        damping = constants.LEAST_DAMPING * state.mean_eigenvalue
-        x = state.damped_inverse(_seen(state, y), damping, iterations=constants.FIT_STEPS)
-        return norm(state.problem.A.forward(state.problem.cast(state.layout.restored(x))) * root - y)
+    Where all frequencies are undersampled alike, the picture's grain aliases, and grows by the `undersampling` factor.
+    """
+    from scipy import ndimage
 
-    root = math.sqrt(state.problem.step)
-    of_noise = left(_white(state))
-    if of_noise**2 < constants.LEAST_BEYOND_REACH * state.problem.y.size:
+    def blurred(image: Array) -> Array:
+        return ndimage.gaussian_filter(image, TILE / 4, axes=(-2, -1))
+
+    if min(state.x.shape[-2:]) < TILE + 2:
         return 0.0
-    return left(state.problem.y * (root / state.scale)) / of_noise
+    # Shot noise spares a black background, and clipping hides noise in it, so tiles count only if they have half
+    # the brightness of a typical lit one.
+    brightness = _tile_means(np.abs(state.x[..., 1:-1, 1:-1]))
+    is_lit = 2 * brightness * brightness.sum() >= (brightness**2).sum()
+
+    def flat_level(details: Array) -> float:
+        return math.sqrt(np.quantile(_tile_means(np.abs(details) ** 2)[is_lit], FLAT_QUANTILE))
+
+    def finest(image: Array) -> float:
+        return flat_level(np.diff(np.diff(image, 2, axis=-1), 2, axis=-2))
+
+    # Both hold all of the noise. The first holds the errors of the iterate too, and the second the image's edges.
+    fitted, details = state.x + state.descent(state.x)[0], state.descent(blurred(state.x))[0]
+    unit = state.adjoint(_white_noise(state))
+    level = min(finest(fitted), finest(details)) / (finest(unit) or math.inf)
+    all_details, of_unit_noise = (flat_level(each[..., 1:-1, 1:-1]) for each in (details, unit - blurred(unit)))
+    # A snapshot's masks make every detail white, so there the slope tells nothing.
+    is_white = state.problem.A.sums_channels or all_details < MAX_SPECTRAL_SLOPE * level * of_unit_noise
+    return math.sqrt(level**2 - GRAIN**2) if is_white and level > GRAIN * max(undersampling, 1) else 0.0
 
 
-def keeps_regions_apart(state: ImageIteration) -> bool:
-    """Whether flat regions stay flat: a few random patterns spread the texture that they miss over the picture."""
-    rows, columns = state.problem.A.shape
-    signs, flat = np.sign(state.signs().real), np.ones_like(state.target)
-    is_mask = np.allclose(state.normal(signs.astype(state.dtype)) * signs, state.normal(flat), atol=1e-4)
-    is_dense = rows >= constants.MANY_PATTERNS * columns
-    return is_mask or (not state.is_ill_conditioned and (is_dense or state.favours_smooth()))
+def _white_noise(state: State) -> Array:
+    """Measurements that are noise of size 1, the same in every run."""
+    y = state.problem.y
+    real, imaginary = np.random.default_rng(1).standard_normal((2, *y.shape))
+    return ((real + 1j * imaginary) / math.sqrt(2) if np.iscomplexobj(y) else real).astype(y.dtype)
 
 
-def in_flat_regions(state: ImageIteration) -> float:
-    """The noise that shows in the finest details of an image which fits the data, less a photograph's own grain."""
-    fitting = state.x + state.descent(state.x)[0]
-    of_noise = _flat_level(_seen(state, _white(state)))
-    if not of_noise:
-        return 0.0
-    level = min(_flat_level(fitting), _flat_level(state.target)) / of_noise
-    if level > constants.GRAIN and math.prod(fitting.shape[2:]) < constants.FEWEST_TILES * constants.TILE**2:
-        remarks.warn("The picture is too small to tell noise from texture, so it may be smoothed. Give --noise.")
-    return math.sqrt(max(level**2 - constants.GRAIN**2, 0))
-
-
-def _white(state: ImageIteration) -> Array:
-    """Measurements that are noise of size 1."""
-    y, rng = state.problem.y, np.random.default_rng(1)
-    drawn = rng.standard_normal(y.shape)
-    return ((drawn + 1j * rng.standard_normal(y.shape)) / math.sqrt(2) if np.iscomplexobj(y) else drawn).astype(y.dtype)
-
-
-def _seen(state: ImageIteration, y: Array) -> Array:
-    return (state.layout.view(state.problem.adjoint(y)) * math.sqrt(state.problem.step)).astype(state.dtype)
-
-
-def _flat_level(image: Array) -> float:
-    """The root mean square of the finest diagonal details, in one of the flatter tiles that hold any."""
-    details = np.abs(np.diff(np.diff(image, 2, axis=-1), 2, axis=-2)) ** 2
-    side = constants.TILE
-    if min(details.shape[-2:]) < side:
-        return 0.0
-    rows, columns = (n // side for n in details.shape[-2:])
-    tiles = details[..., : rows * side, : columns * side].reshape(-1, rows, side, columns, side).mean((2, 4))
-    return math.sqrt(np.quantile(tiles, constants.FLAT_SHARE))
+def _tile_means(values: Array) -> Array:
+    rows, columns = (n // TILE for n in values.shape[-2:])
+    return values[..., : rows * TILE, : columns * TILE].reshape(-1, rows, TILE, columns, TILE).mean((2, 4))

@@ -1,15 +1,36 @@
-"""A preset is a sequence of stages, each with a prior, a threshold schedule and step parameters."""
+"""A stage: proximal-gradient iterations with one regulariser and one schedule for its threshold."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
-from cs_imaging._arrays import Array, divided
-from cs_imaging.methods.default.state import ImageIteration
-from cs_imaging.regularisers.base import Prior
-from cs_imaging.solvers.base import Status, Step
-from cs_imaging.solvers.proximal_gradient import StepParameters
+import numpy as np
+
+from cs_imaging._arrays import Array, norm
+from cs_imaging.methods.default.state import State
+from cs_imaging.operators.rotation import smooth_phase
+from cs_imaging.regularisers import Regulariser
+
+# The iterations between estimates of the smooth phase, each of which also lets the regulariser adapt.
+ADAPT_INTERVAL = 10
+
+
+@dataclass(frozen=True, kw_only=True)
+class Acceleration:
+    """How far an iteration goes beyond a plain proximal-gradient step.
+
+    Attributes:
+        length: The gradient step, as a multiple of 1/‖A‖².
+        momentum: The share of the last update that is repeated.
+        onsager: The share of the last correction that is added to the next. It restores what shrinkage keeps taking,
+            as the Onsager term of message passing does (Donoho, Maleki and Montanari, 2009).
+    """
+
+    length: float = 1.0
+    momentum: float = 0.0
+    onsager: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,65 +39,80 @@ class Stage:
 
     Attributes:
         name: What the history calls it.
-        prior: What shrinks each proposal.
-        threshold: From the number of the iteration within the stage to its threshold, as a share of a bright pixel.
-            It is called after the proposal, so it may read the state's `misfit`.
-        step: How it steps towards the data.
+        regulariser: Makes one for each set of the image.
+        acceleration: How it steps towards the data.
+        threshold: From the number of the iteration to its σ. It is called after the gradient step.
         iterations: The most that it takes.
-        at_rest: Whether it may end after the iteration of this number.
-        settled: After this iteration the image only wanders, and the mean of the rest is better than the last.
-        others: The results of other runs, with which its own is averaged at the end.
-        final: The preset ends with it. Only then does `tol` end the run, and not just the stage.
+        has_settled: Whether it may end after the iteration of this number.
     """
 
     name: str
-    prior: Prior
+    regulariser: Callable[[], Regulariser]
+    acceleration: Acceleration
     threshold: Callable[[int], float]
-    step: StepParameters
     iterations: int
-    at_rest: Callable[[int], bool] = lambda turn: False
-    settled: int | None = None
-    others: tuple[Array, ...] = ()
-    final: bool = False
+    has_settled: Callable[[int], bool] | None = None
 
 
-def averaged(state: ImageIteration, stages: Sequence[Stage]) -> Iterator[Stage]:
-    """Each stage starts from the present image, and the last ends on the mean of all their results."""
-    first, results = state.x, []
-    for stage in stages[:-1]:
-        yield replace(stage, final=False)
-        results.append(state.x)
-        state.restart(first)
-    yield replace(stages[-1], others=tuple(results))
+@dataclass(frozen=True)
+class Progress:
+    """What an iteration reports: its relative `change`, whether it is the last, and the regulariser's `value`."""
+
+    change: float
+    is_last: bool
+    value: float | None
 
 
-def run_stages(
-    state: ImageIteration, stages: Iterable[Stage], tol: float = 0.0, finish: Callable[[Array], Array] | None = None
-) -> Iterator[Step]:
-    """The steps of all stages. Each stage is asked for when the last has ended, so it can be chosen from the state.
+def iterate(state: State, stage: Stage, tol: float, frames: int | None) -> Iterator[Progress]:
+    """Run a stage on the state. It ends early if the relative change falls to a positive `tol`.
 
-    `finish` is applied to the last image of the final stage.
+    If the channels are just the `frames` of a series, they share one smooth phase.
     """
-    for stage in stages:
-        image = state.x
-        for turn in range(stage.iterations):
-            proposal = state.proposal(stage.step)
-            threshold = stage.threshold(turn)
-            state.advance(stage.prior(proposal, threshold, turn) if threshold > 0 else proposal, stage.step)
-            wandered = 0 if stage.settled is None else turn - stage.settled
-            image = state.x if wandered <= 0 else image + divided(state.x - image, wandered + 1)
-            change = state.change
-            converged = change <= tol and tol > 0
-            ends = converged or turn + 1 == stage.iterations or stage.at_rest(turn)
-            status = (Status.CONVERGED if converged else Status.COMPLETED) if ends and stage.final else None
-            if ends and stage.others:
-                image = divided(sum(stage.others, image), len(stage.others) + 1)
-            details = {
-                "stage": stage.name,
-                "threshold": threshold * state.scale,
-                "residual": state.misfit * state.scale,
-            }
-            shown = state.unknown(finish(image) if status and finish else image)
-            yield Step(shown, change if status or change > tol else None, status=status, details=details)
-            if ends:
-                break
+    regularisers, phase = [stage.regulariser() for _ in state.x], None
+    for iteration in range(stage.iterations):
+        # The first two steps are plain, since the first update is the whole image and should not be repeated.
+        acceleration = stage.acceleration if state.count > 1 else Acceleration()
+        image = _gradient_step(state, acceleration)
+        state.sigma = stage.threshold(iteration)
+        adapts = iteration % ADAPT_INTERVAL == 0
+        if adapts and not state.problem.real:
+            phase = smooth_phase(image, shared=frames == image.shape[1])
+            conjugate = phase.conj()
+        if phase is not None:
+            image *= conjugate
+        for regulariser, part in zip(regularisers, image, strict=True):
+            if adapts:
+                regulariser.adapt(part)
+            if state.sigma > 0:
+                part[...] = regulariser.prox(part, state.sigma)
+        values = [regulariser.value(part) for regulariser, part in zip(regularisers, image, strict=True)]
+        if phase is not None:
+            image *= phase
+        change = _advance(state, image, stage.acceleration.momentum)
+        has_settled = stage.has_settled is not None and stage.has_settled(iteration)
+        is_last = has_settled or (change <= tol and tol > 0) or iteration + 1 == stage.iterations
+        yield Progress(change, is_last, None if values[0] is None else float(np.sum(np.array(values))))
+        if is_last:
+            return
+
+
+def _gradient_step(state: State, acceleration: Acceleration) -> Array:
+    if state.is_at_zero:
+        descent, state.is_at_zero = state.back_projection.copy(), False
+    else:
+        descent, state.residual = state.descent(state.extrapolated)
+    correction = state.preconditioned(descent)
+    correction *= acceleration.length
+    if acceleration.onsager and state.correction is not None:
+        correction += acceleration.onsager * state.correction
+    state.correction = correction
+    return state.extrapolated + correction
+
+
+def _advance(state: State, image: Array, momentum: float) -> float:
+    """Accept the image and extrapolate from it. Returns the relative change."""
+    update = image - state.x
+    size = norm(update)
+    state.x, state.extrapolated = image, image + momentum * min(state.count / 2, 1) * update
+    state.update, state.count = size / math.sqrt(image.size), state.count + 1
+    return size / (norm(image) or size or 1)

@@ -1,73 +1,102 @@
-"""First images for what shrinkage is slow to fill: holes, and the aliasing of regular lines."""
+"""First images for what shrinkage is slow to fill: holes, lines that skip the centre, and the frames of a series."""
 
 from __future__ import annotations
 
-from itertools import islice
-
 import numpy as np
 
-from cs_imaging._arrays import Array, inner, norm
-from cs_imaging.methods.default import constants
-from cs_imaging.methods.default.state import ImageIteration
-from cs_imaging.solvers.least_squares import conjugate_gradients, descend
+from cs_imaging import remarks
+from cs_imaging._arrays import Array, inner
+from cs_imaging.methods.default.regimes import HOLES, MIN_GAIN, Regime
+from cs_imaging.methods.default.state import CG_ITERATIONS, State
+from cs_imaging.solvers.least_squares import conjugate_gradients
+
+# Contrasts are taken for frames if a static image leaves less than this share of their energy, by their least number.
+# Echoes leave more, since their phases drift apart.
+MAX_CHANGE_OF_FRAMES = {4: 0.02, 8: 0.3}
+# Holes are filled by minimising ‖Ax − y‖² + weight·‖Δx‖². Any small weight would do.
+_BENDING_WEIGHT = 1e-3
+_MAX_INPAINTING_ITERATIONS = 150
 
 
-def needs_unfolding(state: ImageIteration) -> bool:
-    """Maps that are cropped to the object come from a calibration scan. With rougher ones it would do harm."""
-    return state.detectors > 1 and state.data_gain < constants.WEAK_GAIN and not state.target.all()
+def start(state: State, regime: Regime) -> int | None:
+    """Set the first image, unless the problem has one. Returns the number of frames, if the image is a series."""
+    frames, image = _as_series(state)
+    mask = state.problem.A.pixel_mask
+    if state.problem.has_start:
+        return frames
+    if regime is HOLES and mask is not None:
+        measured = state.layout.view(mask)
+        filled = _thin_plate_inpainting(state, measured)
+        image = filled if image is None else np.where(measured.any((-2, -1), keepdims=True), filled, image)
+    elif not frames and state.coils > 1 and state.data_gain < MIN_GAIN:
+        image = state.least_squares(state.back_projection)  # CG-SENSE, for a scan with no ACS lines
+    if image is not None:
+        state.restart(image)
+    return frames
 
 
-def unfolded(state: ImageIteration) -> Array:
-    """Least squares, for as long as the image grows."""
-    image, size = np.zeros_like(state.target), 0.0
-    steps = descend(lambda v: state.normal(v) + constants.LEAST_DAMPING * v, image, state.target.copy(), 0)
-    for _ in islice(steps, constants.GROWTH_INTERVAL - 1, constants.LONGEST_UNFOLDING, constants.GROWTH_INTERVAL):
-        previous, size = size, norm(image)
-        is_nearly_there = not previous and size < constants.FIRST_GROWTH * norm(state.target) / state.data_gain
-        if is_nearly_there or size <= (1 + constants.LEAST_GROWTH) * previous:
-            break
-    return image
+def _as_series(state: State) -> tuple[int | None, Array | None]:
+    """The number of frames and the best static series, or neither. A snapshot holds no frame by itself."""
+    frames, channels = state.layout.frames or 1, state.x.shape[1]
+    limit = max((share for count, share in MAX_CHANGE_OF_FRAMES.items() if channels >= count), default=0)
+    if state.problem.A.sums_channels or (frames == 1 and (state.problem.real or not limit)):
+        return None, None
+    if frames > 1:
+        return frames, _static_series(state, frames)
+    static = _static_series(state, channels)
+    if state.descent(static)[1] ** 2 * state.problem.y.size >= limit * state.energy:
+        return None, None
+    remarks.note("The contrasts are alike, so they were recovered as the frames of a series.")
+    return channels, static
 
 
-def has_holes(state: ImageIteration) -> bool:
-    if state.seen.all() or not state.seen.any():
-        return False
-    from scipy import ndimage
+def _static_series(state: State, frames: int) -> Array:
+    """The series that stands still and fits the data best."""
 
-    deep = ~ndimage.maximum_filter(state.seen, 3, axes=(-2, -1))
-    return bool(np.count_nonzero(deep) > constants.IN_HOLES * np.count_nonzero(~state.seen) > 0)
+    def mean(image: Array) -> Array:
+        return image.reshape(len(image), frames, -1, *image.shape[2:]).mean(1)
 
-
-def filled(state: ImageIteration) -> Array:
-    """The image that fits the data and bends least (Duchon, 1977)."""
-    gain, seen = state.data_gain, state.seen
+    def repeated(image: Array) -> Array:
+        return np.repeat(image[:, None], frames, 1).reshape(state.x.shape)
 
     def normal(image: Array) -> Array:
-        bend = _laplacian(image)
-        return state.normal(image) + constants.STIFFNESS * gain * _laplacian(bend + constants.TENSION * image)
+        return mean(state.normal(repeated(image)))
 
-    first = _spread(state.target / gain, seen.astype(np.float32))
-    first *= inner(first, state.target) / (inner(first, state.normal(first)) or 1)
-    scaling = np.where(seen, 1, 1 / (20 * constants.STIFFNESS)).astype(np.float32)
-    return conjugate_gradients(normal, state.target, first, max_iter=constants.FILL_STEPS, preconditioner=scaling)
+    return repeated(conjugate_gradients(normal, mean(state.back_projection), tol=1e-3, max_iter=CG_ITERATIONS))
 
 
-def _spread(values: Array, weights: Array) -> Array:
+def _thin_plate_inpainting(state: State, measured: Array) -> Array:
+    """The image that fits the `measured` pixels and bends least (Duchon, 1977)."""
+    gain, back = state.data_gain, state.back_projection
+
+    def normal(image: Array) -> Array:
+        return state.normal(image) + _BENDING_WEIGHT * gain * _laplacian(_laplacian(image))
+
+    first = _push_pull(back / gain, measured.astype(np.float32))
+    first *= inner(first, back) / (inner(first, state.normal(first)) or 1)
+    inverse_diagonal = np.where(measured, 1, 1 / (20 * _BENDING_WEIGHT)).astype(np.float32)  # That of Δ² is 20.
+    return conjugate_gradients(
+        normal, back, first, max_iter=_MAX_INPAINTING_ITERATIONS, preconditioner=inverse_diagonal
+    )
+
+
+def _push_pull(values: Array, weights: Array) -> Array:
     """Each gap gets the mean of the nearest values, from a pyramid of halved images (Gortler et al., 1996)."""
     from scipy import ndimage
 
+    def blurred(image: Array) -> Array:
+        return ndimage.uniform_filter(image, 3, axes=(-2, -1))
+
+    known = values / np.where(weights, weights, 1)
     if weights.all() or max(values.shape[-2:]) == 1:
-        return values / np.where(weights, weights, 1)
-    rows, columns = values.shape[-2:]
-    halved = (ndimage.uniform_filter(each, 3, axes=(-2, -1))[..., ::2, ::2] for each in (values, weights))
-    coarse, cover = halved
-    coarse = _spread(coarse * (cover > 1e-6), cover * (cover > 1e-6)).repeat(2, -2).repeat(2, -1)[..., :rows, :columns]
-    smooth = ndimage.uniform_filter(coarse, 3, axes=(-2, -1))
-    return np.where(weights, values / np.where(weights, weights, 1), smooth)
+        return known
+    coarse, cover = (blurred(each)[..., ::2, ::2] for each in (values, weights))
+    coarse = _push_pull(coarse * (cover > 1e-6), cover * (cover > 1e-6)).repeat(2, -2).repeat(2, -1)
+    return np.where(weights, known, blurred(coarse[..., : values.shape[-2], : values.shape[-1]]))
 
 
 def _laplacian(image: Array) -> Array:
-    """Positive semidefinite, with a mirror at the edges."""
+    """−Δ, with a mirror at the edges."""
     result = np.zeros_like(image)
     for axis in range(2, image.ndim):
         slope, along = np.moveaxis(np.diff(image, axis=axis), axis, 0), np.moveaxis(result, axis, 0)

@@ -1,0 +1,72 @@
+"""How hard a kind of measurement is: the less the data pins down, the more slowly the threshold must fall."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cs_imaging._arrays import Array, inner
+from cs_imaging.methods.default.state import State
+
+# A part of the image counts as measured well if one step towards the data restores this share of it.
+MIN_GAIN = 0.7
+# A picture has holes if this share of its missing pixels have no measured neighbour.
+MIN_HOLE_FRACTION = 0.1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Regime:
+    """The settings for one kind of measurement.
+
+    Attributes:
+        first_threshold: The wavelet threshold falls from here, as a share of a bright pixel. 0: it need not fall.
+        level_ratio: Each wavelet level's threshold over that of the next finer one. White aliasing needs a low one.
+        slowdown: A multiple s of the wavelet iterations asked for. Those of the final stage take (1 + s)/2.
+        patch: The default side of a patch.
+        annealing: The final stage's threshold starts at this multiple of its last value.
+    """
+
+    first_threshold: float
+    level_ratio: float
+    slowdown: int
+    patch: int
+    annealing: float
+
+
+# Three or more coils, which undo much of the aliasing themselves.
+PARALLEL_IMAGING = Regime(first_threshold=0.026, level_ratio=0.85, slowdown=1, patch=4, annealing=1.5)
+# One or two detectors that measure the low frequencies: the centre of k-space, a blur, or most pixels.
+LOW_PASS = replace(PARALLEL_IMAGING, slowdown=3)
+# Random patterns, scattered pixels and snapshots, which miss low and high frequencies alike.
+INCOHERENT = Regime(first_threshold=0.2, level_ratio=0.2, slowdown=6, patch=5, annealing=4)
+# Wavelets would flatten the first filling of a hole, and a patch has to reach across it.
+HOLES = replace(INCOHERENT, first_threshold=0, patch=8, annealing=8)
+
+
+def regime_of(state: State) -> Regime:
+    A = state.problem.A
+    if state.coils > 1:
+        return PARALLEL_IMAGING if state.coils > 2 else LOW_PASS
+    if A.pixel_mask is not None and _has_holes(state.layout.view(A.pixel_mask)):
+        return HOLES
+    return LOW_PASS if state.sampled_fraction >= 1 or _low_frequency_gain(state) > MIN_GAIN else INCOHERENT
+
+
+def _has_holes(measured: Array) -> bool:
+    """Among very few pixels the gaps are wide too, but wavelets close those better. An empty plane is no hole."""
+    from scipy import ndimage
+
+    planes = measured[measured.any((-2, -1))]
+    if planes.all():
+        return False
+    near = ndimage.maximum_filter(planes, 3, axes=(-2, -1))
+    return bool(planes[near].mean() > 1 / 2 and np.count_nonzero(~near) > MIN_HOLE_FRACTION * np.count_nonzero(~planes))
+
+
+def _low_frequency_gain(state: State) -> float:
+    """The share that one step towards the data restores of an image of 8×8 random blocks."""
+    blocks = np.random.default_rng(0).standard_normal((*state.x.shape[:-2], 8, 8))
+    rows, columns = (np.arange(n) * 8 // n for n in state.x.shape[-2:])
+    probe = (blocks - blocks.mean())[..., rows[:, None], columns].astype(state.dtype)
+    return inner(probe, state.preconditioned(state.normal(probe))) / (inner(probe, probe) or 1)

@@ -1,5 +1,0 @@
-"""Moved to `partial`."""
-
-from cs_imaging.operators.partial import fft
-
-__all__ = ["fft"]

@@ -1,0 +1,111 @@
+"""Groups of similar patches in a series, whose channels are its frames (slowest) and their contrasts."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cs_imaging._arrays import Array, Shape
+from cs_imaging._kernels.matching import RADIUS
+from cs_imaging.regularisers.base import OnRealParts, planes_of
+from cs_imaging.regularisers.matched import MatchedPatches
+from cs_imaging.regularisers.planes import inside, padded
+
+# The side of a patch within one frame. A patch through four frames has half that side, and so as many pixels.
+SERIES_PATCH = 6
+# A snapshot's patches have this side, and a group takes this many from each of this many frames. With fewer from each
+# frame all would lie at one place, and the speckle of the masks, which stands still, would pass for the image.
+SNAPSHOT_PATCH = 8
+# Threads take bands of this many references along the rows. No group spans so many.
+_BAND = 8
+# The guide is padded with a value that no patch resembles.
+_FAR = 1e6
+
+
+class TemporalPatches(OnRealParts):
+    """Two kinds of groups take turns, and both are matched along time, and along y or x in turn.
+
+    Patches of one frame give a locally low rank (Trzasko and Manduca, 2011) that follows motion. Patches through a
+    few frames let places that change alike share what is known of them (Maggioni et al., 2012).
+    """
+
+    decorrelates = False
+
+    def __init__(self, frames: int, members: int) -> None:
+        self.frames, self.members = frames, members
+
+    def shrink(self, parts: Array, sigma: float) -> Array:
+        shrunk = np.empty(parts.shape, np.float32)
+        sources, targets = self._volumes(parts), self._volumes(shrunk)
+        rows, frames, columns = grid = sources.shape[-3:]
+        margin = 1 + -(-RADIUS * (columns + 1) // (frames * columns))
+        shape = (SERIES_PATCH // 2, 4, SERIES_PATCH // 2) if self.iteration % 2 else (SERIES_PATCH, 1, SERIES_PATCH)
+        patch, middle = tuple(map(min, shape, grid)), slice(margin, margin + rows)
+        bands = self._references(grid, patch, margin)
+        for plane in range(sources.shape[1]):
+            values = np.full((sources.shape[2], rows + 2 * margin, frames, columns), _FAR, np.float32)
+            values[:, middle] = sources[0, plane]
+            groups = MatchedPatches(values, patch, bands, self.members)
+            values[:, :margin] = values[:, -margin:] = 0
+            for part in range(len(parts)):
+                values[:, middle] = sources[part, plane]
+                sums = groups.shrunk_sums(values, sigma)
+                np.divide(sums[:, middle], groups.cover[middle], out=targets[part, plane])
+        return shrunk
+
+    def _volumes(self, parts: Array) -> Array:
+        """A view as (part, plane, contrast, row, frame, column). The search runs along the last two axes."""
+        pair, kind = divmod(self.iteration, 2)
+        planes = planes_of(parts, pair)
+        planes = planes.swapaxes(-1, -2) if (pair + kind) % 2 else planes
+        return np.moveaxis(planes.reshape(*planes.shape[:2], self.frames, -1, *planes.shape[-2:]), 2, -2)
+
+    def _references(self, grid: Shape, patch: Shape, margin: int) -> list[Array]:
+        """Patches that tile the volume, from another corner in each iteration so that no grid shows."""
+        offsets = np.random.default_rng(self.iteration).integers(patch)
+        rows, frames, columns = (
+            np.unique(np.arange(-offset, n, side).clip(0, n - side))
+            for offset, side, n in zip(offsets, patch, grid, strict=True)
+        )
+        return _in_bands(((rows[:, None, None] + margin) * grid[1] + frames[:, None]) * grid[2] + columns)
+
+
+class SnapshotPatches(OnRealParts):
+    """Each group is drawn evenly from neighbouring frames, so it follows motion (Liu et al., 2019)."""
+
+    decorrelates = False
+
+    def __init__(self, frames: int, match_interval: int) -> None:
+        self.frames, self.match_interval = frames, match_interval
+        self._groups: dict[tuple[int, ...], MatchedPatches] = {}
+
+    def shrink(self, parts: Array, sigma: float) -> Array:
+        shrunk, margin = np.empty(parts.shape, np.float32), RADIUS + 2 * SNAPSHOT_PATCH
+        sources, targets = self._videos(parts), self._videos(shrunk)
+        for index in np.ndindex(sources.shape[:3]):
+            video = padded(sources[index], margin, periodic=False)[None]
+            if self.iteration % self.match_interval == 0:
+                self._groups[index] = self._matched(video, sources.shape[-2:], margin)
+            sums, cover = self._groups[index].shrunk_sums(video, sigma)[0], self._groups[index].cover
+            targets[index] = inside(sums, margin, sources.shape) / inside(cover, margin, sources.shape)
+        return shrunk
+
+    def _videos(self, parts: Array) -> Array:
+        """A view as (part, plane, colour, frame, row, column)."""
+        planes = planes_of(parts, self.iteration // self.match_interval)
+        return planes.reshape(*planes.shape[:2], self.frames, -1, *planes.shape[-2:]).swapaxes(2, 3)
+
+    def _matched(self, video: Array, grid: Shape, margin: int) -> MatchedPatches:
+        side, frame_size = SNAPSHOT_PATCH, video[0, 0].size
+        offsets, window = np.random.default_rng(self.iteration).integers(side, size=2), min(side, self.frames)
+        rows, columns = (np.arange(-offset, n, side) + margin for offset, n in zip(offsets, grid, strict=True))
+        places = rows[:, None, None] * video.shape[-1] + np.arange(self.frames)[:, None] * frame_size + columns
+
+        def centres(references: Array) -> list[Array]:
+            first = np.clip(references // frame_size - window // 2, 0, self.frames - window)
+            return [references % frame_size + (first + later) * frame_size for later in range(window)]
+
+        return MatchedPatches(video, (1, side, side), _in_bands(places), side * side, centres)
+
+
+def _in_bands(places: Array) -> list[Array]:
+    return [band.ravel() for band in np.split(places.astype(np.int32), range(_BAND, len(places), _BAND))]
