@@ -22,6 +22,9 @@ from cs_imaging.solvers.thresholds import Thresholds
 _PRECISION = 0.02
 # Precision is cheap on a small problem, so the default tolerance is at most this much for each unknown.
 _TOL_PER_UNKNOWN = 1e-8
+# If x is only compressible, a concave penalty's threshold is this fraction of the one that the pilot's residual gives,
+# however little the noise. Lower moves aliasing into the support, and higher drops detail.
+_OF_MISFIT = 0.5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,9 +84,9 @@ class PenalisedSolver(Baseline):
     def default_weight(self, problem: Problem) -> float:
         if self.convex:
             return estimates.pilot(problem).weight
-        # Below what a sparse fit leaves of a compressible x, a concave penalty only moves aliasing into the support.
-        level = estimates.misfit(problem) if estimates.has_no_support(problem) else estimates.noise(problem)
-        return self.weight_at(problem, estimates.noise_threshold(problem, level))
+        if estimates.has_no_support(problem):
+            return self.weight_at(problem, _OF_MISFIT * estimates.noise_threshold(problem))
+        return self.weight_at(problem, estimates.noise_threshold(problem, estimates.noise(problem)))
 
     def options_for(self, thresholds: Thresholds) -> dict[str, Any]:
         if self.weight is not None:
