@@ -10,6 +10,7 @@ import numpy as np
 from cs_imaging._arrays import Array, Shape, norm
 from cs_imaging.coils import subspace
 from cs_imaging.coils.espirit import espirit
+from cs_imaging.operators.partial import fft
 
 # The side of ESPIRiT's kernel, in 2-D and in 3-D. Wider follows faster changes of the maps, and needs more ACS lines.
 _KERNEL = {2: 5, 3: 4}
@@ -26,12 +27,10 @@ _MAX_CONTRASTS = 4
 _MAX_TEMPORAL_CHANGE = 0.15
 
 
-def to_kspace(images: Array, dimensions: int) -> Array:
+def to_kspace(images: Array, dimensions: int, inverse: bool = False) -> Array:
     """The centred orthonormal FFT along the last `dimensions` axes."""
-    from scipy import fft
-
-    axes = range(-dimensions, 0)
-    return fft.fftshift(fft.fftn(fft.ifftshift(images, axes), axes=axes, norm="ortho"), axes)
+    axes = tuple(range(images.ndim - dimensions, images.ndim))
+    return np.fft.fftshift(fft(np.fft.ifftshift(images, axes), axes, inverse), axes)
 
 
 def centre_of(array: Array, dimensions: int) -> Array:

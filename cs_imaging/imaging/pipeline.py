@@ -34,8 +34,9 @@ from cs_imaging.imaging.mri.calibration import calibrate
 from cs_imaging.imaging.mri.checks import check, is_undetermined
 from cs_imaging.imaging.mri.combining import Combined, Combining, combine
 from cs_imaging.imaging.mri.corrections import correct
-from cs_imaging.imaging.mri.encoding import Coils, decode, encode, require_working_memory
+from cs_imaging.imaging.mri.encoding import Coils, cropped, decode, encode, require_working_memory
 from cs_imaging.imaging.mri.framing import framed
+from cs_imaging.imaging.mri.margin import with_margin
 from cs_imaging.imaging.mri.trajectories import OperatorCache
 from cs_imaging.imaging.mri.unmeasured import with_unmeasured_filled
 from cs_imaging.imaging.reconstruction import Reconstruction
@@ -131,8 +132,10 @@ def _reconstruct_slice(acquisition: Acquisition, recipe: Recipe, combining: Comb
         predicts = recipe.solver.predicts
 
         coils = calibrate(acquisition, _preview if predicts else None)
-        problem = encode(acquisition, coils)
-        result = _cross_validated(recipe, acquisition, coils).solve(problem)
+        if predicts:
+            coils = with_margin(acquisition, coils)
+        recipe = _called_back_on(acquisition, _cross_validated(recipe, acquisition, coils))
+        result = recipe.solve(encode(acquisition, coils))
         images = with_unmeasured_filled(acquisition, decode(acquisition, result.x) if predicts else None)
         combined = combine(acquisition, coils, images, combining)
         check(acquisition, combined.image, predicts)
@@ -170,6 +173,13 @@ def _with_kspace_filled(acquisition: Acquisition, recipe: Recipe) -> tuple[Acqui
     mask = np.ones_like(acquisition.mask)
     mask[~acquisition.measured_contrasts] = False
     return replace(acquisition, samples=kspace, mask=mask), _zero_filling(recipe), used
+
+
+def _called_back_on(acquisition: Acquisition, recipe: Recipe) -> Recipe:
+    """The user's callback sees the image on the measured grid, though it is solved on a finer one."""
+    if (callback := recipe.callback) is None:
+        return recipe
+    return replace(recipe, callback=lambda step: callback(replace(step, x=cropped(acquisition, step.x))))
 
 
 def _zero_filling(recipe: Recipe) -> Recipe:

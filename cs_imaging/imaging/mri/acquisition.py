@@ -36,7 +36,7 @@ class Acquisition(Slab):
         planes: If a volume splits into planes, reconstruct only these.
         shared_coils: In a plane of a volume, the virtual coils of all planes, which keep the phase continuous.
         cropped_to: The size of the result, if `grid` was enlarged to hold the whole object.
-        phase_ramp: The factor that restores the image's phase, if k-space was shifted onto its peak.
+        peak_shift: The samples by which a slice's k-space was rolled along y and x, to bring its peak to the centre.
         cache: Operators that the slices of one scan share.
     """
 
@@ -53,7 +53,7 @@ class Acquisition(Slab):
     planes: range | None = None
     shared_coils: VirtualCoils | None = None
     cropped_to: Shape | None = None
-    phase_ramp: Array | None = None
+    peak_shift: Shape = (0, 0)
     cache: OperatorCache = field(default_factory=OperatorCache)
 
     @classmethod

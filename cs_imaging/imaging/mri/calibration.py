@@ -64,7 +64,7 @@ def _refined_from_image(acquisition: Acquisition, acs: Calibration, coils: Coils
             "image."
         )
     problem = encode(acquisition, coils)
-    filled = coil_images(acquisition.sampling, problem.y, coils.maps, decode(acquisition, preview(problem)))
+    filled = coil_images(acquisition, problem.y, coils.maps, decode(acquisition, preview(problem)))
     return _with_maps_from(np.stack([_centre(image) for image in filled], axis=1), coils)
 
 

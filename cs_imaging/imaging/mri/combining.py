@@ -13,6 +13,7 @@ from cs_imaging.coils import mix, orthonormal
 from cs_imaging.errors import unknown_name
 from cs_imaging.imaging.mri.acquisition import Acquisition
 from cs_imaging.imaging.mri.encoding import Coils, coil_images
+from cs_imaging.imaging.mri.framing import with_phase_ramp
 from cs_imaging.solvers import Result
 
 # A contrast nears the noise floor when this fraction of its energy lies outside the maps: it is then 2.5% too bright.
@@ -65,10 +66,11 @@ def combine(acquisition: Acquisition, coils: Coils, images: Array | None, combin
     # A unitary rotation of the real coils has their root sum of squares, and its first coils are those of the maps.
     virtual, sampling = coils.virtual, acquisition.sampling
     maps, measurements = mix(virtual.colouring, coils.maps, 1), mix(virtual.rotation, acquisition.measurements)
+    encoding_maps = maps if coils.finer_maps is None else mix(virtual.colouring, coils.finer_maps, 1)
     unit_maps = orthonormal(maps)
     scale = norm(measurements) or 1.0  # so that no square leaves the range of single precision
     scaled = None if images is None else divided(images, scale)
-    by_coil: Iterable[Array] = coil_images(sampling, divided(measurements, scale), maps, scaled)
+    by_coil: Iterable[Array] = coil_images(acquisition, divided(measurements, scale), encoding_maps, scaled)
     if combining.keep_kspace:
         by_coil = list(by_coil)
 
@@ -86,15 +88,14 @@ def combine(acquisition: Acquisition, coils: Coils, images: Array | None, combin
         if len(energy) > 1 and len(measurements) > 1 and (images is not None or acquisition.is_fully_sampled):
             _note_noise_floor(energy, squared_modulus(by_set).sum(0))
 
-    factor = scale if acquisition.phase_ramp is None else scale * acquisition.phase_ramp
     crop = middle(acquisition.grid, acquisition.cropped_to or acquisition.grid)
     to_real_coils = virtual.rotation.conj().T
     kept_maps = mix(to_real_coils[:, : maps.shape[1]], unit_maps, 1) if combining.keep_maps else None
-    kept_images = mix(to_real_coils, np.stack(list(by_coil), axis=1), 1) * factor if combining.keep_kspace else None
+    kept_images = mix(to_real_coils, np.stack(list(by_coil), axis=1), 1) if combining.keep_kspace else None
     return Combined(
-        (image * factor)[:, *crop],
+        with_phase_ramp(acquisition, image * scale)[:, *crop],
         None if kept_maps is None else kept_maps[:, :, *crop],
-        None if kept_images is None else kept_images[:, :, *crop],
+        None if kept_images is None else with_phase_ramp(acquisition, kept_images * scale)[:, :, *crop],
     )
 
 

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from cs_imaging._arrays import Array
-from cs_imaging.coils import VirtualCoils, mix
+import numpy as np
+
+from cs_imaging._arrays import Array, Shape
+from cs_imaging.coils import VirtualCoils, mix, to_kspace
 from cs_imaging.coils.virtual import MAX_COILS
 from cs_imaging.errors import shape_text
 from cs_imaging.imaging.mri.acquisition import Acquisition
@@ -26,10 +28,20 @@ _COPIES_OF_MAPS = 3
 
 @dataclass(frozen=True, eq=False)
 class Coils:
-    """The whitened virtual coils that a problem is solved with, and their `maps` as (set, coil, *grid)."""
+    """The whitened virtual coils that a problem is solved with.
+
+    Attributes:
+        maps: (set, coil, *grid).
+        finer_maps: The same on the finer grid that the image is solved on, if k-space has a `margin`.
+    """
 
     virtual: VirtualCoils
     maps: Array
+    finer_maps: Array | None = None
+
+    @property
+    def encoding_maps(self) -> Array:
+        return self.maps if self.finer_maps is None else self.finer_maps
 
 
 def require_working_memory(acquisition: Acquisition) -> None:
@@ -41,14 +53,16 @@ def require_working_memory(acquisition: Acquisition) -> None:
 
 def encode(acquisition: Acquisition, coils: Coils) -> Problem:
     """The unknown is an image for each set of maps and each contrast; with a basis, for each of its curves."""
-    sampling, grid, contrasts = acquisition.sampling, acquisition.grid, len(acquisition.samples)
-    frames = acquisition.frames or 1
+    maps, contrasts, frames = coils.encoding_maps, len(acquisition.samples), acquisition.frames or 1
+    if coils.finer_maps is not None:
+        acquisition = _padded(acquisition, maps.shape[2:])
+    sampling, grid = acquisition.sampling, acquisition.grid
     if acquisition.basis is not None:
         sampling, frames = sampling @ Subspace(acquisition.basis, grid), 1
-    A: Operator = Sense(sampling, coils.maps, sets=True)
+    A: Operator = Sense(sampling, maps, sets=True)
     channels = ["contrast" if frames == 1 else "time"]
     if 1 < frames < contrasts:
-        A = A @ Reshape((len(coils.maps), frames, contrasts // frames, *grid), A.in_shape)
+        A = A @ Reshape((len(maps), frames, contrasts // frames, *grid), A.in_shape)
         channels.append("contrast")
     # Whitening keeps the noise's mean variance, and density weights scale it.
     noise, weights = acquisition.noise, acquisition.sampling.sample_weights
@@ -60,7 +74,7 @@ def encode(acquisition: Acquisition, coils: Coils) -> Problem:
 
 def decode(acquisition: Acquisition, x: Array) -> Array:
     """A solution of the encoded problem, as images (set, contrast, *grid)."""
-    images = x.reshape(len(x), -1, *acquisition.grid)
+    images = x.reshape(len(x), -1, *x.shape[-len(acquisition.grid) :])
     return images if acquisition.basis is None else mix(acquisition.basis, images, 1)
 
 
@@ -70,14 +84,47 @@ def through_map(images: Array, coil_map: Array) -> Array:
     return sum(others, first)
 
 
-def coil_images(sampling: Operator, measurements: Array, maps: Array, images: Array | None) -> Iterator[Array]:
+def cropped(acquisition: Acquisition, images: Array) -> Array:
+    """Images on the measured grid: if theirs is finer, without the margin of their k-space."""
+    dimensions = len(acquisition.grid)
+    if images.shape[-dimensions:] == acquisition.grid:
+        return images
+    return to_kspace(_measured_kspace(acquisition, images), dimensions, inverse=True)
+
+
+def coil_images(acquisition: Acquisition, measurements: Array, maps: Array, images: Array | None) -> Iterator[Array]:
     """Data consistency: each coil's image from its own samples, with only the gaps filled from `images`.
 
-    With no images, and in coils beyond the maps, the gaps are filled with zeros.
+    The `maps` are on the grid of the images. With no images, and in coils beyond the maps, the gaps get zeros.
     """
+    sampling = acquisition.sampling
     for coil, measured in enumerate(measurements):
         if images is None or coil >= maps.shape[1]:
             yield sampling.adjoint(measured)
-        else:
+        elif acquisition.mask is None:
             predicted = through_map(images, maps[:, coil])
             yield predicted + sampling.adjoint(measured - sampling.forward(predicted))
+        else:
+            kspace = _measured_kspace(acquisition, through_map(images, maps[:, coil]))
+            kspace[acquisition.mask] = measured
+            yield to_kspace(kspace, len(acquisition.grid), inverse=True)
+
+
+def _padded(acquisition: Acquisition, grid: Shape) -> Acquisition:
+    """With a margin that holds no samples."""
+    samples = np.zeros((*acquisition.samples.shape[:2], *grid), acquisition.samples.dtype)
+    mask, places = np.zeros_like(samples[:, 0], bool), _places(acquisition, grid)
+    samples[..., *places], mask[..., *places] = acquisition.samples, acquisition.sampled
+    return replace(acquisition, samples=samples, mask=mask, grid=grid)
+
+
+def _measured_kspace(acquisition: Acquisition, images: Array) -> Array:
+    kspace = to_kspace(images, len(acquisition.grid))
+    grid = kspace.shape[-len(acquisition.grid) :]
+    return kspace if grid == acquisition.grid else kspace[..., *_places(acquisition, grid)]
+
+
+def _places(acquisition: Acquisition, finer: Shape) -> tuple[Array, ...]:
+    """Where a slice's positions lie in the k-space of a finer grid. What was rolled over an edge goes back."""
+    axes = zip(acquisition.grid, finer, acquisition.peak_shift, strict=True)
+    return np.ix_(*(((np.arange(n) - shift) % n + shift - n // 2 + m // 2) % m for n, m, shift in axes))

@@ -4,7 +4,6 @@
 """
 
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 
@@ -35,9 +34,16 @@ def _centred_on_peak(acquisition: Acquisition) -> Acquisition:
         return acquisition
     samples, mask = (np.roll(array, shift, (-2, -1)) for array in (acquisition.samples, acquisition.sampled))
     calibration = None if acquisition.calibration is None else np.roll(acquisition.calibration, shift, (-2, -1))
-    cycles = (step * (np.arange(n) - n // 2) / n for step, n in zip(shift, acquisition.grid, strict=True))
-    ramp = reduce(np.multiply.outer, [np.exp(-2j * np.pi * along).astype(samples.dtype) for along in cycles])
-    return replace(acquisition, samples=samples, mask=mask, calibration=calibration, phase_ramp=ramp)
+    return replace(acquisition, samples=samples, mask=mask, calibration=calibration, peak_shift=tuple(shift.tolist()))
+
+
+def with_phase_ramp(acquisition: Acquisition, images: Array) -> Array:
+    """Images with the phase that they had before k-space was centred on its peak."""
+    if not any(acquisition.peak_shift):
+        return images
+    shifts = zip(acquisition.peak_shift, acquisition.grid, strict=True)
+    ramps = (np.exp(-2j * np.pi * shift * (np.arange(n) - n // 2) / n).astype(images.dtype) for shift, n in shifts)
+    return images * np.outer(*ramps)
 
 
 def _with_whole_object(acquisition: Acquisition, trajectory: Array) -> Acquisition:
