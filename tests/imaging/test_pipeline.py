@@ -40,8 +40,9 @@ def test_forms_of_an_array(form, phantom, image, distance):
     assert_array_equal(given, before)
 
 
-def test_a_peak_off_centre(phantom, image, distance):
-    result = cs.reconstruct(np.roll(phantom.kspace, (4, -3), (1, 2)))
+def test_a_peak_off_centre(phantom, distance):
+    kspace = np.pad(phantom.kspace[:, 4:-4, 4:-4], [(0, 0), (4, 4), (4, 4)])  # No sample is shifted over an edge.
+    image, result = cs.reconstruct(kspace).image, cs.reconstruct(np.roll(kspace, (4, -3), (1, 2)))
     assert "off centre" in " ".join(result.notes)
     y, x = np.ogrid[-48:48, -40:40]
     assert distance(result.image, image * np.exp(2j * np.pi * (4 * y / 96 - 3 * x / 80))) < 1e-3
