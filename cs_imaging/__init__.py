@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from cs_imaging.methods.solving import solve
     from cs_imaging.operators import Operator
     from cs_imaging.problem import Problem
+    from cs_imaging.regularisers import Regulariser
     from cs_imaging.remarks import ResultWarning
     from cs_imaging.solvers import Result
 
@@ -23,6 +24,7 @@ __all__ = [
     "Operator",
     "Problem",
     "Reconstruction",
+    "Regulariser",
     "Result",
     "ResultWarning",
     "batch",
@@ -40,6 +42,7 @@ _HOMES = {
     "Operator": "operators",
     "Problem": "problem",
     "Reconstruction": "imaging",
+    "Regulariser": "regularisers",
     "Result": "solvers",
     "ResultWarning": "remarks",
     "batch": "batches",
@@ -49,7 +52,18 @@ _HOMES = {
     "save": "io",
     "solve": "methods.solving",
 }
-_MODULES = ("imaging", "io", "losses", "metrics", "operators", "penalties", "preprocessing", "sampling", "solvers")
+_MODULES = (
+    "imaging",
+    "io",
+    "losses",
+    "metrics",
+    "operators",
+    "penalties",
+    "preprocessing",
+    "regularisers",
+    "sampling",
+    "solvers",
+)
 
 
 def __getattr__(name: str) -> Any:

@@ -2,16 +2,20 @@
 
 from typing import Any
 
+from cs_imaging.methods.default.methods import PlugAndPlay
 from cs_imaging.methods.transformed.method import in_transform
 from cs_imaging.methods.transformed.transforms import NamedTransform
+from cs_imaging.regularisers import Regulariser
 from cs_imaging.solvers.base import Solver
 from cs_imaging.solvers.registry import solver_class
 
-Method = str | Solver
+Method = str | Solver | Regulariser
 
 
 def find_solver(method: Method, /, **options: Any) -> Solver:
-    """The solver for a name, `NAME@TRANSFORM` or a solver object, with these options set and checked."""
+    """The solver for a name, `NAME@TRANSFORM`, a solver object or a regulariser, with these options set."""
+    if isinstance(method, Regulariser):
+        method = PlugAndPlay(method)
     if isinstance(method, Solver):
         return method.with_options(**options)
     name, at, transform = method.partition("@") if isinstance(method, str) else (method, "", "")

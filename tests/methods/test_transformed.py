@@ -235,3 +235,14 @@ def test_a_new_penalty_needs_only_its_map_to_get_weights_and_transforms(scan, ph
             for method in (Elastic(), "group-lasso")
         )
         assert distance(ours, photograph) < 1.05 * distance(lasso, photograph)
+
+
+def test_a_regulariser_serves_as_a_method(scan, photograph, distance):
+    class Median(cs.Regulariser):
+        def prox(self, image, sigma):
+            rough = image - ndimage.median_filter(image.real, (1, 3, 3))
+            return image - rough * sigma / np.maximum(np.abs(rough), sigma)
+
+    solved = cs.solve(scan, Median()).x
+    assert distance(solved, photograph) < 0.7 * distance(scan.back_projection, photograph)
+    assert distance(cs.reconstruct(scan.y, Median(), sensing=scan.A).image, solved) < 1e-3
