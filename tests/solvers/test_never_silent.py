@@ -103,7 +103,8 @@ def test_a_result_below_zero_filling_says_so_and_a_better_one_does_not(case, pho
     method = name if solver.on_images else f"{name}@{rng.choice(transforms)}"
     sampling, truth = ["fourier", "pixels", "hadamard", "gaussian", "convolution"][case % 5], photograph[::2, ::2]
     measured = simulate(truth, sampling, rng.choice([0.15, 0.3, 0.6]), noise=rng.choice([0, 0.01, 0.03, 0.1]))
-    result, plain = (cs.reconstruct(measured, each, max_iter=150) for each in (method, "zero-filled"))
+    most = 5 if name == "ssnal" else 150  # each of its iterations solves several linear systems
+    result, plain = (cs.reconstruct(measured, each, max_iter=most) for each in (method, "zero-filled"))
     gain = cs.metrics.psnr(truth, result.image) - cs.metrics.psnr(truth, plain.image)
     said = " ".join(result.warnings)
     assert gain > -1 or "worse than zero filling" in said or "unexplained" in said
