@@ -3,6 +3,7 @@ theme: readthedocs
 nav:
   - First steps: index.md
   - MRI: mri.md
+  - Damaged scans: corrections.md
   - Axes and trajectories: axes.md
   - Series: series.md
   - The viewer: viewer.md
