@@ -225,3 +225,14 @@ def test_no_figure_replaces_the_source_or_a_mask(command, photograph):
     cs.save("mask.png", (photograph > 0.4).astype(float))
     for name in "face.png", "mask.png":
         assert "would replace" in command.refuses("compare", "face.png", "--pattern", "mask.png", "-o", name)
+
+
+def test_a_regulariser_is_a_method_in_a_sweep(phantom):
+    class Blur(cs.Regulariser):
+        def prox(self, image, sigma):
+            return image + min(10 * sigma, 1) * (ndimage.gaussian_filter(image, (0, 0.7, 0.7)) - image)
+
+    table = cs.compare(phantom.full, {"mine": Blur(), "plain": "zero-filled"}, ratios=[0.3, 0.5])
+    for mine, plain in zip(table.rows[::2], table.rows[1::2], strict=True):
+        assert (mine.method, mine.error) == ("mine", None)
+        assert mine.psnr > plain.psnr + 3
