@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 from cs_imaging.errors import InputError
 from cs_imaging.methods import auto
@@ -70,7 +70,7 @@ class Recipe:
 
     def settings(self, layout: Layout) -> dict[str, Any]:
         """The transform that is used and its options, for the record. Empty if the method brings its own."""
-        return self._runnable.transform.settings(layout) if isinstance(self._runnable, InTransform) else {}
+        return {} if self._runnable.bare is self._runnable else self._named().settings(layout)
 
     def solve(self, problem: Problem) -> Result:
         """The result, whose `x` is the image."""
@@ -110,12 +110,12 @@ class Recipe:
         solver, transform = self.solver, self._named()
         if not (self.names_transform or _is_open(solver)):
             return solver.for_images()
-        if isinstance(solver, InTransform):
+        if solver.bare is not solver:
             if transform.name != solver.transform_name:
                 raise InputError(
                     f"{solver.name} is in {solver.transform_name}, not {transform.name}. Give one transform."
                 )
-            return replace(solver, transform=transform)
+            return replace(cast("InTransform", solver), transform=transform)
         if solver.on_images and self.transform is None:
             return solver
         return in_transform(solver, transform, implied=self.transform is None)
