@@ -34,6 +34,7 @@ from cs_imaging.imaging.mri.calibration import calibrate
 from cs_imaging.imaging.mri.checks import check, is_undetermined
 from cs_imaging.imaging.mri.combining import Combined, Combining, combine
 from cs_imaging.imaging.mri.corrections import correct
+from cs_imaging.imaging.mri.denoising import denoised, pixel_noise
 from cs_imaging.imaging.mri.encoding import Coils, cropped, decode, encode, require_working_memory
 from cs_imaging.imaging.mri.framing import framed
 from cs_imaging.imaging.mri.margin import with_margin
@@ -60,6 +61,7 @@ def reconstruct(
     levels: int | None = None,
     grouping: str | None = None,
     noise: float | None = None,
+    denoise: bool = False,
     combine: str | None = None,
     error: bool = False,
     keep_maps: bool = False,
@@ -80,8 +82,10 @@ def reconstruct(
         levels: The number of levels of that wavelet.
         grouping: Which of its coefficients go together: "channels" (default), "blocks", "orientations" or "tree".
         noise: The standard deviation of one measurement, so that E|n|² = noise². Default: the file's, or estimated.
+        denoise: Return the estimate without the measured noise, of a fully sampled scan too.
         combine: How the coils become one image. "rss" is their root sum of squares. "linear" is their sum through the
-            maps, which has no noise floor. Default: "linear" for several contrasts or frames, and otherwise "rss".
+            maps, which has no noise floor. Default: "linear" for several contrasts or frames and with `denoise`, and
+            otherwise "rss".
         error: Estimate each pixel's error, as the result's `error` and `expected_psnr`. It takes six times as long.
         keep_maps: Keep the coil maps, as the result's `maps`.
         keep_kspace: Keep each coil's k-space with its gaps filled, as the result's `kspace`.
@@ -95,7 +99,8 @@ def reconstruct(
     reading = {name: options.pop(name) for name in INPUT_OPTIONS if name in options}
     shaping: dict[str, Any] = {"transform": transform, "wavelet": wavelet, "levels": levels, "grouping": grouping}
     recipe = replace(Recipe.of(method, **shaping, **options), callback=callback, progress=progress)
-    combining = Combining(combine, keep_maps, keep_kspace)
+    if denoise not in (True, False):
+        raise InputError(f"denoise cannot be {denoise!r}. Give True, and the noise's size as `noise` if you know it.")
     if threads is not None and not (isinstance(threads, int) and threads > 0):
         raise InputError(f"threads is a count, so it cannot be {threads!r}. Give 1 or more.")
     if error not in (True, False):
@@ -105,28 +110,37 @@ def reconstruct(
     # BLAS's own threads would fight ours, and make the rounding depend on their number.
     with _threads.limited(threads), threadpool_limits(1), remarks.collected() as said:
         remarks.note(*data.notes)
-        result = (_reconstruct_scan if isinstance(data, Scan) else _reconstruct_picture)(data, recipe, combining, error)
+        if isinstance(data, Scan):
+            combining = Combining(combine or ("linear" if denoise else None), keep_maps, keep_kspace)
+            result = _reconstruct_scan(data, recipe, combining, error, denoise)
+        else:  # No camera's measurement is put back as it is, so there is no noise to take out again.
+            result = _reconstruct_picture(data, recipe, Combining(combine, keep_maps, keep_kspace), error)
         _pass_on_remarks(result)
     remarks.warn(*said.warnings)
     return replace(
         result,
         notes=tuple(said.notes),
         warnings=list(dict.fromkeys([*data.warnings, *said.warnings])),
-        settings=result.settings | ({} if noise is None else {"noise": data.noise}),
+        settings=result.settings
+        | ({} if noise is None else {"noise": data.noise})
+        | ({"denoise": True} if denoise else {}),
         seconds=time.perf_counter() - began,
     )
 
 
-def _reconstruct_slice(acquisition: Acquisition, recipe: Recipe, combining: Combining) -> Combined:
+def _reconstruct_slice(acquisition: Acquisition, recipe: Recipe, combining: Combining, denoise: bool) -> Combined:
     """One slice, volume or plane, from its samples to its image."""
     acquisition = correct(acquisition)
     if planes := volumes.split(acquisition):
-        each_plane = partial(_reconstruct_slice, recipe=replace(recipe, progress=False), combining=combining)
+        each_plane = partial(
+            _reconstruct_slice, recipe=replace(recipe, progress=False), combining=combining, denoise=denoise
+        )
         return planes.reconstructed(each_plane, recipe.progress)
 
     with remarks.collected() as said:
         require_working_memory(acquisition)
         acquisition = framed(acquisition)
+        noise = pixel_noise(acquisition) if denoise else 0.0
         recipe = _suited_to_sampling(recipe, acquisition)
         acquisition, recipe, filler = _with_kspace_filled(acquisition, recipe)
         predicts = recipe.solver.predicts
@@ -139,6 +153,7 @@ def _reconstruct_slice(acquisition: Acquisition, recipe: Recipe, combining: Comb
         images = with_unmeasured_filled(acquisition, decode(acquisition, result.x) if predicts else None)
         combined = combine(acquisition, coils, images, combining)
         check(acquisition, combined.image, predicts)
+        combined = replace(combined, image=denoised(combined.image, noise))
 
     notes, warnings = said.notes + result.notes, said.warnings + result.warnings
     result = replace(result, x=combined.image, solver=filler or result.solver, notes=notes, warnings=warnings)
@@ -207,7 +222,7 @@ def _cross_validated(recipe: Recipe, acquisition: Acquisition, coils: Coils) -> 
     return recipe.as_strong_as(trials[errors.argmin() if errors.min() < (1 - _MIN_GAIN) * errors[0] else 0])
 
 
-def _reconstruct_scan(scan: Scan, recipe: Recipe, combining: Combining, error: bool) -> Reconstruction:
+def _reconstruct_scan(scan: Scan, recipe: Recipe, combining: Combining, error: bool, denoise: bool) -> Reconstruction:
     """The slices are read as they are needed, and reconstructed side by side."""
     count, cache = len(scan.slabs), OperatorCache()
     require_memory(8 * count * scan.contrasts * math.prod(scan.image_grid), f"{count} × {shape_text(scan.image_grid)}")
@@ -218,7 +233,7 @@ def _reconstruct_scan(scan: Scan, recipe: Recipe, combining: Combining, error: b
         return acquisition
 
     def at_output_size(acquisition: Acquisition, recipe: Recipe, combining: Combining) -> Combined:
-        part = _reconstruct_slice(acquisition, recipe, combining)
+        part = _reconstruct_slice(acquisition, recipe, combining, denoise)
         return part if scan.planes is not None else replace(part, image=volumes.resized(part.image, scan))
 
     each = replace(recipe, progress=recipe.progress and count == 1)
