@@ -20,6 +20,8 @@ class Image:
         frames: The number of points in time along the contrasts, if they are known to be that. Time runs slowest.
         time_step: The seconds from one frame to the next, if known.
         protocol: TE, TR and the like, as far as the file has them.
+        unit: Of a map's values, such as ms or Hz.
+        quantity: What a map's values are, such as T2.
         notes: What was assumed or noticed on the way, a sentence each.
         warnings: Why the result may be wrong, and what to do.
     """
@@ -32,5 +34,12 @@ class Image:
     frames: int | None = None
     time_step: float | None = None
     protocol: Protocol = field(default=Protocol(), repr=False)
+    unit: str | None = field(default=None, repr=False)
+    quantity: str | None = field(default=None, repr=False)
     notes: tuple[str, ...] = ()
     warnings: list[str] = field(default_factory=list)
+
+    @property
+    def label(self) -> str | None:
+        """A map's quantity and unit, as in "T2 (ms)"."""
+        return self.unit and f"{self.quantity} ({self.unit})"

@@ -182,7 +182,7 @@ def _sparse(parts: Iterator[_Element], flags: int, shape: Shape, name: str) -> S
 
 
 def write(path: Path, image: Image) -> None:
-    """The variable `image`, which MATLAB indexes as NumPy does."""
+    """The variable `image`, which MATLAB indexes as NumPy does, and a map's `unit`."""
     from scipy.io import savemat
 
     if image.image.nbytes > _LARGEST_VARIABLE:
@@ -190,4 +190,4 @@ def write(path: Path, image: Image) -> None:
             f"a .mat variable holds 2 GB, and the image is {size_text(image.image.nbytes)}. Write .npy or .cfl."
         )
     with path.open("wb") as file:
-        savemat(file, {"image": image.image})
+        savemat(file, {"image": image.image} | ({"unit": image.unit} if image.unit else {}))

@@ -180,7 +180,8 @@ def _describe(header: Any, image: Image, has_time: bool) -> None:
     """`has_time`: the fourth axis holds frames and nothing else."""
     timed = has_time and bool(image.time_step)
     header.set_xyzt_units("mm" if image.geometry else "unknown", "sec" if timed else "unknown")
-    header["descrip"] = b"cs-imaging"
+    header["descrip"] = f"cs-imaging; {image.label}".encode() if image.unit else b"cs-imaging"
+    header["intent_name"] = (image.label or "").encode()
     if timed:
         header["pixdim"][4] = image.time_step
     elif image.frames and image.time_step:  # Echoes lie between the frames, so that axis has no step.

@@ -119,7 +119,7 @@ class _InPlace:
 
 
 def write(path: Path, image: Image) -> None:
-    write_arrays(path, [("image", image.image)])
+    write_arrays(path, [("image", image.image), *([("unit", np.array(image.unit))] if image.unit else [])])
 
 
 def write_arrays(path: Path, arrays: Iterable[tuple[str, Array]]) -> None:

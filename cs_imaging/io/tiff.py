@@ -167,12 +167,13 @@ def write(path: Path, image: Image) -> None:
     values = arrange(values, image.axes, order + ["contrast"] * interleaved)
     if image.time_step and "time" not in sizes and image.frames == sizes.get("contrast"):
         letters = letters.replace("C", "T")
+    known = {"TimeIncrement": image.time_step, "unit": image.unit}
     buffer = io.BytesIO()  # Into a file, tifffile writes through NumPy, which does not say why a write failed.
     tifffile.imwrite(
         buffer,
         values,
         photometric="rgb" if colour else "minisblack",
         planarconfig="contig" if interleaved else None,
-        metadata={"axes": letters} | ({"TimeIncrement": image.time_step} if image.time_step else {}),
+        metadata={"axes": letters} | {key: value for key, value in known.items() if value},
     )
     path.write_bytes(buffer.getbuffer())

@@ -47,9 +47,11 @@ def is_colour(image: Image) -> bool:
 
 
 def write(path: Path, image: Image) -> None:
-    """Eight bits, or in a PNG sixteen for an array that has them. All planes are on one scale."""
+    """Eight bits, or in a PNG sixteen for an array that has them. All planes are on one scale. A map has a bar."""
     import PIL.Image
 
+    if image.label:
+        image = with_colour_bar(image, image.label)
     levels, suffix = _by_frame(image, _grey_levels(image)), path.suffix.lower()
     if is_colour(image):
         levels = np.moveaxis(levels, 1, -1)[:, None]
@@ -73,17 +75,22 @@ def write(path: Path, image: Image) -> None:
 
 
 def with_colour_bar(values: Image, label: str) -> Image:
-    """All planes side by side, on one scale from zero, as a colour picture."""
+    """All planes side by side, on one scale that starts at zero or is centred on it, as a colour picture."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.cm import ScalarMappable
     from matplotlib.colors import Normalize
     from matplotlib.figure import Figure
 
     planes = _by_frame(values, values.image)
-    top = float(np.percentile(planes, _BAR_PERCENTILE)) or float(planes.max()) or 1.0
+    sizes = np.abs(planes)
+    top = float(np.percentile(sizes[sizes > 0], _BAR_PERCENTILE)) if sizes.any() else 1.0
     sheet = _contact_sheet(planes)
     zoom = -(-_LEAST_HEIGHT // len(sheet))
-    shades = ScalarMappable(Normalize(0, top), "inferno")
+    shades = (
+        ScalarMappable(Normalize(-top, top), "RdBu_r")
+        if planes.min() < 0
+        else ScalarMappable(Normalize(0, top), "inferno")
+    )
     pixels = shades.to_rgba(sheet, bytes=True)[..., :3].repeat(zoom, 0).repeat(zoom, 1)
 
     height, width = len(pixels), _MARGIN + _BAR + _LABELS

@@ -20,7 +20,7 @@ _LARGEST = 2**16 - 1
 # The steps between stored values for which the scale below stays within double precision.
 _STEPS = (1e-290, 1e290)
 # Viewers round rescaled values to integers, and a window is at least 1 wide. An image whose range of values lies
-# outside this one is brought into it by a power of ten.
+# outside this one is brought into it by a power of ten, unless its values have a unit.
 _VIEWABLE_RANGE = (250.0, 1e6)
 # The window ends at this percentile, so that a few bright pixels do not darken the rest.
 _WINDOW_PERCENTILE = 99.9
@@ -54,7 +54,8 @@ def write(path: Path, image: Image) -> None:
     frames = 1 if len(values) % frames else frames
 
     dataset = _series(volume=lengths.get("z", 1) > 1)
-    _describe_pixels(dataset, values, lowest, step)
+    _describe_pixels(dataset, values, lowest, step, image.unit)
+    dataset.SeriesDescription = f"cs-imaging {image.label or 'reconstruction'}"
     _describe_planes(dataset, geometry)
     single = values.shape[:2] == (1, 1) and path.suffix.lower() == ".dcm"
     if not single:
@@ -94,7 +95,6 @@ def _series(volume: bool) -> Dataset:
     dataset.StudyID, dataset.SeriesNumber = "1", 1
     dataset.Modality = "MR"
     dataset.ImageType = ["DERIVED", "SECONDARY", "OTHER"]
-    dataset.SeriesDescription = "cs-imaging reconstruction"
     dataset.DerivationDescription = "Reconstructed for research, not for diagnosis"
     dataset.SoftwareVersions = f"cs-imaging {__version__}"
     dataset.ScanningSequence, dataset.SequenceVariant = "RM", "NONE"  # Research mode.
@@ -102,22 +102,22 @@ def _series(volume: bool) -> Dataset:
     return dataset
 
 
-def _describe_pixels(dataset: Dataset, values: Array, lowest: float, step: float) -> None:
+def _describe_pixels(dataset: Dataset, values: Array, lowest: float, step: float, unit: str | None) -> None:
     dataset.Rows, dataset.Columns = values.shape[-2:]
     dataset.SamplesPerPixel, dataset.PhotometricInterpretation = 1, "MONOCHROME2"
     dataset.BitsAllocated, dataset.BitsStored, dataset.HighBit, dataset.PixelRepresentation = 16, 16, 15, 0
 
     fewest, most = (math.log10(limit / (step * _LARGEST)) for limit in _VIEWABLE_RANGE)
-    gain = 10.0 ** min(max(0, math.ceil(fewest)), math.floor(most))
+    gain = 1.0 if unit else 10.0 ** min(max(0, math.ceil(fewest)), math.floor(most))
     dataset.RescaleSlope, dataset.RescaleIntercept = _decimals([gain * step, gain * lowest])
-    dataset.RescaleType = "US"  # Unspecified.
+    dataset.RescaleType = unit or "US"  # Unspecified.
     brightest = float(np.percentile(values, _WINDOW_PERCENTILE))
-    width = gain * (brightest - lowest if brightest - lowest > step * _LARGEST / 100 else step * _LARGEST)
+    width = max(gain * (brightest - lowest if brightest - lowest > step * _LARGEST / 100 else step * _LARGEST), 1)
     dataset.WindowCenter, dataset.WindowWidth = _decimals([gain * lowest + width / 2, width])
 
-    unit, exact = Dataset(), Dataset()
-    unit.CodeValue, unit.CodingSchemeDesignator, unit.CodeMeaning = "1", "UCUM", "no units"
-    exact.MeasurementUnitsCodeSequence = [unit]
+    code, exact = Dataset(), Dataset()
+    code.CodeValue, code.CodingSchemeDesignator, code.CodeMeaning = unit or "1", "UCUM", unit or "no units"
+    exact.MeasurementUnitsCodeSequence = [code]
     exact.LUTLabel, exact.LUTExplanation = "VALUE", "The reconstruction's own scale"
     exact.add_new("RealWorldValueFirstValueMapped", "US", 0)
     exact.add_new("RealWorldValueLastValueMapped", "US", _LARGEST)
