@@ -122,9 +122,9 @@ def read(path: Path, options: Mapping[str, Any]) -> tuple[Reader, Content]:
         content = module_of(reader).read(path, **{key: options[key] for key in reader.options if key in options})
         if content is not None:
             return reader, content
-    foreign.refuse_by_hint(path)
+    foreign.refuse_by_name(path, is_unknown=True)
     known = ", ".join(reader.name for reader in (_BART, *READERS) if reader.name)
-    raise InputError(f"{path} is damaged, or in no known format. Save it as one of: {known}.")
+    raise InputError(f"{path} is damaged, has no numbers, or is in no known format. Save it as one of: {known}.")
 
 
 def _readers_for(path: Path) -> list[Reader]:
@@ -141,7 +141,7 @@ def _readers_for(path: Path) -> list[Reader]:
             raise InputError(f"{path} is a device or a pipe, not a file. Save the data to a file first.")
         if not (head := head_of(path)) and path.is_file():
             raise InputError(f"{path} is empty. Copy or export it again.")
-        foreign.refuse_by_neighbours(path)
+        foreign.refuse_by_name(path, is_unknown=False)
     if head.startswith(b"\x1f\x8b"):  # Only NIfTI comes in gzip.
         with parsing(path, "a gzip archive"), gzip.open(path) as unpacked:
             return [_NIFTI] if re.match(_NIFTI.signature, unpacked.read(HEAD_BYTES), re.DOTALL) else [_FOREIGN]

@@ -16,7 +16,7 @@ from cs_imaging import remarks
 from cs_imaging._arrays import Array
 from cs_imaging.data.stored import Stored
 from cs_imaging.errors import InputError
-from cs_imaging.io.foreign import head_of, refuse_by_hint
+from cs_imaging.io.foreign import head_of
 from cs_imaging.io.table import MOST_NAMED_ROWS, Table
 from cs_imaging.limits import parsing, require_memory
 
@@ -44,7 +44,7 @@ _DECIMAL_MARK = r"[{0}](?:(?!\d{{3}}\b)|(?<=\b0.)|(?<=\d{{4}}.)|(?<!\d.))|[{1}]\
 
 
 def read(path: Path) -> dict[str, Stored] | None:
-    """The run of rows that have numbers in the same cells. None if the file is not text."""
+    """The run of rows that have numbers in the same cells. None if the file is not text, or has no numbers."""
     with parsing(path, "text"):
         if path.is_dir() or re.search(r"[\x00-\x08\x0e-\x19]", _decoded(head_of(path))):
             return None
@@ -59,8 +59,7 @@ def read(path: Path) -> dict[str, Stored] | None:
             if _WITH_BRACKET_OR_UNIT.fullmatch(cell) and not _NUMBER.fullmatch(cell):
                 raise InputError(f"{path} has cells such as {cell[:40]!r}. Save numbers with no bracket or unit.")
         if not (layouts := Counter(filter(any, (_layout(row, separator) for row in reversed(rows))))):
-            refuse_by_hint(path)
-            raise InputError(f"{path} is in no known format, or is a table with no numbers. Export the data again.")
+            return None
         return {"": _table(lines, separator, layouts.most_common(1)[0][0], path)}
 
 

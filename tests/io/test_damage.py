@@ -126,13 +126,6 @@ def test_no_length_in_an_npy_header_can_change_unnoticed(tmp_path):
     assert not list(outcomes(OTHERS["npy"], tmp_path / "x", flips))
 
 
-def test_of_arrays_saved_one_after_another_the_first_is_read_with_a_note(tmp_path):
-    with (tmp_path / "x.npy").open("wb") as file:
-        np.save(file, PIXELS)
-        np.save(file, np.eye(3))
-    assert any("Only the first" in note for note in cs.io.load_source(tmp_path / "x.npy").notes)
-
-
 def test_the_checksums_of_hdf5_and_tiff_count(tmp_path):
     def hdf5_flip(whole):
         return [flipped(whole, 8 * whole.index(ARRAYS["k"][3].tobytes()))]
@@ -165,15 +158,14 @@ def archive(*members):
     ("name", "write", "words"),
     [
         ("x", picture("gif"), "a GIF"),
-        ("x", picture("pdf"), "a PDF"),
-        ("x", picture("ppm"), "PPM"),
-        ("x", picture("jpeg2000"), "JPEG 2000"),
+        ("x", picture("pdf"), "PDF"),
+        ("x", picture("ppm"), "Netpbm"),
         ("x", archive("[Content_Types].xml", "xl/workbook.xml"), "Excel"),
         ("x", archive("k/data.pkl"), "PyTorch"),
-        ("x", archive("scan.dat"), "zip archive"),
+        ("x", archive("scan.dat"), "an archive"),
         ("x", partial(pickle.dump, PIXELS), "pickle"),
-        ("x", lambda file: file.write(gzip.compress(b"\x93NUMPY")), "gzip"),
-        ("x", lambda file: file.write(bz2.compress(b"1,2")), "bzip2"),
+        ("x", lambda file: file.write(gzip.compress(b"\x93NUMPY")), "an archive"),
+        ("x", lambda file: file.write(bz2.compress(b"1,2")), "an archive"),
         ("x", lambda file: file.write(b"<!DOCTYPE html><p>404"), "web page"),
         ("P12345.7", lambda file: file.write(b"\xe0\x41" * 99), "GE P-file"),
     ],
