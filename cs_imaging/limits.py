@@ -18,7 +18,6 @@ MAX_EXPANSION_RATIO = 200
 _TRIVIAL_BYTES = 2**24
 
 _CGROUP_ROOT = Path("/sys/fs/cgroup")
-_OWN_CGROUPS = Path("/proc/self/cgroup")
 _resident_limit: ContextVar[int | None] = ContextVar("resident limit", default=None)
 
 
@@ -87,9 +86,17 @@ def parsing(path: str | os.PathLike[str], kind: str) -> Iterator[None]:
 
 def available_memory() -> int:
     """The bytes that this process may still take: the least that the machine, `ulimit` and its cgroups allow."""
-    return max(
-        0, min((sys.maxsize, *_left_on_machine(), *_left_under_ulimit(), *_left_in_cgroups(), *_left_resident()))
-    )
+    left = [_reported("meminfo", "MemAvailable") or sys.maxsize, *_left_in_cgroups()]
+    if limit := _resident_limit.get():
+        left.append(limit - _reported("self/status", "VmRSS"))
+    if sys.platform != "win32":
+        import resource
+
+        left.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+        for kind, usage in (resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData"):
+            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                left.append(limit - _reported("self/status", usage))
+    return max(0, min(left))
 
 
 @contextmanager
@@ -102,41 +109,17 @@ def resident_at_most(size: int | None) -> Iterator[None]:
         _resident_limit.reset(token)
 
 
-def _left_resident() -> Iterator[int]:
-    if limit := _resident_limit.get():
-        with suppress(OSError, IndexError, ValueError):
-            limit -= _kilobyte_field("/proc/self/status", "VmRSS")
-        yield limit
-
-
-def _kilobyte_field(path: str, name: str) -> int:
-    return 1024 * int(Path(path).read_text().partition(f"{name}:")[2].split()[0])
-
-
-def _left_on_machine() -> Iterator[int]:
-    with suppress(OSError, IndexError, ValueError):
-        yield _kilobyte_field("/proc/meminfo", "MemAvailable")
-    with suppress(OSError, AttributeError, ValueError):
-        yield os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-
-
-def _left_under_ulimit() -> Iterator[int]:
-    if sys.platform == "win32":
-        return
-    import resource
-
-    for kind, usage in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
-        limit = resource.getrlimit(kind)[0]
-        if limit != resource.RLIM_INFINITY:
-            with suppress(OSError, IndexError, ValueError):
-                limit -= _kilobyte_field("/proc/self/status", usage)
-            yield limit
+def _reported(file: str, field: str) -> int:
+    """The bytes that Linux reports in a file of /proc, and 0 on other systems."""
+    with suppress(OSError, IndexError):
+        return 1024 * int(Path("/proc", file).read_text().partition(f"{field}:")[2].split()[0])
+    return 0
 
 
 def _left_in_cgroups() -> Iterator[int]:
     """A container's or a SLURM job's limit, which may sit on any ancestor of the process's own group."""
     with suppress(OSError, ValueError):
-        for line in _OWN_CGROUPS.read_text().splitlines():
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
             _, controllers, group = line.split(":", 2)
             if not controllers:
                 root, limit_file, usage = _CGROUP_ROOT, "memory.max", "anon"

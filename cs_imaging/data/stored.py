@@ -22,8 +22,6 @@ Index = tuple[slice, ...]
 
 # Interleaved parts of a file are read in blocks of this size: larger means fewer calls, smaller stays in the cache.
 _BLOCK_BYTES = 2**19
-# Real and imaginary parts are joined this much at a time, so that a large volume is held once.
-_PART_BYTES = 2**24
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -93,17 +91,14 @@ class Sparse(Stored):
         return self.matrix.toarray()[index]
 
 
-def from_columns(values: Array, rows: Array, starts: Array, shape: Shape, name: str) -> Sparse:
-    """A file's compressed-column matrix. SciPy's compiled loops trust the indices, so they are checked first."""
-    from scipy.sparse import csc_array
-
-    rows, starts = rows.astype(np.int64), starts.astype(np.int64)
-    if (np.diff(starts) < 0).any():
-        raise ValueError("its columns are out of order")
-    require_expansion(8 * max(shape), values.nbytes + starts.nbytes, name)
-    matrix = csc_array((values[: starts[-1]], rows[: starts[-1]], starts), shape=shape)
-    matrix.check_format(full_check=True)
-    return Sparse(name=name, shape=shape, dtype=matrix.dtype, matrix=matrix)
+def checked_sparse(matrix: Any, name: str) -> Stored:
+    """A sparse matrix from a file. SciPy's compiled loops trust its indices, and its shape is only a claim."""
+    require_expansion(8 * max(matrix.shape), matrix.data.nbytes, name)
+    if hasattr(matrix, "indptr"):
+        if (np.diff(matrix.indptr) < 0).any():
+            raise ValueError("its rows or columns are out of order")
+        matrix.check_format(full_check=True)
+    return in_memory(matrix, name)
 
 
 def in_memory(values: Any, name: str, axes: tuple[str, ...] | None = None) -> Stored:
@@ -194,29 +189,14 @@ def _gather(file: BufferedIOBase, offset: int, shape: Shape, index: Index, out: 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Converted(Stored):
-    """Values that are stored in another type than their own."""
-
-    original: Stored
-
-    def _read(self, index: Index) -> Array:
-        values = self._allocate(index[::-1]).T
-        values[...] = self.original._read(index)
-        return values
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class SplitComplex(Stored):
-    """Real and imaginary parts in two arrays."""
+    """Values that are stored in another type than their own, with any imaginary parts in a second array."""
 
     real: Stored
-    imaginary: Stored
+    imaginary: Stored | None = None
 
     def _read(self, index: Index) -> Array:
         values = self._allocate(index[::-1]).T  # Column-major, as MATLAB's parts are.
-        last = index[-1]
-        step = max(1, _PART_BYTES // max(1, values[..., :1].nbytes))
-        for start in range(0, values.shape[-1], step):
-            part = (*index[:-1], slice(last.start + start, min(last.start + start + step, last.stop)))
-            values.real[..., start : start + step] = self.real._read(part)
-            values.imag[..., start : start + step] = self.imaginary._read(part)
+        values[...] = self.real._read(index)
+        if self.imaginary:
+            values.imag = self.imaginary._read(index)
         return values

@@ -1,6 +1,6 @@
 """BART's pair of files: sizes as text in .hdr, and column-major complex64 in .cfl."""
 
-import codecs
+import json
 import math
 import os
 import re
@@ -17,6 +17,7 @@ from cs_imaging.data import Image, arrange
 from cs_imaging.data.axes import SPACE, bart_space
 from cs_imaging.data.stored import FileState, Index, OnDisk, Stored
 from cs_imaging.errors import InputError
+from cs_imaging.io.foreign import head_of
 from cs_imaging.limits import parsing, size_text
 
 _TYPE = np.dtype("<c8")
@@ -26,7 +27,6 @@ _COIL, _MAP_SET, _TIME, _AVERAGE = 3, 4, 10, 14
 _FIRST_CONTRAST, _FIRST_SLICE = 5, 13
 # Where BART's twixread puts each counter of a raw file. It has no place for a sequence's own.
 _DIMENSION_OF_COUNTER = {"echo": 5, "phase": 6, "other": 7, "repetition": _TIME, "set": 11}
-_HEADER_BYTES = 2**16
 # The .hdr of a NIfTI or Analyze pair starts with its own length.
 _NIFTI_STARTS = {struct.pack(layout, length) for length in (348, 540) for layout in ("<i", ">i")}
 
@@ -34,8 +34,7 @@ _NIFTI_STARTS = {struct.pack(layout, length) for length in (348, 540) for layout
 def is_named(path: Path) -> bool:
     """Whether this is `x.cfl`, `x.hdr`, or the `x` of a pair."""
     if path.suffix.lower() == ".hdr" and path.is_file():
-        with path.open("rb") as file:
-            return file.read(4) not in _NIFTI_STARTS
+        return head_of(path)[:4] not in _NIFTI_STARTS
     if path.suffix.lower() in (".cfl", ".hdr"):
         return True
     return bool(path.name) and not os.path.isfile(path) and any(map(os.path.isfile, pair(path)))  # noqa: PTH113
@@ -110,11 +109,8 @@ class _Averaged(Stored):
 
 
 def _sizes(header: Path) -> Shape:
-    with header.open("rb") as file:
-        head = file.read(_HEADER_BYTES)
-    text = head.decode(
-        "utf-16" if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig", "replace"
-    )
+    head = head_of(header)
+    text = head.decode(json.detect_encoding(head), "replace")
     lines = [line.strip() for line in text.splitlines() if line.strip()]
     titles = [number for number, line in enumerate(lines) if re.fullmatch(r"#\s*dimensions", line, re.IGNORECASE)]
     line = next((line for line in lines[titles[0] if titles else 0 :] if not line.startswith("#")), "")
@@ -150,10 +146,8 @@ def write(values: Path, header: Path, image: Image) -> None:
             stored = np.ascontiguousarray(array.T, _TYPE)
         except FloatingPointError as error:
             raise InputError("the image is too large for BART's single precision. Write .npy instead.") from error
-    with values.open("wb") as file:
-        file.write(stored.reshape(-1).view(np.uint8).data)
-    with header.open("wb") as file:
-        file.write(f"# Dimensions\n{' '.join(map(str, sizes))}\n".encode())
+    values.write_bytes(stored.reshape(-1).view(np.uint8).data)
+    header.write_bytes(f"# Dimensions\n{' '.join(map(str, sizes))}\n".encode())
 
 
 def _in_dimensions(image: Image) -> tuple[Array, Shape]:

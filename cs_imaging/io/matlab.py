@@ -20,7 +20,7 @@ import numpy as np
 
 from cs_imaging._arrays import Array, Shape, complex_type
 from cs_imaging.data import Image
-from cs_imaging.data.stored import Bytes, Converted, FileState, OnDisk, SplitComplex, Stored, from_columns, in_memory
+from cs_imaging.data.stored import Bytes, Converted, FileState, OnDisk, Stored, checked_sparse, in_memory
 from cs_imaging.errors import InputError
 from cs_imaging.io.foreign import head_of
 from cs_imaging.io.packed import CHUNK_BYTES, Expanded
@@ -97,10 +97,11 @@ def _version_4(file: FileState) -> dict[str, Stored]:
     require_memory(4 * file.size, str(file.path))
     with warnings.catch_warnings(action="error", category=UserWarning):  # about numbers that it cannot decode
         variables = loadmat(io.BytesIO(file.path.read_bytes()))
-    numeric = {key: values for key, values in variables.items() if values.dtype.kind in "iufc"}
-    for key, values in numeric.items():  # A sparse matrix only claims its shape.
-        require_expansion(8 * max(values.shape), file.size, f"{file.path}:{key}")
-    return {key: in_memory(values, f"{file.path}:{key}") for key, values in numeric.items()}
+    return {
+        key: (in_memory if isinstance(values, np.ndarray) else checked_sparse)(values, f"{file.path}:{key}")
+        for key, values in variables.items()
+        if values.dtype.kind in "iufc"
+    }
 
 
 def _expanded(element: _Element, file: FileState) -> _Element:
@@ -163,12 +164,12 @@ def _dense(parts: Iterator[_Element], flags: int, shape: Shape, name: str) -> St
     dtype, real = np.dtype(bool if flags & _LOGICAL else _CLASSES[flags & 0xFF]), next(parts).array(name, shape)
     if flags & _COMPLEX:
         dtype = complex_type(np.result_type(dtype, np.float32))
-        return SplitComplex(name=name, shape=shape, dtype=dtype, real=real, imaginary=next(parts).array(name, shape))
+        return Converted(name=name, shape=shape, dtype=dtype, real=real, imaginary=next(parts).array(name, shape))
     if any(part.size for part in parts):
         raise ValueError(f"{name} is marked as real, and has two parts")
     if not (flags & _LOGICAL or np.can_cast(real.dtype, dtype) or dtype.kind == "f"):
         raise ValueError(f"the values of {name} do not fit its class")
-    return real if real.dtype == dtype else Converted(name=name, shape=shape, dtype=dtype, original=real)
+    return real if real.dtype == dtype else Converted(name=name, shape=shape, dtype=dtype, real=real)
 
 
 def _sparse(parts: Iterator[_Element], flags: int, shape: Shape, name: str) -> Stored:
@@ -179,6 +180,14 @@ def _sparse(parts: Iterator[_Element], flags: int, shape: Shape, name: str) -> S
     )
     values = values.astype(bool if flags & _LOGICAL else float)
     return from_columns(values + 1j * next(parts).numbers() if flags & _COMPLEX else values, rows, starts, shape, name)
+
+
+def from_columns(values: Array, rows: Array, starts: Array, shape: Shape, name: str) -> Stored:
+    """A matrix in compressed columns. MATLAB may keep spare room after the last."""
+    from scipy.sparse import csc_array
+
+    rows, starts = rows.astype(np.int64), starts.astype(np.int64)
+    return checked_sparse(csc_array((values[: starts[-1]], rows[: starts[-1]], starts), shape=shape), name)
 
 
 def write(path: Path, image: Image) -> None:

@@ -9,9 +9,9 @@ import h5py
 import numpy as np
 
 from cs_imaging._arrays import Array
-from cs_imaging.data.stored import Converted, Stored, from_columns
+from cs_imaging.data.stored import Converted, Stored
 from cs_imaging.io import hdf5
-from cs_imaging.io.matlab import MOST_ENTRIES
+from cs_imaging.io.matlab import MOST_ENTRIES, from_columns
 
 _NUMERIC = {"", "double", "single", "logical", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))}
 
@@ -41,7 +41,7 @@ def _arrays(item: h5py.Group | h5py.Dataset, key: str, path: Path, seen: set[Any
             yield from _arrays(item.file[reference], label, path, seen)
     elif kind in _NUMERIC and (array := hdf5.stored(item, key, path)):
         array = replace(array, shape=array.shape[::-1], axes=None, transposed=True)
-        logical = Converted(name=array.name, shape=array.shape, dtype=np.dtype(bool), original=array)
+        logical = Converted(name=array.name, shape=array.shape, dtype=np.dtype(bool), real=array)
         yield key, logical if kind == "logical" else array
 
 

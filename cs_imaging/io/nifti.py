@@ -1,11 +1,9 @@
 """NIfTI images. Arrays keep nibabel's order, (x, y, z, contrast), so a result has its source's layout and affine."""
 
 import gzip
+import io
 import math
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
-from io import IOBase
 from pathlib import Path
 from typing import Any, cast
 
@@ -27,27 +25,22 @@ _MILLIMETRES = {1: 1000.0, 2: 1.0, 3: 0.001}
 _SECONDS = {8: 1.0, 16: 1e-3, 24: 1e-6}
 _SCANNER, _ALIGNED = 1, 2  # Codes of spaces.
 _NIFTI1_MAX_SIZE = 2**15 - 1
-_CHUNK_BYTES = 2**20
+_CHUNK_BYTES = 2**24
 
 
 def read(path: Path) -> Image:
     """A NIfTI-1 or NIfTI-2 file or pair, or an Analyze pair, compressed or not. Axes beyond the third are contrasts."""
     with parsing(path, "NIfTI"), LoggingOutputSuppressor():
-        files = sorted(files_read(path), key=_holds_values)
-        with _opened(files[0]) as stream:
-            header = _header(stream)
-            if header.get("magic") in (b"n+1", b"n+2"):  # A single file, whatever its name.
-                header.set_data_offset(max(header.get_data_offset(), header.single_vox_offset))
-                del files[1:]
-            elif len(files) == 1:
-                missing = Path(path.name.removesuffix(".gz")).with_suffix(".img")
-                raise InputError(
-                    f"{path} is the header of a NIfTI pair, whose {missing} does not exist. Copy that too."
-                )
-            else:
-                _length(stream, path)
-        with _opened(files[-1]) as stream:
-            values, picture = _values(stream, header, files[-1])
+        files = sorted(files_read(path), key=lambda file: file.name.lower().endswith((".img", ".img.gz")))
+        header = _header(content := _content(files[0]))
+        if header.get("magic") in (b"n+1", b"n+2"):  # A single file, whatever its name.
+            header.set_data_offset(max(header.get_data_offset(), header.single_vox_offset))
+        elif len(files) > 1:
+            content = _content(files[1])
+        else:
+            missing = Path(path.name.removesuffix(".gz")).with_suffix(".img")
+            raise InputError(f"{path} is the header of a NIfTI pair, whose {missing} does not exist. Copy that too.")
+        values, picture = _values(content, header, files[-1])
         geometry, (frames, time_step) = _geometry(header), _timing(header)
     require_finite(values, str(path))
     if values.ndim > 4:
@@ -60,22 +53,23 @@ def read(path: Path) -> Image:
     return Image(image=values, axes=axes, geometry=geometry, picture=picture, frames=frames, time_step=time_step)
 
 
-def _holds_values(path: Path) -> bool:
-    return path.name.lower().endswith((".img", ".img.gz"))
+def _content(path: Path) -> bytes:
+    """The whole file, expanded. gzip checks its CRC and its length only once it is read to the end."""
+    require_memory(size := path.stat().st_size, str(path))
+    content = path.read_bytes()
+    if not content.startswith(b"\x1f\x8b") or path.suffix.lower() == ".img":  # Bare values may start with any bytes.
+        return content
+    expanded = io.BytesIO()
+    with gzip.open(io.BytesIO(content)) as stream:
+        while expanded.write(stream.read(_CHUNK_BYTES)):
+            require_expansion(expanded.tell(), size, str(path))
+            require_memory(expanded.tell(), str(path))
+    return expanded.getvalue()
 
 
-@contextmanager
-def _opened(path: Path) -> Iterator[Any]:
-    with path.open("rb") as file:
-        # The values of a pair have no signature, and may start with any bytes.
-        compressed = file.read(2) == b"\x1f\x8b" and path.suffix.lower() != ".img"
-        file.seek(0)
-        yield gzip.GzipFile(fileobj=file) if compressed else file
-
-
-def _header(stream: Any) -> Any:
+def _header(content: bytes) -> Any:
     """Without its extensions, whose lengths nibabel would trust."""
-    start = stream.read(nibabel.Nifti2Header.sizeof_hdr)
+    start = content[: nibabel.Nifti2Header.sizeof_hdr]
     if start[4:7] in (b"n+2", b"ni2"):
         return nibabel.Nifti2Header(start)
     kind = nibabel.Nifti1Header if start[344:347] in (b"n+1", b"ni1") else nibabel.Spm2AnalyzeHeader
@@ -84,37 +78,22 @@ def _header(stream: Any) -> Any:
     return kind(start[: kind.sizeof_hdr])
 
 
-def _length(stream: Any, path: Path) -> int:
-    """The bytes in the stream. gzip checks its CRC and its length only once it is read to the end."""
-    if not isinstance(stream, gzip.GzipFile):
-        return path.stat().st_size
-    start = stream.tell()
-    while stream.read(_CHUNK_BYTES):
-        require_expansion(stream.tell() - start, path.stat().st_size, str(path))
-    return stream.tell()
-
-
-def _values(stream: Any, header: Any, path: Path) -> tuple[Array, bool]:
+def _values(content: bytes, header: Any, path: Path) -> tuple[Array, bool]:
     """The scaled values, and whether they are colours from 0 to 1."""
     shape, dtype, offset = header.get_data_shape(), header.get_data_dtype(), header.get_data_offset()
     if len(shape) < 2 or min(shape) < 1:
         raise InputError(f"{path} holds no image: its shape is {shape}. Choose a file with two axes or more.")
-    count, held = math.prod(map(int, shape)), path.stat().st_size
-    claimed = count * dtype.itemsize
-    if isinstance(stream, gzip.GzipFile):
-        require_expansion(offset + claimed, held, str(path))
-    else:
-        require_stored(claimed, held - offset, str(path))
+    count = math.prod(map(int, shape))
+    require_stored(claimed := count * dtype.itemsize, len(content) - offset, str(path))
     require_memory(claimed + 8 * count, str(path))
-
-    stored = ArrayProxy(stream, header, mmap=False)
+    stored = ArrayProxy(io.BytesIO(content), header, mmap=False)
     if dtype.names:
         values = structured_to_unstructured(np.asarray(stored))[..., :3] / np.float32(255)
         values = values[:, :, None] if values.ndim == 3 else values
     else:
         with np.errstate(over="ignore", invalid="ignore"):  # The caller counts what is not finite.
             values = np.asarray(stored, floating_type(np.result_type(dtype, np.float32)))
-    if (surplus := _length(stream, path) - offset - claimed) >= claimed // max(shape):
+    if (surplus := len(content) - offset - claimed) >= claimed // max(shape):
         remarks.warn(
             f"{path} holds {size_text(surplus)} more than its header describes, so the image may be scrambled. "
             "Copy or export it again."
@@ -169,7 +148,7 @@ def write(path: Path, image: Image) -> None:
     _describe(output.header, image, has_time="time" in series or (image.frames,) == values.shape[3:])
     with path.open("wb") as file:
         if path.suffix.lower() != ".gz":
-            output.to_stream(cast(IOBase, file))
+            output.to_stream(cast(io.IOBase, file))
             return
         # Floating-point noise hardly compresses further at the slower levels. No date, so that equal images are equal.
         with gzip.GzipFile("", "wb", compresslevel=1, fileobj=file, mtime=0) as compressed:

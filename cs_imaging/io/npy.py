@@ -7,7 +7,6 @@ from typing import IO
 
 import numpy as np
 
-from cs_imaging import remarks
 from cs_imaging._arrays import Array
 from cs_imaging.data import Image
 from cs_imaging.data.stored import Bytes, FileState, OnDisk, Stored
@@ -15,31 +14,17 @@ from cs_imaging.errors import InputError
 from cs_imaging.limits import parsing
 
 HEADER_BYTES = 2**14  # NumPy itself refuses a longer header.
-# MATLAB's complex numbers, as h5py gives them.
-_PAIRS = {np.dtype([("real", f"<f{size}"), ("imag", f"<f{size}")]): np.dtype(f"<c{2 * size}") for size in (4, 8)}
 
 
 def read(path: Path) -> dict[str, Stored]:
-    with parsing(path, "a NumPy array"):
+    with parsing(path, "a NumPy array"), path.open("rb") as stream:
         file = FileState.of(path)
-        with file.open() as stream:
-            array = parse(stream.read(HEADER_BYTES), file, 0, str(path))
-            if array is not None:
-                stream.seek(array.offset + array.nbytes)
-                _require_end(stream.read(len(np.lib.format.MAGIC_PREFIX)), path)
-    if array is None:
-        raise InputError(
-            f"{path} holds text, records or pickled objects, which are never loaded. Save a plain array of numbers."
-        )
+        if not (array := parse(stream.read(HEADER_BYTES), file, 0, str(path))):
+            raise InputError(f"{path} holds text, records or pickled objects, which are never loaded. Save numbers.")
+    # The format has no checksum, so only its length shows a damaged size, type or length of the header.
+    if array.offset + array.nbytes < file.size:
+        raise InputError(f"{path} holds more data than its header describes. Save it again, with one array to a file.")
     return {"": array}
-
-
-def _require_end(following: bytes, path: Path) -> None:
-    """The format has no checksum, so only its length shows a damaged size, type or length of the header."""
-    if following == np.lib.format.MAGIC_PREFIX:
-        remarks.note(f"{path} holds several arrays, one after another. Only the first was read.")
-    elif following:
-        raise ValueError("it holds more data than its header describes")
 
 
 def parse(head: bytes, file: Bytes, start: int, name: str) -> OnDisk | None:
@@ -51,7 +36,6 @@ def parse(head: bytes, file: Bytes, start: int, name: str) -> OnDisk | None:
         shape, column_major, dtype = read_header(stream)
     if min(shape, default=0) < 0:
         raise ValueError("a size is negative")
-    dtype = _PAIRS.get(dtype, dtype)
     if dtype.kind not in "biufc":
         return None
     offset = start + stream.tell()

@@ -5,34 +5,24 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from PIL import BmpImagePlugin, ExifTags, JpegImagePlugin, PngImagePlugin, WebPImagePlugin
+from PIL import ExifTags, Image
 
 from cs_imaging._arrays import Array
 from cs_imaging.data.stored import Stored, in_memory
 from cs_imaging.errors import InputError
 from cs_imaging.limits import parsing, require_expansion, require_memory
 
-# By a file's first two bytes. Pillow's `open` would set a limit on the size beside ours.
-_DECODERS: dict[bytes, Any] = {
-    b"\x89P": PngImagePlugin.PngImageFile,
-    b"\xff\xd8": JpegImagePlugin.JpegImageFile,
-    b"BM": BmpImagePlugin.BmpImageFile,
-    b"RI": WebPImagePlugin.WebPImageFile,
-}
+_FORMATS = ("PNG", "JPEG", "BMP", "WEBP")
 _PNG_DEPTH_AND_TYPE = slice(24, 26)
 _PNG_DEEP_COLOUR = (b"\x10\x02", b"\x10\x04", b"\x10\x06")  # Pillow would keep only 8 of their 16 bits.
 
 
 def read(path: Path) -> dict[str, Stored]:
     with parsing(path, "a picture"), path.open("rb") as file, warnings.catch_warnings(action="ignore"):
-        head = file.read(32)
-        decoder = _DECODERS[head[:2]]
-        if decoder.format == "PNG":  # Decoding stops at the last pixel, and looks at no checksum of the pixels.
-            file.seek(0)
-            decoder(file).verify()
-        file.seek(0)
-        picture = decoder(file)
-        deep = picture.format == "PNG" and head[_PNG_DEPTH_AND_TYPE] in _PNG_DEEP_COLOUR
+        deep = file.read(32)[_PNG_DEPTH_AND_TYPE] in _PNG_DEEP_COLOUR
+        Image.open(file, formats=_FORMATS).verify()  # Decoding a PNG looks at no checksum of the pixels.
+        picture = Image.open(file, formats=_FORMATS)
+        deep &= picture.format == "PNG"
         size = picture.width * picture.height * len(picture.getbands()) * (2 if deep else 1)
         require_expansion(size, path.stat().st_size, str(path))
         require_memory(4 * size, str(path))

@@ -33,10 +33,8 @@ _ALPHA = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
 def read(path: Path) -> dict[str, Stored]:
     """Each series of pages. Several are named `series1`, `series2` and so on."""
     # OME and Micro-Manager descriptions may name other files, which are not followed.
-    alone: dict[str, Any] = {"is_mmstack": False, "is_ndtiff": False}
+    alone: dict[str, Any] = {"_multifile": False, "is_mmstack": False, "is_ndtiff": False}
     with parsing(path, "TIFF"), _logged_damage_raised(), tifffile.TiffFile(path, **alone) as file:
-        if file.is_ome and _names_other_files(file.ome_metadata or "", path.name):
-            file.is_ome = False
         series = [each for each in file.series if not each.keyframe.is_reduced] or file.series[:1]
         if len(series) > 1 and len({(each.shape, each.dtype, len(each)) for each in series}) == 1 == len(series[0]):
             series = [_stacked(series)]  # Pages that were appended one by one.
@@ -46,14 +44,6 @@ def read(path: Path) -> dict[str, Stored]:
         if len(series) == 1:
             return {"": _array(series[0], str(path), _time_step(file))}
         return {f"series{number}": _array(each, f"{path}:series{number}") for number, each in enumerate(series, 1)}
-
-
-def _names_other_files(description: str, name: str) -> bool:
-    """An OME file knows itself by the UUID of its root element, or else by its name."""
-    root = ElementTree.fromstring(description)
-    links = [element for element in root.iter() if element.tag.endswith("UUID")]
-    own = root.get("UUID") or next((link.text for link in links if link.get("FileName") == name), None)
-    return any(link.text != own for link in links)
 
 
 def _time_step(file: tifffile.TiffFile) -> float | None:
@@ -99,19 +89,16 @@ def _array(series: Any, name: str, time_step: float | None = None) -> Stored:
         require_stored(max(ends), page.parent.filehandle.size, name)
     require_expansion(math.prod(page.chunks) * page.dtype.itemsize, page.parent.filehandle.size, name)
     pixels, letters = series.asarray(maxworkers=1).reshape(series.shape), series.axes
+    is_palette = page.photometric == PHOTOMETRIC.PALETTE
     if "S" in letters:
         pixels = np.moveaxis(_colours(np.moveaxis(pixels, letters.index("S"), -1), page), -1, letters.index("S"))
-    elif page.photometric == PHOTOMETRIC.PALETTE and not page.parent.is_imagej:  # ImageJ's only tints its display.
+    elif is_palette and not page.parent.is_imagej:  # ImageJ's only tints its display.
         palette = page.colormap.T.astype(np.uint8) if page.colormap.max() < 256 else page.colormap.T
         pixels = grey_if_colourless(palette[pixels.astype(np.intp)])
         letters = (letters + "S")[: pixels.ndim]
     elif page.photometric == PHOTOMETRIC.MINISWHITE and pixels.dtype.kind in "bu":
         pixels = pixels ^ pixels.dtype.type(2**page.bitspersample - 1)
-    if (
-        pixels.dtype.kind == "u"
-        and page.bitspersample not in (8, 16, 32, 64)
-        and page.photometric != PHOTOMETRIC.PALETTE
-    ):
+    if pixels.dtype.kind == "u" and page.bitspersample not in (8, 16, 32, 64) and not is_palette:
         pixels = pixels / np.float32(2**page.bitspersample - 1)
     if "Y" in letters and "X" in letters:
         pixels = upright(pixels, page.tags.valueof("Orientation"), letters.index("Y"), letters.index("X"))
