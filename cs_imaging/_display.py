@@ -20,30 +20,46 @@ def data_uri(media_type: str, content: bytes) -> str:
 
 
 def white_level(plane: Array) -> float:
+    """A plot of a vector shows all of it."""
     moduli = np.abs(plane)
-    return float(np.percentile(moduli, _WHITE_PERCENTILE)) or float(moduli.max()) or 1.0
+    return float(np.percentile(moduli, _WHITE_PERCENTILE if plane.ndim > 1 else 100)) or float(moduli.max()) or 1.0
 
 
-def png_uri(pixels: Array) -> str:
-    """A grey (y, x) or colour (y, x, 3) picture on the scale 0 to 1."""
+def png_uri(pixels: Array, palette: bytes | None = None) -> str:
+    """A grey (y, x) or colour (y, x, 3) picture on the scale 0 to 1. A `palette` gives the 256 greys colours."""
     from PIL import Image
 
-    file = io.BytesIO()
-    Image.fromarray(np.rint(255 * np.clip(pixels, 0, 1)).astype(np.uint8)).save(file, "png")
+    picture, file = Image.fromarray(np.rint(255 * np.clip(pixels, 0, 1)).astype(np.uint8)), io.BytesIO()
+    if palette:
+        picture.putpalette(palette)
+    picture.save(file, "png")
     return data_uri("image/png", file.getvalue())
 
 
-def stems_uri(values: Array, low: float, high: float) -> str:
-    """A plot of a real vector between two limits."""
+def plane_uri(plane: Array, low: float, high: float) -> str:
+    """A picture from black at `low` to white at `high`, or a plot of a vector between those limits."""
+    if plane.ndim > 1:
+        return png_uri((real_values(plane) - low) / (high - low))
     from matplotlib.figure import Figure
 
     figure, file = Figure((3.2, 2.4)), io.BytesIO()
-    axes = figure.add_axes((0.17, 0.11, 0.8, 0.83), ylim=(1.05 * low, 1.05 * high) if high > low else (0, 1))
-    axes.plot(np.arange(values.size).repeat(3), np.outer(values, [0, 1, 0]).ravel(), linewidth=0.6)
+    axes = figure.add_axes((0.17, 0.11, 0.8, 0.83), ylim=(1.05 * low, 1.05 * high))
+    axes.plot(np.arange(plane.size).repeat(3), np.outer(real_values(plane), [0, 1, 0]).ravel(), linewidth=0.6)
     axes.tick_params(labelsize="small")
     axes.spines[["top", "right"]].set_visible(False)
     figure.savefig(file, format="png", dpi=200)
     return data_uri("image/png", file.getvalue())
+
+
+def real_values(values: Array) -> Array:
+    """Complex values are shown by their modulus."""
+    return np.abs(values) if np.iscomplexobj(values) else values
+
+
+def grey_range(plane: Array, white: float | None = None) -> tuple[float, float]:
+    """The values that are shown as black and white. Black is 0, unless much lies below that."""
+    white = white or white_level(plane)
+    return -white if real_values(plane).min() < -white / 4 else 0.0, white
 
 
 def middle_plane(channels: Array, picture: bool, frames: int | None = None) -> Array:
@@ -64,13 +80,7 @@ def plane_of(x: Array) -> Array:
 
 
 def plane_html(plane: Array, picture: bool) -> str:
-    """A picture on its own scale. Anything else is shown by its modulus."""
-    if plane.ndim == 1:
-        values = np.abs(plane) if np.iscomplexobj(plane) else plane
-        uri = stems_uri(values, min(float(values.min()), 0), max(float(values.max()), 0))
-    else:
-        uri = png_uri(np.abs(plane) / (1 if picture else white_level(plane)))
-    return figures_html([("", uri)])
+    return figures_html([("", plane_uri(plane, *grey_range(plane, 1.0 if picture else None)))])
 
 
 def figures_html(figures: Iterable[tuple[str, str]]) -> str:

@@ -42,3 +42,10 @@ def system_failure(error: OSError) -> str:
     """One line for a failure that is not the caller's fault."""
     cause = f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
     return f"{cause} Any earlier output is intact. {_WAYS_OUT[error.errno or 0]}" if is_no_room(error) else cause
+
+
+def reason_for(error: BaseException) -> str:
+    """One line for any failure. One that we did not foresee is named by its type."""
+    if isinstance(error, OSError) and error.strerror:
+        return system_failure(error)
+    return " ".join((str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}").split())

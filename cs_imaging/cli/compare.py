@@ -10,21 +10,18 @@ import click
 from cs_imaging.cli import console, options
 from cs_imaging.cli.input_options import input_options
 from cs_imaging.cli.method_options import complete_method, parse_settings, transform_options
-from cs_imaging.cli.options import FILE, Keywords
-from cs_imaging.cli.sampling_options import PATTERN_NAMES, SAMPLINGS, centre_option
+from cs_imaging.cli.options import FILE, PATTERN_NAMES, SAMPLINGS, Keywords
 from cs_imaging.errors import InputError
 
 
-def _words(context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> list[str] | None:
+def _list_option(flag: str, kind: click.ParamType, metavar: str, help: str, **settings: Any) -> Any:
     """A list is written with commas, or by repeating its flag."""
-    return [word.strip() for text in texts for word in text.split(",") if word.strip()] if texts else None
 
+    def split(context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> list[Any] | None:
+        words = [word.strip() for text in texts for word in text.split(",")]
+        return [kind(word, parameter, context) for word in words if word] if texts else None
 
-def _numbers(context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> list[float] | None:
-    try:
-        return [float(word) for word in _words(context, parameter, texts) or ()] if texts else None
-    except ValueError:
-        raise click.BadParameter(f"{','.join(texts)!r} is not a list of numbers. Write it as 0.1,0.25.") from None
+    return click.option(flag, multiple=True, callback=split, metavar=metavar, help=help, **settings)
 
 
 def _results(context: click.Context, parameter: click.Parameter, pairs: tuple[str, ...]) -> dict[str, list[str]]:
@@ -55,13 +52,12 @@ def _results(context: click.Context, parameter: click.Parameter, pairs: tuple[st
     callback=_results,
     help="Score another program's image as a row. Repeat for more.",
 )
-@click.option(
+@_list_option(
     "--methods",
-    metavar="A,B,C",
-    multiple=True,
-    callback=_words,
+    click.STRING,
+    "A,B,C",
+    "Default: auto, a paper's method and group-lasso in patches, tv, and three plain baselines.",
     shell_complete=complete_method,
-    help="Default: auto, a paper's method and group-lasso in patches, tv, and three plain baselines.",
 )
 @click.option(
     "--set",
@@ -81,17 +77,9 @@ def _results(context: click.Context, parameter: click.Parameter, pairs: tuple[st
     metavar="A,B,FILE",
     help=f"Your own masks, and patterns: {PATTERN_NAMES}. Several are ranked.",
 )
-@centre_option
-@click.option(
-    "--ratios", metavar="R,R", multiple=True, callback=_numbers, help="Measurements over unknowns. Default: 0.25."
-)
-@click.option(
-    "--noises",
-    metavar="S,S",
-    multiple=True,
-    callback=_numbers,
-    help="One measurement's standard deviation. Default: 0.",
-)
+@options.centre_option
+@_list_option("--ratios", click.FLOAT, "R,R", "Measurements over unknowns. Default: 0.25.")
+@_list_option("--noises", click.FLOAT, "S,S", "One measurement's standard deviation. Default: 0.")
 @click.option("--seeds", type=click.IntRange(min=1), metavar="N", help="Draw each setting N times. Default: 1.")
 @click.option("--workers", type=click.IntRange(min=1), metavar="N", help="Share the cases among N local workers.")
 @click.option("--scheduler", metavar="ADDRESS", help="Share them among the workers of this Dask cluster.")
@@ -123,12 +111,11 @@ def compare(
     """
     from cs_imaging import comparison, remarks
     from cs_imaging.comparison.cases import cases_of
-    from cs_imaging.comparison.plan import Design
     from cs_imaging.comparison.result import check_output
 
     truth, images = _one_or_all(truths), {name: _one_or_all(files) for name, files in results.items()}
     choices |= {"truth": truth, "results": images, "pattern": list(pattern) or None}
-    read = Design.of({"pattern": pattern}, {}, reading).files(cases_of(sources, truth, images))
+    read = [file for case in cases_of(sources, truth, images, reading | {"pattern": pattern}) for file in case.files]
     for path in output:
         check_output(path, read)
     with remarks.collected() as said:
@@ -154,7 +141,7 @@ def _one_or_all(files: Sequence[str]) -> Sequence[str] | str | None:
 
 
 def _methods(names: list[str] | None, settings: dict[str, str], recovery: Keywords) -> dict[str, Any]:
-    from cs_imaging.comparison.methods import default_methods, label_for
+    from cs_imaging.comparison.contest import default_methods, label_for
     from cs_imaging.methods.recipe import TRANSFORM_OPTIONS, Recipe
 
     names = default_methods(True, recovery.get("transform")) if names is None else names

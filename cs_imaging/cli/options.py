@@ -1,7 +1,5 @@
 """Options that several subcommands share. Each group reaches its subcommand as one dictionary of library keywords."""
 
-from __future__ import annotations
-
 import copy
 import functools
 from collections.abc import Callable
@@ -16,6 +14,11 @@ Keywords = dict[str, Any]
 
 # The library checks paths, and says more than click could. This type is here for shell completion.
 FILE = click.Path(readable=False)
+SAMPLINGS = click.Choice(["fourier", "gaussian", "hadamard", "pixels", "blocks", "convolution", "coded-aperture"])
+PATTERN_NAMES = (
+    "variable-density (the default, but for pixels), uniform, poisson-disc, random-lines, regular-lines or radial; "
+    "fastMRI's equispaced or fastmri-random; a scanner's every-nth, partial-fourier or interleaved"
+)
 
 
 class Commands(click.Group):
@@ -47,6 +50,9 @@ def output_option(metavar: str, help: str, **settings: Any) -> Callable[[Command
 
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON document on standard output.")
+centre_option = click.option(
+    "--centre", type=float, metavar="N", help="Fully sampled central (ACS) lines; below 1, their fraction."
+)
 
 
 def bundle(name: str, *options: click.Option, convert: Callable[..., Keywords] = dict) -> Callable[[Command], Command]:

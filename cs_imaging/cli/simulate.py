@@ -6,8 +6,7 @@ import click
 
 from cs_imaging.cli import console
 from cs_imaging.cli.input_options import input_files, input_options
-from cs_imaging.cli.options import FILE, Keywords, output_option
-from cs_imaging.cli.sampling_options import PATTERN_NAMES, SAMPLINGS, centre_option
+from cs_imaging.cli.options import FILE, PATTERN_NAMES, SAMPLINGS, Keywords, centre_option, output_option
 from cs_imaging.errors import InputError
 
 

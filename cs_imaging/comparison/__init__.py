@@ -2,6 +2,6 @@
 
 from cs_imaging.comparison.result import Comparison
 from cs_imaging.comparison.running import compare
-from cs_imaging.report import Row
+from cs_imaging.report.contents import Row
 
 __all__ = ["Comparison", "Row", "compare"]

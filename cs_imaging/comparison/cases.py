@@ -1,17 +1,19 @@
-"""The inputs of a comparison, each with its truth and with other programs' images of it."""
+"""The inputs of a comparison, each with its truth, other programs' images of it, and the options that read it."""
 
 from __future__ import annotations
 
 import math
 import os
 from collections import Counter
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from cs_imaging._text import counted
 from cs_imaging.batches import names
+from cs_imaging.batches.request import companion_files
+from cs_imaging.comparison.sweeps import is_mask, labelled_patterns
 from cs_imaging.data import Image, Measurements, Scan
 from cs_imaging.errors import InputError, shape_text
 from cs_imaging.io.formats import files_read
@@ -26,12 +28,19 @@ _LONGEST_LITERAL = 16
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """One input. Its data, its truth and its `results` are each as the caller gave them: a file, or in memory."""
+    """One input. Its data, its truth and its `results` are each as the caller gave them: a file, or in memory.
+
+    `options` are the keywords of `compare` that say how it is read, undersampled and transformed, as far as given.
+    """
 
     name: str
     data: Any
-    truth: Any = None
-    results: dict[str, Any] = field(default_factory=dict)
+    truth: Any
+    results: dict[str, Any]
+    options: dict[str, Any]
+
+    def given(self, names: Iterable[str]) -> dict[str, Any]:
+        return {name: self.options[name] for name in names if name in self.options}
 
     @property
     def subject(self) -> str:
@@ -40,28 +49,39 @@ class Case:
             return os.path.realpath(self.truth)
         return self.name if self.truth is None else f"{id(self.truth)}"
 
+    @property
+    def files(self) -> list[str | os.PathLike[str]]:
+        """Every file that is read, with its absolute path."""
+        named = [self.data, self.truth, *self.results.values(), *self.given(companion_files(self.options)).values()]
+        named += filter(is_mask, self.options.get("pattern", {}).values())
+        return [_absolute(each) for each in named if isinstance(each, str | os.PathLike)]
+
     def from_anywhere(self) -> Case:
         """With absolute paths, for a worker in another folder."""
-        results = {label: absolute(image) for label, image in self.results.items()}
-        return replace(self, data=absolute(self.data), truth=absolute(self.truth), results=results)
+        results = {label: _absolute(image) for label, image in self.results.items()}
+        options = self.options | {role: _absolute(self.options[role]) for role in companion_files(self.options)}
+        if patterns := options.get("pattern"):
+            options["pattern"] = {label: _absolute(each) if is_mask(each) else each for label, each in patterns.items()}
+        return Case(self.name, _absolute(self.data), _absolute(self.truth), results, options)
 
 
-def cases_of(data: Any, truth: Any, results: Mapping[str, Any]) -> list[Case]:
+def cases_of(data: Any, truth: Any, results: Mapping[str, Any], options: dict[str, Any]) -> list[Case]:
     """The arguments are those of `compare`."""
+    if "pattern" in options:
+        options = options | {"pattern": labelled_patterns(options["pattern"])}
     if isinstance(data, Mapping):
         inputs = {str(name): each for name, each in data.items()}
     elif isinstance(data, list | tuple) and all(isinstance(each, _WHOLE_INPUT) for each in data):
         inputs = _named(data)
     else:
-        return [
-            Case(_title(data), data, _own(truth, data), {label: _own(each, data) for label, each in results.items()})
-        ]
+        own = {label: _own(each, data) for label, each in results.items()}
+        return [Case(_title(data), data, _own(truth, data), own, options)]
     if not inputs:
         raise InputError("there is no input to compare on. Give at least one.")
     truths = _one_each(truth, inputs, "--truth", shared=True)
     images = {label: _one_each(each, inputs, f"--result {label}", shared=False) for label, each in results.items()}
     return [
-        Case(name, each, truths[index], {label: own[index] for label, own in images.items()})
+        Case(name, each, truths[index], {label: own[index] for label, own in images.items()}, options)
         for index, (name, each) in enumerate(inputs.items())
     ]
 
@@ -114,7 +134,7 @@ def _own(given: Any, data: Any) -> Any:
     return found[0] if found else given
 
 
-def absolute(reference: Any) -> Any:
+def _absolute(reference: Any) -> Any:
     """A file or FILE:NAME with its whole path. Anything else stays as it is."""
     if not isinstance(reference, str | os.PathLike):
         return reference

@@ -1,19 +1,19 @@
-"""Every method on one trial: the unit of work, here or on a worker."""
-
-from __future__ import annotations
+"""The methods of a comparison, and the unit of work, here or on a worker: all of them on one trial."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any
 
 from cs_imaging import remarks
+from cs_imaging._text import options_text
 from cs_imaging.comparison.cases import Case
-from cs_imaging.comparison.methods import is_function
+from cs_imaging.comparison.outside import is_function
 from cs_imaging.comparison.plan import Plan
 from cs_imaging.comparison.trials import Trial
 from cs_imaging.errors import InputError
+from cs_imaging.methods.lookup import find_solver
 from cs_imaging.report.contents import FAILED, Row
 from cs_imaging.solvers import Solver
 
@@ -28,11 +28,43 @@ TUNING_WARNING = (
     "The time is that of the best run alone. Unmarked rows have no weight to tune."
 )
 
+# The rows of a trial, and what was noted while they were made.
+Outcome = tuple[list[Row], list[str]]
 
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    rows: list[Row]
-    notes: tuple[str, ...] = ()
+
+def default_methods(on_images: bool, transform: str | None = None) -> list[str]:
+    """On images, row 2 against row 3 shows what the penalty gains, and row 3 against row 5 what the transform does."""
+    if not on_images:
+        return ["auto", "group-lasso", "group-mcp", "group-omp", "zero-filled"]
+    plain = [f"{name}@{transform or 'wavelet'}" for name in ("group-lasso", "group-mcp")]
+    return list(dict.fromkeys(["auto", "dc-extrapolation@patches", "group-lasso@patches", "tv", *plain, "zero-filled"]))
+
+
+def labelled_methods(methods: Any) -> dict[str, Any]:
+    """Each method as the user wrote it, under that name. One that comes twice is told apart by its options."""
+    if isinstance(methods, Mapping):
+        labels, methods = map(str, methods), list(methods.values())
+    else:
+        methods = list(methods) if isinstance(methods, Iterable) and not isinstance(methods, str) else [methods]
+        labels = None
+    names, differences = [], []
+    for number, method in enumerate(methods, 1):
+        solver = None if is_function(method) else find_solver(method)  # It refuses a bad name before any work.
+        name = getattr(method, "__name__", "function") if solver is None else solver.name
+        names.append(method if isinstance(method, str) else name)
+        differences.append(number if solver is None else options_text(solver.given))
+    told_apart = (f"{n} ({d})" if d and names.count(n) > 1 else n for n, d in zip(names, differences, strict=True))
+    return dict(zip(labels or told_apart, methods, strict=True))
+
+
+def label_for(name: str, labels: Iterable[str]) -> str | None:
+    """The label that a name means. A bare name also means NAME@TRANSFORM, and of several the one in wavelets.
+
+    >>> label_for("group-lasso", ["group-lasso@patches", "group-lasso@wavelet"])
+    'group-lasso@wavelet'
+    """
+    alike = [label for label in labels if name in (label, label.partition("@")[0])]
+    return next((label for label in (name, f"{name}@wavelet", *alike[-1:]) if label in alike), None)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,13 +100,13 @@ class Contest:
                 advance()
             for label, result in case.results.items():
                 rows.append(replace(trial.given_row(trial.read(label, result)), method=label))
-        rows = [self._placed(replace(row, scene=trial.scene, sampled=trial.sampled), case, setting) for row in rows]
-        return Outcome(rows, tuple(said.notes))
+        rows = [replace(row, scene=trial.scene, sampled=trial.sampled) for row in rows]
+        return [self._placed(row, case, setting) for row in rows], said.notes
 
     def lost(self, case: Case, setting: dict[str, Any], reason: str) -> Outcome:
         """For a trial that a worker did not bring back."""
         rows = (Row(method=label, status=FAILED, error=reason) for label in (*self.methods, *case.results))
-        return Outcome([self._placed(row, case, setting) for row in rows])
+        return [self._placed(row, case, setting) for row in rows], []
 
     def _placed(self, row: Row, case: Case, setting: dict[str, Any]) -> Row:
         recovered = row.nrmse is not None and row.nrmse <= self.tolerance if callable(case.data) else None

@@ -1,17 +1,14 @@
 """Images from outside: another program's file, or what a user's function returns."""
 
-from __future__ import annotations
-
 import itertools
 import os
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, TypeGuard
 
 import numpy as np
 
 from cs_imaging._arrays import Array, as_floating, norm, require_finite
 from cs_imaging.assembly.arrays import image as arrays
-from cs_imaging.comparison.methods import Function
 from cs_imaging.comparison.truths import in_layout_of
 from cs_imaging.data import Image, Measurements, Scan, arrange
 from cs_imaging.data.axes import IMAGE_AXES
@@ -22,9 +19,16 @@ from cs_imaging.imaging.mri.volumes import resized
 from cs_imaging.io import formats
 from cs_imaging.io.references import choose, split_reference
 
+# A user's own reconstruction of one slice: function(kspace, mask) gives the image.
+Function = Callable[[Array, Array], Any]
+
 NEEDS_KSPACE = "a function takes Cartesian k-space, and these measurements are not. Give its image as a --result."
 # An image is taken to be wrongly oriented if flipping or transposing it multiplies its error by less than this.
 _REORIENTED_ERROR = 0.7
+
+
+def is_function(method: Any) -> TypeGuard[Function]:
+    return callable(method) and not isinstance(method, type) and not hasattr(method, "prox")
 
 
 def image_from(function: Function, data: Scan | Measurements) -> Array:

@@ -4,8 +4,6 @@ That gives a score with no truth, on samples that were held out. It also gives a
 of our own methods, in which the measured samples are put back.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -13,15 +11,17 @@ from dataclasses import replace
 import numpy as np
 
 from cs_imaging import remarks
-from cs_imaging._arrays import Array, Shape, middle, norm
-from cs_imaging.comparison.scores import with_smooth_phase_of
-from cs_imaging.data import Measurements, Scan, Slab, arrange
+from cs_imaging._arrays import Array, middle, norm
+from cs_imaging.comparison.truths import with_smooth_phase_of
+from cs_imaging.data import Measurements, Scan, arrange
 from cs_imaging.errors import InputError
 from cs_imaging.holdout import split_samples
 from cs_imaging.imaging import reconstruct
 from cs_imaging.imaging.cameras.sensing import sensing_operator
+from cs_imaging.imaging.mri.acquisition import Acquisition
+from cs_imaging.imaging.mri.encoding import coil_images
 from cs_imaging.imaging.mri.volumes import resized
-from cs_imaging.operators import NonuniformFourier, Operator, PartialFourier, PerChannel
+from cs_imaging.operators import PartialFourier, Sense
 
 # Rounds in which an image's phase is fitted to the samples. With ten, BART's magnitude scores within 0.1 dB of its
 # complex image.
@@ -31,38 +31,25 @@ _PHASE_ITERATIONS = 10
 class SliceModel:
     """One slice's SENSE model, on the scan's own grid and in its own coils. Images are (contrast, *grid)."""
 
-    def __init__(self, slab: Slab, grid: Shape, maps: Array) -> None:
-        self.maps, self._weights = maps, np.ones((), np.float32)
-        self._sampling: Operator
-        self._samples = slab.samples.swapaxes(0, 1)
-        if slab.mask is not None:
-            self._sampling = PartialFourier(slab.mask, range(1, slab.mask.ndim))
-            self._samples = self._samples[:, slab.mask]
-        else:
-            assert slab.trajectory is not None
-            transforms = [NonuniformFourier(points, grid) for points in slab.trajectory]
-            self._sampling = PerChannel(transforms)
-            self._weights = np.stack([each.density_weights() for each in transforms]) * self._samples.any(0)
+    def __init__(self, acquisition: Acquisition, maps: Array) -> None:
+        self.maps, self._acquisition = maps, acquisition
+        self._A, self._y = Sense(acquisition.sampling, maps[0], sets=False), acquisition.measurements
 
-    def residual(self, image: Array) -> Array:
-        """y − Ax, as (coil, …)."""
-        return self._samples - np.stack([self._sampling(coil * image) for coil in self.maps[0]])
+    def misfit(self, image: Array) -> float:
+        """‖Ax − y‖, without the density compensation of a trajectory."""
+        weights = self._A.sample_weights
+        return norm((self._A(image) - self._y) / (1 if weights is None else np.sqrt(weights)))
 
     def data_consistency_step(self, image: Array) -> Array:
-        """Each coil's measured samples, with the gaps filled from the image.
-
-        The result is the coils' root sum of squares, with the phase of their sum through the maps.
-        """
-        maps = self.maps[0][:, None]
-        coils = maps * image + np.stack([self._sampling.adjoint(self._weights * each) for each in self.residual(image)])
-        return np.linalg.norm(coils, axis=0) * np.exp(1j * np.angle((maps.conj() * coils).sum(0)))
+        """The coils' root sum of squares after our own last step, with the phase of their sum through the maps."""
+        coils = np.stack(list(coil_images(self._acquisition, self._y, self.maps[:1], image[None])))
+        return np.linalg.norm(coils, axis=0) * np.exp(1j * np.angle((self.maps[0][:, None].conj() * coils).sum(0)))
 
     def scaled(self, image: Array) -> Array:
         """The image times the complex factor that fits the samples best, since programs normalise differently."""
         image = image / (np.abs(image).max() or 1)
-        predicted = self._samples - self.residual(image * (size := np.abs(self._samples).max()))
-        weighted = self._weights * predicted.astype(complex)
-        return image * complex(size * np.vdot(weighted, self._samples) / (np.vdot(weighted, predicted) or 1))
+        predicted = self._A(image).astype(complex)
+        return image * complex(np.vdot(predicted, self._y) / (np.vdot(predicted, predicted) or 1))
 
     def rephased(self, image: Array) -> Array:
         """With the phase that fits the samples: other maps leave another smooth phase, and a magnitude has none."""
@@ -79,13 +66,13 @@ class SliceModel:
 def slice_models(scan: Scan) -> list[SliceModel]:
     """With the coil maps that our own methods get."""
     models = []
-    for slab in scan.slabs:
+    for index, slab in enumerate(scan.slabs):
         with remarks.collected():
             alone = replace(scan, slabs=[slab], interpolated=None, matrix=None)
             found = reconstruct(alone, "zero-filled", keep_maps=True, combine="rss").maps
         assert found is not None
         maps = arrange(found.image, found.axes, ("set", "coil", *"zyx"[-len(scan.grid) :]))
-        models.append(SliceModel(slab, scan.grid, maps))
+        models.append(SliceModel(Acquisition.of(scan, index), maps))
     return models
 
 
@@ -118,13 +105,13 @@ def _holding_out_of_scan(scan: Scan) -> tuple[Scan, Callable[[Array, bool], floa
     if size == 0:
         raise InputError("no sample outside the centre of k-space is left to hold out. Give a --truth.")
     fitted = slice_models(parts.fitted)
-    held_out = [SliceModel(slab, scan.grid, seen.maps) for slab, seen in zip(parts.held_out.slabs, fitted, strict=True)]
+    held_out = [SliceModel(Acquisition.of(parts.held_out, index), seen.maps) for index, seen in enumerate(fitted)]
 
     def error(image: Array, is_ours: bool) -> float:
         errors = []
         for part, seen, unseen in zip(image.reshape(*image.shape[:2], *scan.grid), fitted, held_out, strict=True):
             candidates = [part] if is_ours else [seen.scaled(part), seen.rephased(part)]
-            errors.append(min(norm(unseen.residual(each)) for each in candidates))
+            errors.append(min(map(unseen.misfit, candidates)))
         return math.hypot(*errors) / size
 
     slabs = [replace(slab, maps=model.maps) for slab, model in zip(parts.fitted.slabs, fitted, strict=True)]

@@ -1,21 +1,21 @@
 """What `compare` returns."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cs_imaging import report
-from cs_imaging.comparison.methods import label_for
+from cs_imaging.comparison.contest import label_for
 from cs_imaging.errors import InputError, unknown_name
-from cs_imaging.io.atomic import PathLike, require_writable
+from cs_imaging.io.atomic import PathLike, require_writable, writing
 from cs_imaging.io.saving import require_inputs_spared
-from cs_imaging.report import Contents, Row, figure, page, plots, summary, tables
+from cs_imaging.report import figure, page, plots, summary, tables
+from cs_imaging.report.contents import Contents, Row, grouped
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_TEXT_FORMATS = {".html": page.as_html, **tables.FORMATS}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -33,17 +33,22 @@ class Comparison(Contents):
     def save(self, path: PathLike) -> None:
         """Write the report (`.html`), a table (`.csv`, `.json`, `.md`, `.tex`) or a figure (`.png`, `.pdf`, `.svg`)."""
         check_output(path, self.files)
-        save = figure.save if Path(path).suffix.lower() in figure.SUFFIXES else report.save
-        save(Path(path), self)
+        suffix = Path(path).suffix.lower()
+        is_figure = suffix in figure.SUFFIXES
+        with writing(path) as file:
+            file.write(figure.as_figure(self, suffix) if is_figure else _TEXT_FORMATS[suffix](self).encode())
 
     def summary(self) -> list[dict[str, Any]]:
         """For each setting and method, the means over inputs and seeds, such as `psnr`, and spreads, such as `psnr_sd`.
 
         The 95% confidence interval of `difference` reaches `difference_margin` to either side of it.
         """
-        return summary.summary_records(self.rows)
+        return [
+            {**dict(setting), "method": method, "runs": len(runs), **summary.means(runs)}
+            for (setting, method), runs in grouped(self.rows, lambda row: (row.setting, row.method)).items()
+        ]
 
-    def plot(self) -> Figure:
+    def plot(self) -> "Figure":
         """The phase transition of a generator's trials, or the PSNR over a sweep. Of several plots, the first."""
         if not (figures := plots.sweeps(self.rows)):
             raise InputError("there is no score to plot against anything. Give a truth and several ratios, or vary.")
@@ -74,7 +79,7 @@ class Comparison(Contents):
 
 def check_output(path: PathLike, inputs: Iterable[PathLike]) -> None:
     """Refuse a report that could not be written, or that would replace an input."""
-    path, suffixes = Path(path), (*report.FORMATS, *figure.SUFFIXES)
+    path, suffixes = Path(path), (*_TEXT_FORMATS, *figure.SUFFIXES)
     if path.suffix.lower() not in suffixes:
         raise unknown_name("report suffix", path.suffix, suffixes)
     if path.is_dir():

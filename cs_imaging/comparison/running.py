@@ -1,35 +1,36 @@
 """`compare`: from whatever the user has to a table."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from numbers import Real
-from statistics import fmean
+from numbers import Integral, Real
 from typing import Any
 
 from cs_imaging import remarks
+from cs_imaging.assembly.options import INPUT_OPTIONS
 from cs_imaging.batches import cluster
 from cs_imaging.comparison.cases import Case, cases_of, source_text
-from cs_imaging.comparison.contest import TUNING_WARNING, Contest, Outcome
-from cs_imaging.comparison.methods import BASELINE, default_methods, is_function, label_for, labelled_methods
-from cs_imaging.comparison.plan import Design, Plan
+from cs_imaging.comparison.contest import TUNING_WARNING, Contest, Outcome, default_methods, label_for, labelled_methods
+from cs_imaging.comparison.outside import is_function
+from cs_imaging.comparison.plan import Plan
 from cs_imaging.comparison.result import Comparison
-from cs_imaging.comparison.sweeps import are_equal
+from cs_imaging.comparison.sweeps import rank_patterns
 from cs_imaging.errors import InputError, unknown_name
-from cs_imaging.methods.recipe import Recipe
+from cs_imaging.methods.recipe import TRANSFORM_OPTIONS, Recipe
 from cs_imaging.problem import Problem
 from cs_imaging.progress import progress_bar
-from cs_imaging.report.contents import Row, grouped, row_warnings
-from cs_imaging.report.paired import with_differences
-from cs_imaging.report.scenes import PIXELS_IN_A_PAGE, Scene
+from cs_imaging.report.contents import Row, row_warnings
+from cs_imaging.report.scenes import PIXELS_IN_A_PAGE
 
+_DEFAULT_BASELINE = "group-lasso"
 _DEFAULT_TOLERANCE = 0.01
 _MAX_INPUTS_NAMED = 3
 _TIME_NOTE = "A time is the wall time of a whole run. Iterations leave out those that chose the weight and the start."
+
+# Each trial's input and setting.
+Trials = list[tuple[Case, dict[str, Any]]]
 
 
 def compare(
@@ -86,27 +87,35 @@ def compare(
         **options: Those of `load`, and the `transform`, `wavelet`, `levels` and `grouping` of `reconstruct`, which
             go to the methods that bring no transform of their own.
     """
-    sweep = _given(sampling=sampling, pattern=pattern, centre=centre, ratios=ratios, noises=noises, seeds=seeds)
-    design, cases = Design.of(sweep, vary or {}, _given(**options)), cases_of(data, truth, results or {})
-    generates, is_study = any(callable(case.data) for case in cases), len(cases) > 1 or (seeds or 1) != 1
+    for name in options.keys() - {*TRANSFORM_OPTIONS, *INPUT_OPTIONS}:
+        raise unknown_name("option of compare", name, (*TRANSFORM_OPTIONS, *INPUT_OPTIONS))
+    options |= {"sampling": sampling, "pattern": pattern, "centre": centre, "ratios": ratios, "noises": noises}
+    options = _given(**options, seeds=seeds, vary=vary or None)
+    cases = cases_of(data, truth, results or {}, options)
+    generates, transform = any(callable(case.data) for case in cases), cases[0].given(TRANSFORM_OPTIONS)
+    Recipe.of("auto", **transform)  # refuses a bad name before any work
     if methods is None:
-        on_images = not (generates or isinstance(cases[0].data, Problem))
-        methods = default_methods(on_images, design.transform.get("transform"))
+        methods = default_methods(not (generates or isinstance(cases[0].data, Problem)), transform.get("transform"))
     labelled = labelled_methods(methods)
-    labels = _checked_labels(labelled, results or {})
-    if baseline is not None and label_for(baseline, labels) is None:
-        raise unknown_name("baseline", baseline, labels)
+    labels = _checked_labels(labelled, results or {}, baseline)
+    if seeds is not None and not (isinstance(seeds, Integral) and seeds > 0):
+        raise InputError(f"seeds is the number of repeats, so it cannot be {seeds!r}. Give 1 or more.")
     if tolerance is not None and not (generates and isinstance(tolerance, Real) and 0 <= tolerance < math.inf):
         raise InputError("tolerance is the NRMSE at which a generator's truth is recovered. Give 0 or more, or none.")
     if on_workers := workers is not None or scheduler is not None:
         cluster.check(workers, scheduler)
+    keywords = _given(truth=truth, results=results, baseline=baseline, tune=tune or None, error=error)
+    keywords |= _given(**options, tolerance=tolerance)
+    arguments = [source_text(data), source_text(methods), *(f"{k}={source_text(v)}" for k, v in keywords.items())]
 
     # Every input is checked before any work, and then let go until its turn, to spare the memory.
     trials, notes, cautions = [], {}, {}
     for case in cases:
-        plan = _checked_plan(case, design, tune, several=len(cases) > 1)
+        with remarks.collected() as said:
+            plan = _checked_plan(case, tune, several=len(cases) > 1)
         trials += [(case, setting) for setting in plan.settings]
-        notes[case.name], cautions[case.name] = list(plan.notes), plan.warnings
+        notes[case.name], cautions[case.name] = said.notes, said.warnings
+    is_study = len(cases) > 1 or (seeds or 1) > 1
     usual = [label for label, method in labelled.items() if "auto" in (label, method) and not (is_study or generates)]
     contest = Contest(
         methods=labelled,
@@ -117,51 +126,44 @@ def compare(
     )
     with progress_bar("runs", len(trials) * len(labelled), progress) as advance:
         if on_workers:
-            outcomes = _run_on_workers(contest, design, trials, workers, scheduler, advance)
+            outcomes = _run_on_workers(contest, trials, workers, scheduler, advance)
         else:
-            outcomes = list(_run_here(contest, design, trials, plan, advance))
+            outcomes = list(_run_here(contest, trials, plan, advance))
 
-    rows: list[Row] = []
-    for (case, _), outcome in zip(trials, outcomes, strict=True):
-        rows += [replace(row, subject=case.subject) for row in outcome.rows]
-        notes[case.name] += [*outcome.notes, *(f"{row.method} chose {row.chose}." for row in outcome.rows if row.chose)]
-    used = {
-        name for each in labelled.values() if not is_function(each) for name in Recipe.usable(each, design.transform)
-    }
-    used |= {"transform"} if any(row.transform == design.transform.get("transform") for row in rows) else set()
-    warnings = [f"No method uses the {name} that was given. Leave it out." for name in design.transform.keys() - used]
-    ranking, unequal = _ranking(rows, by_ratio=ratios is not None)
-    remarks.warn(*warnings, *unequal, *row_warnings(rows))
-    keywords = _given(truth=truth, results=results, baseline=baseline, tune=tune or None, error=error)
-    keywords |= _given(**sweep, vary=design.vary or None, tolerance=tolerance, **options)
-    arguments = [source_text(data), source_text(methods), *(f"{k}={source_text(v)}" for k, v in keywords.items())]
     if baseline is not None or (is_study and len(labels) > 1 and not generates):
-        baseline = label_for(baseline or BASELINE, labels) or labels[0]
-    scene = rows[0].scene or Scene()
+        baseline = label_for(baseline or _DEFAULT_BASELINE, labels) or labels[0]
+    rows: list[Row] = []
+    for (case, _), (own, noted) in zip(trials, outcomes, strict=True):
+        rows += [replace(row, subject=case.subject, difference=_lead(row, own, baseline)) for row in own]
+        notes[case.name] += [*noted, *(f"{row.method} chose {row.chose}." for row in own if row.chose)]
+    with remarks.collected() as said:
+        _warn_of_unused(transform, labelled.values(), rows)
+        rank_patterns(rows, by_ratio=ratios is not None)
+    remarks.warn(*said.warnings, *row_warnings(rows))
     return Comparison(
         title=cases[0].name + (f" and {len(cases) - 1} more" if len(cases) > 1 else ""),
-        rows=tuple(rows if baseline is None else with_differences(rows, baseline)),
-        truth=None if scene.truth is None else scene.truth[scene.first_shown],
-        white=scene.white,
-        notes=(*_by_input(notes), _TIME_NOTE, *ranking),
-        warnings=(*warnings, *unequal, *_by_input(cautions), *[TUNING_WARNING] * any(row.tuned for row in rows)),
+        rows=tuple(rows),
+        notes=(*_by_input(notes), _TIME_NOTE, *said.notes),
+        warnings=(*said.warnings, *_by_input(cautions), *[TUNING_WARNING] * any(row.tuned for row in rows)),
         command=f"cs_imaging.compare({', '.join(arguments)})",
         baseline=baseline,
-        files=design.files(cases),
+        files=tuple(file for case in cases for file in case.files),
     )
 
 
-def _checked_labels(methods: Mapping[str, Any], results: Mapping[str, Any]) -> list[str]:
-    if not (methods or results):
+def _checked_labels(methods: Mapping[str, Any], results: Mapping[str, Any], baseline: str | None) -> list[str]:
+    if not (labels := [*methods, *results]):
         raise InputError("there are no methods to compare. Name some, or leave them out for the default ones.")
     if twice := [label for label in results if label in methods]:
         raise InputError(f"{twice[0]} names both a method and a --result. Give the result another name.")
-    return [*methods, *results]
+    if baseline is not None and label_for(baseline, labels) is None:
+        raise unknown_name("baseline", baseline, labels)
+    return labels
 
 
-def _checked_plan(case: Case, design: Design, tune: bool, several: bool) -> Plan:
+def _checked_plan(case: Case, tune: bool, several: bool) -> Plan:
     try:
-        (plan := Plan(case, design)).check(tune)
+        (plan := Plan(case)).check(tune)
     except InputError as error:
         if not several or case.name in str(error):
             raise
@@ -169,60 +171,50 @@ def _checked_plan(case: Case, design: Design, tune: bool, several: bool) -> Plan
     return plan
 
 
-def _run_here(
-    contest: Contest, design: Design, trials: list[tuple[Case, dict[str, Any]]], plan: Plan, advance: Callable[[], None]
-) -> Iterator[Outcome]:
+def _run_here(contest: Contest, trials: Trials, plan: Plan, advance: Callable[[], None]) -> Iterator[Outcome]:
     """`plan` is that of any input, which then need not be read again."""
     for case, setting in trials:
-        plan = plan if plan.case is case else Plan(case, design)
+        with remarks.collected():  # A plan has had its say when it was checked.
+            plan = plan if plan.case is case else Plan(case)
         yield contest.run(plan, setting, advance)
 
 
 def _run_on_workers(
-    contest: Contest,
-    design: Design,
-    trials: list[tuple[Case, dict[str, Any]]],
-    workers: int | None,
-    scheduler: Any,
-    advance: Callable[[], None],
+    contest: Contest, trials: Trials, workers: int | None, scheduler: Any, advance: Callable[[], None]
 ) -> list[Outcome]:
     """In the trials' order. What is done is never lost: a trial that does not come back is rows that say why."""
-    design = design.from_anywhere()
-    jobs = (partial(_run_on_worker, contest, design, case.from_anywhere(), setting) for case, setting in trials)
-    ends: list[Any] = ["the cluster was lost before this trial ended."] * len(trials)
+    jobs = (partial(_run_on_worker, contest, case.from_anywhere(), setting) for case, setting in trials)
+    outcomes = [contest.lost(*trial, "the cluster was lost before this trial ended.") for trial in trials]
     with cluster.connected(scheduler, workers) as client, suppress(ConnectionError):
         for number, end in cluster.outcomes(client, jobs):
-            ends[number] = end
+            outcomes[number] = contest.lost(*trials[number], str(end)) if isinstance(end, BaseException) else end
             for _ in contest.methods:
                 advance()
-    return [
-        end if isinstance(end, Outcome) else contest.lost(*trial, str(end))
-        for trial, end in zip(trials, ends, strict=True)
-    ]
+    return outcomes
 
 
-def _run_on_worker(contest: Contest, design: Design, case: Case, setting: dict[str, Any], _: int | None) -> Outcome:
+def _run_on_worker(contest: Contest, case: Case, setting: dict[str, Any], _: int | None) -> Outcome:
     with cluster.on_worker():
-        return contest.run(Plan(case, design), setting, lambda: None)
+        return contest.run(Plan(case), setting, lambda: None)
 
 
-def _ranking(rows: list[Row], by_ratio: bool) -> tuple[list[str], list[str]]:
-    """Notes that rank several patterns by the first method's mean PSNR, and a warning if they sample unequally."""
-    rows = [row for row in rows if row.method == rows[0].method and row.psnr is not None]
-    notes, is_fair = [], True
-    ratios = dict.fromkeys(row.ratio for row in rows if by_ratio and row.ratio is not None) or [None]
-    for ratio in ratios:
-        rivals = [row for row in rows if ratio is None or row.ratio in (ratio, None)]
-        means = [
-            (fmean(row["psnr"] for row in own), fmean(row["sampled"] for row in own), pattern)
-            for pattern, own in grouped(rivals, lambda row: row.pattern).items()
-        ]
-        if len(means) > 1:
-            places = (f"{name} ({psnr:.2f} dB from {share:.1%})" for psnr, share, name in sorted(means, reverse=True))
-            notes.append(f"The patterns, best first for {rows[0].method}: {', '.join(places)}.")
-            is_fair &= are_equal([share for _, share, _ in means])
-    way_out = "Leave out --ratios, and they are drawn alike." if by_ratio else "Give masks that sample equally much."
-    return notes, [] if is_fair else [f"The patterns sample unequal shares, which favours the densest. {way_out}"]
+def _lead(row: Row, rivals: list[Row], baseline: str | None) -> float | None:
+    """The decibels by which a row is above the baseline's of the same trial, in PSNR or else in held-out error."""
+
+    def decibels(row: Row) -> float:
+        if row.psnr is not None:
+            return row.psnr
+        return -20 * math.log10(row.held_out) if row.held_out else math.nan
+
+    lead = decibels(row) - next((decibels(rival) for rival in rivals if rival.method == baseline), math.nan)
+    return lead if math.isfinite(lead) else None
+
+
+def _warn_of_unused(transform: dict[str, Any], methods: Iterable[Any], rows: list[Row]) -> None:
+    used = {name for method in methods if not is_function(method) for name in Recipe.usable(method, transform)}
+    if any(row.transform == transform.get("transform") for row in rows):
+        used.add("transform")
+    remarks.warn(*(f"No method uses the {name} that was given. Leave it out." for name in transform.keys() - used))
 
 
 def _by_input(said: Mapping[str, Iterable[str]]) -> list[str]:

@@ -1,23 +1,24 @@
 """The measurements that are simulated from a fully sampled source, and how much of it they sample."""
 
-from __future__ import annotations
-
 import itertools
 import os
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from cs_imaging._arrays import Array
+from cs_imaging import remarks
 from cs_imaging._text import counted
 from cs_imaging.data import Image, Measurements, Scan
 from cs_imaging.errors import InputError
 from cs_imaging.imaging.simulation import PATTERNED, default_pattern, sampled_share, simulate
+from cs_imaging.report.contents import Row, grouped
+from cs_imaging.report.summary import means
 from cs_imaging.sampling import PATTERNS
+
+SWEEP_OPTIONS = ("sampling", "pattern", "centre", "ratios", "noises", "seeds")
 
 _DEFAULT_RATIO = 0.25
 # Two sampled fractions count as equal if they differ by less than this factor, about one line in twenty.
@@ -57,15 +58,12 @@ class Sweep:
     seeds: int = 1
 
     def simulate(self, setting: dict[str, Any]) -> Measurements | Scan:
-        pattern, draw = (
-            (self.pattern or {}).get(setting["pattern"]),
-            {"noise": setting["noise"], "seed": setting["seed"]},
-        )
+        pattern = (self.pattern or {}).get(setting["pattern"])
+        draw = {"noise": setting["noise"], "seed": setting["seed"]}
         if is_mask(pattern):
             return simulate(self.source, self.sampling, mask=pattern, **draw)
         return simulate(self.source, self.sampling, setting["ratio"], pattern=pattern, centre=self.centre, **draw)
 
-    @cached_property
     def settings(self) -> list[dict[str, Any]]:
         """The fields of each trial's rows. Whatever cannot be simulated is refused here, before any work."""
         combinations = itertools.product(self._masks(), _listed(self.noises), range(self.seeds))
@@ -81,14 +79,6 @@ class Sweep:
         centre = "" if self.centre is None else f", centre {self.centre:g}"
         seeds = counted(self.seeds, "seed")
         return f"The measurements are simulated: {self.sampling} sampling{centre}, with {seeds}. All get the same."
-
-    @property
-    def flags(self) -> str:
-        """What makes the command `simulate` write the first setting's measurements."""
-        given: dict[str, Any] = {"sampling": self.sampling, "centre": self.centre, **self.settings[0]}
-        if is_mask((self.pattern or {}).get(given["pattern"])):
-            given["mask"] = given.pop("pattern")
-        return " ".join(f"--{name} {value}" for name, value in given.items() if value is not None)
 
     def _masks(self) -> list[tuple[str | None, float | None]]:
         """Each pattern's label with each of its ratios. The user's own mask has none, nor has a single snapshot."""
@@ -124,16 +114,20 @@ class Sweep:
         return sampled_share(sweep.simulate({"pattern": pattern, "ratio": ratio, "noise": noise, "seed": seed}))
 
 
-def mask_plane(data: Scan | Measurements) -> Array | None:
-    """What the first contrast samples, if that lies on a grid. A volume is seen along its readout."""
-    mask = data.slabs[len(data.slabs) // 2].mask if isinstance(data, Scan) else data.mask
-    if mask is None or mask.shape[1:] != data.grid:
-        return None
-    return mask[0].copy() if mask.ndim == 3 else mask[0].any(data.readout if isinstance(data, Scan) else 0)
-
-
-def are_equal(fractions: list[float]) -> bool:
-    return max(fractions) < _EQUAL_FRACTIONS * min(fractions)
+def rank_patterns(rows: list[Row], by_ratio: bool) -> None:
+    """Note the order of several patterns by the first method's mean PSNR, and warn if they sample unequally."""
+    rows = [row for row in rows if row.method == rows[0].method and row.psnr is not None]
+    way_out = "Leave out --ratios, and they are drawn alike." if by_ratio else "Give masks that sample equally much."
+    for ratio in dict.fromkeys(row.ratio for row in rows if by_ratio and row.ratio is not None) or [None]:
+        rivals = grouped((row for row in rows if ratio is None or row.ratio in (ratio, None)), lambda row: row.pattern)
+        if len(rivals) < 2:
+            continue
+        ranked = sorted(((name, means(own)) for name, own in rivals.items()), key=lambda each: -each[1]["psnr"])
+        places = (f"{name} ({mean['psnr']:.2f} dB from {mean['sampled']:.1%})" for name, mean in ranked)
+        remarks.note(f"The patterns, best first for {rows[0].method}: {', '.join(places)}.")
+        fractions = [mean["sampled"] for _, mean in ranked]
+        if max(fractions) >= _EQUAL_FRACTIONS * min(fractions):
+            remarks.warn(f"The patterns sample unequal shares, which favours the densest. {way_out}")
 
 
 def _listed(values: Any) -> list[Any]:

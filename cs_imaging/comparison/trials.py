@@ -1,12 +1,13 @@
 """One set of measurements, on which any method can be run and scored."""
 
-from __future__ import annotations
-
 import math
+import threading
+import time
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,13 +16,11 @@ from cs_imaging import metrics, remarks
 from cs_imaging._arrays import Array, norm
 from cs_imaging._display import plane_of
 from cs_imaging.comparison import outside, prediction
-from cs_imaging.comparison.methods import Function, is_function
-from cs_imaging.comparison.scores import Truth, support_recovered
-from cs_imaging.comparison.sweeps import mask_plane
-from cs_imaging.comparison.tracing import traced
+from cs_imaging.comparison.outside import Function, is_function
+from cs_imaging.comparison.truths import Truth, support_recovered
 from cs_imaging.data import Image, Measurements, Scan, arrange
 from cs_imaging.data.axes import IMAGE_AXES
-from cs_imaging.errors import InputError
+from cs_imaging.errors import InputError, reason_for
 from cs_imaging.groups import Groups
 from cs_imaging.holdout import SHARE, split
 from cs_imaging.imaging import Reconstruction, reconstruct
@@ -33,10 +32,12 @@ from cs_imaging.methods.recipe import Recipe
 from cs_imaging.methods.solving import with_transform_in_solver
 from cs_imaging.operators import Identity, Operator, Wavelet
 from cs_imaging.problem import Problem, in_shape_of
-from cs_imaging.report.contents import FAILED, Row
+from cs_imaging.report.contents import FAILED, Point, Row
 from cs_imaging.report.scenes import Scene
-from cs_imaging.solvers import Solver, Status
+from cs_imaging.solvers import Solver, Status, Step
 from cs_imaging.solvers.loop import run
+
+T = TypeVar("T")
 
 _GIVEN = "given"
 _HELD_OUT_NOTE = (
@@ -70,8 +71,7 @@ class Trial(ABC):
         try:
             row = self._function_row(method) if is_function(method) else self._solver_row(self.solver(method))
         except Exception as error:
-            reason = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-            return Row(method="", status=FAILED, error=reason)
+            return Row(method="", status=FAILED, error=reason_for(error))
         if self._truth is None:
             return row
         # That is a guess made with no truth, and here the scores tell.
@@ -129,11 +129,10 @@ class ProblemTrial(Trial):
         problem = (self._whole if self._split is None else self._split.fitted).replace()
         if self._whole.has_start:
             problem = problem.starting_from(self._whole.start())
-        with traced() as trace:
-            result = run(*with_transform_in_solver(problem, solver), trace)
+        result, seconds, curve = _traced(lambda trace: run(*with_transform_in_solver(problem, solver), trace))
         return self._scored(
             result.x,
-            seconds=trace.seconds,
+            seconds=seconds,
             iterations=result.n_iter,
             status=str(result.status),
             chose=_chosen(solver, result.solver.name),
@@ -141,7 +140,7 @@ class ProblemTrial(Trial):
             options=result.solver.options,
             warnings=list(result.warnings),
             history=result.history,
-            curve=trace.points,
+            curve=curve,
         )
 
     def _scored(self, x: Array, **facts: Any) -> Row:
@@ -168,8 +167,9 @@ class ImageTrial(Trial):
         self._data, self._truth, self._transform = data, truth, transform
         self._picture = isinstance(data, Measurements) and data.picture
         self.sampled = sampled_share(data)
-        remarks.note(*data.notes, *(truth.notes if truth else [_HELD_OUT_NOTE]))
+        remarks.note(*data.notes)
         if truth is None:
+            remarks.note(_HELD_OUT_NOTE)
             self._data, self._held_out_error = prediction.holding_out(data)
         empty = arrange(np.broadcast_to(np.False_, output_shape(self._data)), data.axes, IMAGE_AXES)
         # Three echoes come from a scanner, which says where they lie.
@@ -177,7 +177,7 @@ class ImageTrial(Trial):
         shape = self._by_plane(empty).shape
         lengths = dict(zip(("slice", "z", "frame", "contrast"), shape, strict=False))
         scene = Scene.of(lengths, pixels // math.prod(shape[len(lengths) :]), 1.0 if self._picture else None)
-        self.scene = replace(scene, mask=mask_plane(data))
+        self.scene = replace(scene, mask=_mask_plane(data))
         if truth is not None:
             self.scene = replace(self.scene, truth=self._planes(truth.reference))
 
@@ -213,12 +213,11 @@ class ImageTrial(Trial):
         return replace(row, expected_psnr=result.expected_psnr, expected_error=self._planes(expected))
 
     def _solver_row(self, solver: Solver) -> Row:
-        with traced() as trace:
-            result, image = self._reconstructed(solver, callback=trace)
+        (result, image), seconds, curve = _traced(lambda trace: self._reconstructed(solver, callback=trace))
         middle = result.results[len(result.results) // 2]
         return self._scored(
             image,
-            seconds=trace.seconds,
+            seconds=seconds,
             held_out=None if self._truth else self._held_out_error(image, True),
             iterations=result.iterations,
             status=str(result.status),
@@ -227,12 +226,11 @@ class ImageTrial(Trial):
             options=result.options,
             warnings=list(result.warnings),
             history=middle.history,
-            curve=trace.points if len(result.results) == 1 else trace.points[: middle.n_iter],
+            curve=curve if len(result.results) == 1 else curve[: middle.n_iter],
         )
 
     def _function_row(self, function: Function) -> Row:
-        with traced() as trace:
-            image, seconds = outside.image_from(function, self._data), trace.seconds
+        image, seconds, _ = _traced(lambda _: outside.image_from(function, self._data))
         return replace(self.given_row(image, str(Status.COMPLETED)), seconds=seconds)
 
     def _reconstructed(self, solver: Solver | str, **options: Any) -> tuple[Reconstruction, Array]:
@@ -279,3 +277,46 @@ class ImageTrial(Trial):
 
 def _chosen(solver: Solver, ran: str) -> str | None:
     return None if ran.partition("@")[0] == solver.name.partition("@")[0] else ran
+
+
+def _mask_plane(data: Scan | Measurements) -> Array | None:
+    """What the first contrast samples, if that lies on a grid. A volume is seen along its readout."""
+    mask = data.slabs[len(data.slabs) // 2].mask if isinstance(data, Scan) else data.mask
+    if mask is None or mask.shape[1:] != data.grid:
+        return None
+    return mask[0].copy() if mask.ndim == 3 else mask[0].any(data.readout if isinstance(data, Scan) else 0)
+
+
+def _traced(work: Callable[[Callable[[Step], None]], T]) -> tuple[T, float, list[Point]]:
+    """The result of `work(callback)`, its time and its convergence, measured in one way for every method.
+
+    The clock leaves out the callback, and the loading of compiled kernels, for which only the first method would pay.
+    """
+    from numba.core import event
+
+    began, compiling = time.perf_counter(), event.TimingListener()
+    curve, thread, previous = list[Point](), 0, np.empty(0)
+
+    def seconds() -> float:
+        return time.perf_counter() - began - (compiling.duration if compiling.done else 0.0)
+
+    def callback(step: Step) -> None:
+        nonlocal began, thread, previous
+        thread = thread or threading.get_ident()
+        if thread != threading.get_ident():
+            return  # Other slices run beside the one that is followed.
+        now = seconds()
+        change = norm(step.x - previous) / (norm(step.x) or 1) if previous.shape == step.x.shape else 1.0
+        curve.append(Point(now, change, _stage(step)))
+        previous, began = step.x, began + seconds() - now
+
+    with event.install_listener("numba:compiler_lock", compiling):
+        return work(callback), seconds(), curve
+
+
+def _stage(step: Step) -> str:
+    if "stage" in step.details:
+        return str(step.details["stage"])
+    if "frame" in step.details:
+        return f"transform {step.details['frame'] + 1}"
+    return step.solver.name if step.solver else ""

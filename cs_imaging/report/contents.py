@@ -1,7 +1,5 @@
 """What a report is made from."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field, fields
@@ -105,6 +103,12 @@ class Row:
         return self.method + (" (oracle-tuned)" if self.tuned else " (samples put back)" if put_back else "")
 
     @property
+    def score_text(self) -> str:
+        if self.psnr is not None:
+            return f"{self.psnr:.2f} dB"
+        return "" if self.held_out is None else f"held-out error {self.held_out:#.4g}"
+
+    @property
     def setting(self) -> Setting:
         """All that was varied but the input and the seed."""
         simulated = {"pattern": self.pattern, "ratio": self.ratio, "noise": self.noise}
@@ -123,8 +127,6 @@ class Contents:
     Attributes:
         title: The name of the input, or of the first of several.
         rows: One for each input, setting, seed and method.
-        truth: The plane of the truth that the first input's pictures estimate, if there is a truth.
-        white: The value that is shown as white, if the pictures have a scale of their own.
         notes: How the measurements were made and scored, a sentence each.
         warnings: Why the scores may mislead, a sentence each.
         command: What makes it again.
@@ -133,8 +135,6 @@ class Contents:
 
     title: str
     rows: tuple[Row, ...]
-    truth: Array | None = None
-    white: float | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     command: str = ""
@@ -142,7 +142,7 @@ class Contents:
 
     def records(self) -> list[dict[str, Any]]:
         """The rows as plain dictionaries, as `pandas.DataFrame` takes them."""
-        return [{**row.record(), "input": row.input or self.title} for row in self.rows]
+        return [row.record() for row in self.rows]
 
 
 def row_warnings(rows: Iterable[Row]) -> list[str]:

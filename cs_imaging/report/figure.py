@@ -1,18 +1,16 @@
 """A comparison as one figure for a paper: each method's picture above its error, with a zoomed inset."""
 
-from __future__ import annotations
-
-from pathlib import Path
+import io
 from typing import Any
 
 import numpy as np
 
 from cs_imaging._arrays import Array
+from cs_imaging._display import real_values
 from cs_imaging._text import printable
 from cs_imaging.errors import InputError
-from cs_imaging.io.atomic import writing
-from cs_imaging.report.contents import Contents, Row
-from cs_imaging.report.gallery import Case, cases
+from cs_imaging.report.contents import Contents
+from cs_imaging.report.gallery import Case, cases, error_size
 
 SUFFIXES = (".png", ".pdf", ".svg")
 
@@ -29,7 +27,7 @@ _FRAME: dict[str, Any] = {"edgecolor": "#ffd24a", "linewidth": 0.8}
 _STYLE: Any = {"font.size": 8, "axes.titlesize": 8, "pdf.fonttype": 42, "text.parse_math": False}
 
 
-def save(path: Path, contents: Contents) -> None:
+def as_figure(contents: Contents, suffix: str) -> bytes:
     import matplotlib
     from matplotlib.figure import Figure
 
@@ -47,8 +45,8 @@ def save(path: Path, contents: Contents) -> None:
                 strip.suptitle(printable(case.name), x=0.005, ha="left", weight="bold")
         if len(drawable) > len(shown):
             figure.supxlabel(f"The first {len(shown)} cases. The table has all.")
-        with writing(path) as file:
-            figure.savefig(file, format=path.suffix[1:].lower(), dpi=_DOTS_PER_INCH)
+        figure.savefig(file := io.BytesIO(), format=suffix[1:], dpi=_DOTS_PER_INCH)
+    return file.getvalue()
 
 
 def _draw(strip: Any, case: Case) -> None:
@@ -57,12 +55,11 @@ def _draw(strip: Any, case: Case) -> None:
     assert case.scale is not None
     scale, reference, has_truth = case.scale, case.reference[case.scene.first_shown], case.scene.truth is not None
     pictures = [(row, row.planes[case.scene.first_shown]) for row in case.rows if row.planes is not None]
-    errors = [np.sqrt(np.mean(np.abs(np.atleast_3d(picture - reference)) ** 2, 2)) for _, picture in pictures]
+    errors = [error_size(picture - reference) for _, picture in pictures]
     region, percent = _hardest_region(np.median(errors, 0)), 100 / scale.white
 
     def show_picture(axes: Any, picture: Array, title: str) -> None:
-        values = np.abs(picture) if np.iscomplexobj(picture) else picture
-        shades = np.clip((values - scale.black) / (scale.white - scale.black), 0, 1)
+        shades = np.clip((real_values(picture) - scale.black) / (scale.white - scale.black), 0, 1)
         _show(axes, shades, region, cmap="gray", vmin=0, vmax=1)
         axes.set_title(title)
 
@@ -77,7 +74,7 @@ def _draw(strip: Any, case: Case) -> None:
     for (above, below), (row, picture), error in zip(grid.T[int(has_truth) :], pictures, errors, strict=True):
         show_picture(above, picture, printable(row.label).replace(" (", "\n("))
         colours = _show(below, error * percent, region, cmap="inferno", vmin=0, vmax=scale.largest_error * percent)
-        below.set_title(_scores(row))
+        below.set_title(row.score_text + ("" if row.ssim is None else f", SSIM {row.ssim:.3f}"))
     label = ("Error" if has_truth else "Difference from the best") + " (% of white)"
     strip.colorbar(colours, cax=grid[1, -1].inset_axes((1.04, 0, 0.05, 1)), extend="max", label=label)
 
@@ -106,9 +103,3 @@ def _hardest_region(error: Array) -> tuple[slice, slice]:
     centre = np.unravel_index(ndimage.uniform_filter(error**2, sides, mode="constant").argmax(), error.shape)
     top, left = np.clip(np.subtract(centre, np.floor_divide(sides, 2)), 0, np.subtract(error.shape, sides))
     return slice(top, top + sides[0]), slice(left, left + sides[1])
-
-
-def _scores(row: Row) -> str:
-    if row.psnr is None:
-        return f"Held-out error {row.held_out:#.3g}"
-    return f"{row.psnr:.2f} dB" + ("" if row.ssim is None else f", SSIM {row.ssim:.3f}")

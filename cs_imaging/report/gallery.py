@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import io
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
 from cs_imaging._arrays import Array
-from cs_imaging._display import data_uri, png_uri, stems_uri, white_level
+from cs_imaging._display import grey_range, plane_uri, png_uri
 from cs_imaging.report.contents import Contents, Row, grouped, setting_text
 from cs_imaging.report.scenes import PIXELS_IN_A_PAGE, Axis, Scene
 
@@ -38,23 +37,19 @@ class Scale:
     @classmethod
     def of(cls, pairs: Sequence[tuple[Array, Array]], white: float | None) -> Scale:
         """From pairs of an estimate's planes and those of its reference."""
-        shown = _real(pairs[0][1])
-        white = white or (white_level(shown) if shown.ndim > 2 else float(np.abs(shown).max()) or 1.0)
+        first = pairs[0][1]
+        black, white = grey_range(first if first.ndim > 2 else first[0], white)
         errors = [np.percentile(np.abs(planes - reference), _ERROR_PERCENTILE) for planes, reference in pairs]
         typical = float(np.median([error for error in errors if error > 0] or [white]))
-        return cls(-white if shown.min() < -white / 4 else 0.0, white, float(f"{typical:.1g}"))
+        return cls(black, white, float(f"{typical:.1g}"))
 
     def picture(self, plane: Array) -> str:
-        if plane.ndim == 1:
-            return stems_uri(_real(plane), self.black, self.white)
-        return png_uri((_real(plane) - self.black) / (self.white - self.black))
+        return plane_uri(plane, self.black, self.white)
 
     def error_map(self, error: Array) -> str:
-        """Colours count by their root mean square."""
-        error = np.abs(error) / self.largest_error
         if error.ndim == 1:
-            return stems_uri(error * self.largest_error, 0, 2 * self.largest_error)
-        return error_colours(np.sqrt(np.mean(error**2, axis=-1)) if error.ndim == 3 else error)
+            return plane_uri(np.abs(error), 0, 2 * self.largest_error)
+        return error_colours(error_size(error) / self.largest_error)
 
 
 @dataclass(frozen=True)
@@ -123,7 +118,7 @@ class Case:
                     views["error"] = [scale.error_map(plane) for plane in row.planes - reference]
                 if row.expected_error is not None:
                     views["expected"] = [scale.error_map(plane) for plane in row.expected_error]
-                yield Panel(row.label, _score(row) + ", the reference" * (row.planes is reference), views)
+                yield Panel(row.label, row.score_text + ", the reference" * (row.planes is reference), views)
 
 
 def cases(contents: Contents) -> list[Case]:
@@ -157,28 +152,14 @@ def _case(rows: list[Row], contents: Contents) -> Case:
     return Case(", ".join(filter(None, words)), rows, scene, reference)
 
 
-def _score(row: Row) -> str:
-    if row.psnr is not None:
-        return f"{row.psnr:.2f} dB"
-    return "" if row.held_out is None else f"held-out {row.held_out:#.4g}"
+def error_size(error: Array) -> Array:
+    """Each pixel's modulus. Colours count by their root mean square."""
+    return np.sqrt(np.mean(np.abs(np.atleast_3d(error)).astype(float) ** 2, 2))
 
 
 def error_colours(values: Array) -> str:
     """A PNG with a palette, which has a third of the bytes: 255 colours for 0 to 1, and one for all beyond."""
-    from PIL import Image
-
-    picture, file = Image.fromarray(np.where(values <= 1, np.rint(254 * values), 255).astype(np.uint8)), io.BytesIO()
-    picture.putpalette(_palette())
-    picture.save(file, "png")
-    return data_uri("image/png", file.getvalue())
-
-
-@cache
-def _palette() -> bytes:
     from matplotlib import colormaps
 
-    return colormaps["inferno"](np.linspace(0, 1, 255), bytes=True)[:, :3].tobytes() + bytes(_CLIPPED)
-
-
-def _real(planes: Array) -> Array:
-    return np.abs(planes) if np.iscomplexobj(planes) else planes
+    palette = colormaps["inferno"](np.linspace(0, 1, 255), bytes=True)[:, :3].tobytes() + bytes(_CLIPPED)
+    return png_uri(np.where(values <= 1, values * 254 / 255, 1), palette)

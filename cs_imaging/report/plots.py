@@ -110,10 +110,8 @@ def _maps(rows: list[Row], across: str, up: str, fixed: Setting) -> Figure:
     """For each method, the success rate over two parameters, with a line where it is a half."""
     by_method = grouped(rows, lambda row: row.method)
     columns, lines = min(len(by_method), _MAPS_IN_A_ROW), math.ceil(len(by_method) / _MAPS_IN_A_ROW)
-    figure, ticks = (
-        _figure(1 + 2.6 * columns, 2.9 * lines),
-        [sorted({row[name] for row in rows}) for name in (across, up)],
-    )
+    figure = _figure(1 + 2.6 * columns, 2.9 * lines)
+    ticks = [sorted({row[name] for row in rows}) for name in (across, up)]
     for number, (method, runs) in enumerate(by_method.items(), 1):
         points = grouped(runs, lambda row: (row[across], row[up]))
         rates = np.array([[np.mean([row.recovered for row in points[x, y]]) for x in ticks[0]] for y in ticks[1]])

@@ -9,7 +9,10 @@ from typing import Any
 
 from cs_imaging._text import counted, printable
 from cs_imaging.report.contents import Contents, Row, grouped, setting_text
-from cs_imaging.report.paired import CONFIDENCE, mean_difference
+
+_CONFIDENCE = 0.95
+# A bias beyond this is a matter of units, and is shown as a factor.
+_LARGEST_BIAS = 0.99
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ class Table:
 
 _PSNR, _HELD_OUT = Column("psnr", "PSNR (dB)", ".2f", 1), Column("held_out", "Held-out error", "#.4g", -1)
 _DIFFERENCE = Column("difference", "Difference (dB)", "+.2f", 1)
-_MEANS = (
+_SCORES = (
     Column("sampled", "Sampled", ".1%"),
     Column("recovered", "Recovered", ".0%", 1),
     _PSNR,
@@ -55,8 +58,6 @@ _MEANS = (
     Column("seconds", "Time (s)", ".2f"),
     Column("iterations", "Iterations", ".0f"),
 )
-# A bias beyond this is a matter of units, and is shown as a factor.
-_LARGEST_BIAS = 0.99
 
 
 def tables(contents: Contents) -> list[Table]:
@@ -65,17 +66,28 @@ def tables(contents: Contents) -> list[Table]:
     return [_summary(contents), *([_by_input(contents)] if several else [])]
 
 
-def summary_records(rows: Sequence[Row]) -> list[dict[str, Any]]:
-    records = []
-    for (setting, method), runs in grouped(rows, lambda row: (row.setting, row.method)).items():
-        record = {**dict(setting), "method": method, "runs": len(runs)}
-        for column in _MEANS:
-            if values := _values(runs, column):
-                record |= {column.field: statistics.fmean(values), f"{column.field}_sd": _spread(values)}
-        if (found := mean_difference(runs)) is not None:
-            record |= {"difference": found.mean, "difference_margin": found.margin}
-        records.append(record)
-    return records
+def means(runs: Sequence[Row]) -> dict[str, Any]:
+    """Each score's mean, its standard deviation as SCORE_sd, and the margin of confidence of the paired difference."""
+    from scipy.special import stdtrit
+
+    found: dict[str, Any] = {}
+    for name in (column.field for column in _SCORES):
+        if values := [float(value) for row in runs if (value := getattr(row, name)) is not None]:
+            spread = statistics.stdev(values) if len(values) > 1 and all(map(math.isfinite, values)) else None
+            found |= {name: statistics.fmean(values), f"{name}_sd": spread}
+    if leads := _independent_differences(runs)[0]:
+        student = float(stdtrit(len(leads) - 1, (1 + _CONFIDENCE) / 2))
+        margin = student * statistics.stdev(leads) / math.sqrt(len(leads)) if len(leads) > 1 else None
+        found |= {"difference": statistics.fmean(leads), "difference_margin": margin}
+    return found
+
+
+def _independent_differences(runs: Sequence[Row]) -> tuple[list[float], str]:
+    """Runs that share a truth or an input are not independent, so they are averaged. The word names what is left."""
+    unit = next((name for name in ("subject", "input") if len({getattr(row, name) for row in runs}) > 1), "seed")
+    alike = grouped((row for row in runs if row.difference is not None), lambda row: getattr(row, unit))
+    leads = [statistics.fmean(row["difference"] for row in own) for own in alike.values()]
+    return leads, "truth" if unit == "subject" else unit
 
 
 def _summary(contents: Contents) -> Table:
@@ -85,20 +97,35 @@ def _summary(contents: Contents) -> Table:
         *(Column(name, printable(name.capitalize()), "g" if numeric else None) for name, numeric in varied.items()),
         Column("label", "Method"),
         *([Column("transform", "Transform")] if any(row.transform for row in rows) else []),
-        *(column for column in _MEANS if _values(rows, column)),
+        *(column for column in _SCORES if any(getattr(row, column.field) is not None for row in rows)),
         Column("status", "Stop reason"),
     ]
-    lines: list[list[Cell]] = []
     # The best is marked among the methods of each setting, or among the patterns if nothing else differs.
-    ranks_patterns = (
-        len({(row.method, row.noise) for row in rows}) == 1 and len({row.ratio for row in rows} - {None}) < 2
+    only_patterns_differ = (
+        len({(row.method, row.noise) for row in rows}) == 1
+        and len({row.ratio for row in rows} - {None}) < 2
+        and len({row.pattern for row in rows}) > 1
     )
-    ranks_patterns &= len({row.pattern for row in rows}) > 1
-    for rivals in [list(rows)] if ranks_patterns else grouped(rows, lambda row: row.setting).values():
-        entries = grouped(rivals, lambda row: (row.setting, row.method)).values()
-        cells = [_best_marked(column, [_cell(column, runs, contents) for runs in entries]) for column in columns]
+    lines: list[list[Cell]] = []
+    for rivals in grouped(rows, lambda row: only_patterns_differ or row.setting).values():
+        entries = [_entry(runs) for runs in grouped(rivals, lambda row: (row.setting, row.method)).values()]
+        cells = [_best_marked(column, [_cell(column, entry) for entry in entries]) for column in columns]
         lines += map(list, zip(*cells, strict=True))
     return Table(columns, lines, _legend(contents))
+
+
+def _entry(runs: list[Row]) -> dict[str, Any]:
+    """The values of a line of the summary, by their columns' fields."""
+    reasons = Counter(
+        f"{row.status}: {row.error}" if row.error else row.status + " with a warning" * bool(row.warnings)
+        for row in runs
+    )
+    words = {
+        "label": _label(runs),
+        "transform": ", ".join(dict.fromkeys(row.transform for row in runs if row.transform)),
+        "status": ", ".join(f"{text} ({count})" if len(reasons) > 1 else text for text, count in reasons.items()),
+    }
+    return words | means(runs) | dict(runs[0].setting)
 
 
 def _legend(contents: Contents) -> list[str]:
@@ -108,10 +135,10 @@ def _legend(contents: Contents) -> list[str]:
         legend.append(f"Mean ± standard deviation over {' and '.join(repeats)}.")
     if contents.baseline is not None:
         legend.append(f"Difference: from {contents.baseline}, on the same measurements. Higher is better.")
-        found = map(mean_difference, grouped(rows, lambda row: (row.setting, row.method)).values())
-        if (widest := max(filter(None, found), key=lambda each: each.count, default=None)) and widest.count > 1:
-            units = counted(widest.count, "truth" if widest.unit == "subject" else widest.unit)
-            legend.append(f"In brackets, its {CONFIDENCE:.0%} confidence interval (Student's t, over {units}).")
+        leads, unit = _independent_differences(rows)
+        if len(leads) > 1:
+            units = counted(len(leads), unit)
+            legend.append(f"In brackets, its {_CONFIDENCE:.0%} confidence interval (Student's t, over {units}).")
     return legend
 
 
@@ -120,7 +147,7 @@ def _by_input(contents: Contents) -> Table:
     rows, baseline = contents.rows, contents.baseline or contents.rows[0].method
     methods = {method: _label(runs) for method, runs in grouped(rows, lambda row: row.method).items()}
     others = [method for method in methods if method != baseline]
-    own = [column for column in (_PSNR, _HELD_OUT) if _values(rows, column)]
+    own = [column for column in (_PSNR, _HELD_OUT) if column.field in means(rows)]
     columns = [
         Column("label", "Input"),
         *(replace(column, heading=f"{methods[baseline]}: {column.heading}") for column in own),
@@ -128,67 +155,39 @@ def _by_input(contents: Contents) -> Table:
     ]
     varied, lines = len({row.setting for row in rows}) > 1, []
     for (name, setting), runs in grouped(rows, lambda row: (row.input, row.setting)).items():
-        by_method = grouped(runs, lambda row: row.method)
-        leads = [_mean(_DIFFERENCE, by_method[method]) for method in others]
-        lines.append(
-            [
-                Cell(printable(f"{name}, {setting_text(setting)}" if varied and setting else name)),
-                *(_mean(column, by_method[baseline]) for column in own),
-                *(_best_marked(_DIFFERENCE, leads) if any((cell.value or 0) > 0 for cell in leads) else leads),
-            ]
-        )
+        found = {method: means(alike) for method, alike in grouped(runs, lambda row: row.method).items()}
+        leads = [_plain_cell(_DIFFERENCE, found[method]) for method in others]
+        if any((cell.value or 0) > 0 for cell in leads):
+            leads = _best_marked(_DIFFERENCE, leads)
+        label = Cell(printable(f"{name}, {setting_text(setting)}" if varied and setting else name))
+        lines.append([label, *(_plain_cell(column, found[baseline]) for column in own), *leads])
     return Table(columns, lines, [f"The score of {baseline} on each input, and the others' decibels above it."])
 
 
-def _cell(column: Column, runs: list[Row], contents: Contents) -> Cell:
-    if column.field == "label":
-        return Cell(_label(runs))
-    if column.field == "transform":
-        return Cell(printable(", ".join(dict.fromkeys(row.transform for row in runs if row.transform))))
-    if column.field == "status":
-        reasons = Counter(map(_reason, runs))
-        return Cell(printable(", ".join(f"{text} ({n})" if len(reasons) > 1 else text for text, n in reasons.items())))
-    if column not in _MEANS:
-        value = dict(runs[0].setting).get(column.field, "")
-        return Cell(f"{value:g}", value) if column.form and value != "" else Cell(printable(value))
+def _plain_cell(column: Column, entry: dict[str, Any]) -> Cell:
+    value = entry.get(column.field, "")
+    return Cell(printable(value)) if isinstance(value, str) else Cell(f"{value:{column.form}}", value)
+
+
+def _cell(column: Column, entry: dict[str, Any]) -> Cell:
+    """With its confidence interval or its standard deviation, if it has one."""
+    cell, spread = _plain_cell(column, entry), entry.get(f"{column.field}_sd")
+    if (mean := cell.value) is None:
+        return cell
     if column is _DIFFERENCE:
-        return Cell("0", 0.0) if runs[0].method == contents.baseline else _difference(runs)
-    cell = _mean(column, runs)
-    if column.field == "scale_bias" and abs(cell.value or 0) > _LARGEST_BIAS:
-        return replace(cell, text=f"×{1 + (cell.value or 0):.3g}")
-    if column.better and column.field != "recovered" and (spread := _spread(_values(runs, column))) is not None:
-        return replace(cell, text=f"{cell.text} ± {spread:{'.1g' if 'g' in str(column.form) else column.form}}")
+        margin = entry["difference_margin"]
+        if mean == 0 and not margin:  # the baseline
+            return Cell("0", mean)
+        return cell if margin is None else Cell(f"{cell.text} [{mean - margin:+.2f}, {mean + margin:+.2f}]", mean)
+    if column.field == "scale_bias" and abs(mean) > _LARGEST_BIAS:
+        return Cell(f"×{1 + mean:.3g}", mean)
+    if column.better and column.field != "recovered" and spread is not None:
+        return Cell(f"{cell.text} ± {spread:{'.1g' if 'g' in str(column.form) else column.form}}", mean)
     return cell
 
 
 def _label(runs: list[Row]) -> str:
     return printable(max((row.label for row in runs), key=len))
-
-
-def _reason(row: Row) -> str:
-    return f"{row.status}: {row.error}" if row.error else row.status + " with a warning" * bool(row.warnings)
-
-
-def _difference(runs: list[Row]) -> Cell:
-    found = mean_difference(runs)
-    if found is None:
-        return Cell("")
-    if found.margin is None:
-        return Cell(f"{found.mean:+.2f}", found.mean)
-    return Cell(f"{found.mean:+.2f} [{found.mean - found.margin:+.2f}, {found.mean + found.margin:+.2f}]", found.mean)
-
-
-def _mean(column: Column, runs: Sequence[Row]) -> Cell:
-    values = _values(runs, column)
-    return Cell(f"{statistics.fmean(values):{column.form}}", statistics.fmean(values)) if values else Cell("")
-
-
-def _values(rows: Sequence[Row], column: Column) -> list[float]:
-    return [value for row in rows if (value := getattr(row, column.field)) is not None]
-
-
-def _spread(values: list[float]) -> float | None:
-    return statistics.stdev(map(float, values)) if len(values) > 1 and all(map(math.isfinite, values)) else None
 
 
 def _best_marked(column: Column, cells: list[Cell]) -> list[Cell]:

@@ -4,12 +4,31 @@ import csv
 import io
 import json
 import re
+import unicodedata
 from typing import Any
 
 from cs_imaging._text import printable, strict_json
 from cs_imaging.report.contents import Contents, row_warnings
-from cs_imaging.report.latex import escaped
 from cs_imaging.report.summary import Table, tables
+
+_LATEX_SYMBOLS = {
+    **{letter: "\\" + letter for letter in "&%$#_{}"},
+    **{letter: f"${letter}$" for letter in "<>|"},
+    **{letter: f"{{{letter}}}" for letter in "[*"},  # After a line's end, LaTeX would read these as its arguments.
+    **{letter: f"$\\{unicodedata.name(letter).split()[-1].lower()}$" for letter in "αβγδεζηθικμνξπρστυφχψω"},
+    "λ": r"$\lambda$",  # Unicode spells it "lamda".
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    '"': "''",
+    "±": r"$\pm$",
+    "×": r"$\times$",
+    "°": r"$^\circ$",
+    "ℓ": r"$\ell$",
+    "ß": r"\ss{}",
+    "ø": r"\o{}",
+}
+_LATEX_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0307\u0308\u030a\u030c\u0327", "`'^~=.\"rvc", strict=True))
 
 
 def as_text(contents: Contents) -> str:
@@ -68,23 +87,39 @@ def _markdown(text: str) -> str:
 
 def as_latex(contents: Contents) -> str:
     """A `tabular` for each table. They need the booktabs package."""
-    remarks = "".join(f"% {escaped(remark)}\n" for remark in _remarks(contents))
+    remarks = "".join(f"% {printable(remark)}\n" for remark in _remarks(contents))
     return remarks + "\n".join(map(_latex_table, tables(contents)))
 
 
 def _latex_table(table: Table) -> str:
-    body = ([rf"\textbf{{{escaped(c.text)}}}" if c.best else escaped(c.text) for c in line] for line in table.lines)
+    body = ([rf"\textbf{{{_latex(c.text)}}}" if c.best else _latex(c.text) for c in line] for line in table.lines)
     parts = [
         rf"\begin{{tabular}}{{{''.join('r' if column.form else 'l' for column in table.columns)}}}",
         r"\toprule",
-        " & ".join(escaped(column.heading) for column in table.columns) + r" \\",
+        " & ".join(_latex(column.heading) for column in table.columns) + r" \\",
         r"\midrule",
         *(" & ".join(line) + r" \\" for line in body),
         r"\bottomrule",
-        *(rf"\multicolumn{{{len(table.columns)}}}{{l}}{{\footnotesize {escaped(text)}}} \\" for text in table.legend),
+        *(rf"\multicolumn{{{len(table.columns)}}}{{l}}{{\footnotesize {_latex(text)}}} \\" for text in table.legend),
         r"\end{tabular}",
     ]
     return "\n".join(parts) + "\n"
+
+
+def _latex(text: str) -> str:
+    r"""ASCII that pdfLaTeX sets with no further package. A letter that its fonts lack is given by its code point.
+
+    >>> print(_latex("tête_1 λ 脑"))
+    t\^{e}te\_1 $\lambda$ (U+8111)
+    """
+    return "".join(map(_latex_letter, unicodedata.normalize("NFC", printable(text))))
+
+
+def _latex_letter(letter: str) -> str:
+    base, *accents = unicodedata.normalize("NFD", letter)
+    if base.isascii() and len(accents) == 1 and accents[0] in _LATEX_ACCENTS:
+        return f"\\{_LATEX_ACCENTS[accents[0]]}{{{base}}}"
+    return _LATEX_SYMBOLS.get(letter, letter if letter.isascii() else f"(U+{ord(letter):04X})")
 
 
 def _remarks(contents: Contents) -> list[str]:
