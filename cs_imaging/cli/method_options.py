@@ -77,6 +77,12 @@ _DATA = (
         help="One measurement's standard deviation. Default: the file's, or estimated.",
     ),
     click.Option(
+        ["--denoise"],
+        flag_value=True,
+        default=None,
+        help="Return the estimate without the measured noise, of a fully sampled scan too.",
+    ),
+    click.Option(
         ["--combine"],
         type=click.Choice(["rss", "linear"]),
         help="How the coils become one image. Default: linear (no noise floor) for a series or contrasts, else rss.",
