@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 from cs_imaging._arrays import Shape
@@ -11,13 +12,25 @@ from cs_imaging.errors import InputError, unknown_name
 Options = dict[str, Any]
 
 # The options that any scan takes, whatever its format.
-SCAN_OPTIONS = ("calibration", "spokes", "basis", "noise_scan", "shots", "corrections", "delay_correction")
+SCAN_OPTIONS = (
+    "calibration",
+    "spokes",
+    "basis",
+    "noise_scan",
+    "shots",
+    "field_map",
+    "dwell",
+    "corrections",
+    "delay_correction",
+)
 # Those of them that are on unless they are turned off.
 _SWITCHES = ("corrections", "delay_correction")
 # Those that say how a raw file's lines lie, where its header does not.
-RAW_OPTIONS = ("trajectory", "units", "matrix", "fov")
+RAW_OPTIONS = ("sequence", "trajectory", "units", "matrix", "fov")
 # The keywords of `load`.
 INPUT_OPTIONS = ("axes", "variable", "mask", "maps", "sensing", "shift", *RAW_OPTIONS, *SCAN_OPTIONS)
+# No receiver samples more slowly than this, in seconds. A larger number is in other units.
+_MAX_DWELL = 0.01
 UNITS = {
     "cycles": "cycles per pixel (±0.5)",
     "radians": "radians per pixel (±π)",
@@ -52,6 +65,11 @@ def checked(**options: Any) -> Options:
         if not re.fullmatch(r"-?[0-9]{1,9}", str(given["shift"])):
             raise InputError(f"--shift is a number of pixels, not {given['shift']!r}. Give a whole number.")
         given["shift"] = int(given["shift"])
+    if "dwell" in given:
+        if not (isinstance(given["dwell"], Real) and 0 < float(given["dwell"]) < _MAX_DWELL):
+            raise InputError(f"--dwell {given['dwell']} is no time between samples. Give it in seconds, such as 4e-6.")
+        if "field_map" not in given:
+            raise InputError("--dwell times the samples for a --field-map. Give that too, or leave it out.")
     for switch in _SWITCHES:
         if (is_on := given.pop(switch, True)) not in (True, False):
             raise InputError(f"{switch} cannot be {is_on!r}. Give True or False.")

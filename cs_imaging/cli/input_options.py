@@ -10,10 +10,13 @@ _OPTIONS = (
     click.Option(["--mask"], type=FILE, metavar="FILE", help="What was sampled. Default: whatever is not zero."),
     click.Option(["--maps"], type=FILE, metavar="FILE", help="Coil maps. Default: estimated from the data."),
     click.Option(["--calibration"], type=FILE, metavar="FILE", help="The k-space of a separate calibration scan."),
+    click.Option(["--sequence"], type=FILE, metavar="FILE.seq", help="The Pulseq sequence that the scan was run with."),
     click.Option(["--trajectory"], type=FILE, metavar="FILE[:NAME]", help="Where non-Cartesian samples lie."),
     click.Option(["--units"], metavar="NAME", help="The trajectory's: cycles, radians, pixels, edge, 1/m, rad/m..."),
     click.Option(["--matrix"], metavar="256x256", help="The image's size, if the file does not say."),
     click.Option(["--fov"], metavar="220x220", help="The field of view in mm, for a trajectory in 1/m or the like."),
+    click.Option(["--field-map"], type=FILE, metavar="FILE", help="Off-resonance in Hz, on the image's grid."),
+    click.Option(["--dwell"], type=float, metavar="SECONDS", help="Between samples, if the file does not say."),
     click.Option(["--noise-scan"], type=FILE, metavar="FILE", help="Samples of noise alone, as (coil, sample)."),
     click.Option(["--shots"], type=FILE, metavar="FILE", help="Each phase-encoding line's shot, to correct motion."),
     click.Option(

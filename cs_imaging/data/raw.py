@@ -61,7 +61,8 @@ LINE = np.dtype(
         # The rest is filled in when the lines are placed.
         ("contrast", "i4"),  # The index of its image among a slab's contrasts.
         ("first_point", "i8"),  # On a trajectory, the index of its first sample among the points of that contrast.
-        ("path", "i4"),  # Which readout of the user's trajectory it follows.
+        ("path", "i4"),  # Which readout of the user's trajectory, or of the readout gradient, it follows.
+        ("time", "f8"),  # Seconds of off-resonance at kx = 0; on a trajectory, at its first sample.
     ]
 )
 
@@ -79,6 +80,10 @@ class Source(ABC):
     def positions(self, lines: Array) -> Array:
         """(line, sample, dimension): the stored trajectory of such lines. Asked only of lines that have one."""
         raise NotImplementedError
+
+    def speed(self, frequencies: Array) -> Array:
+        """How fast the readout passed these frequencies, relative to its top speed."""
+        return np.ones(len(frequencies))
 
     def at_offsets(self, offsets: Array, shape: Shape, dtype: DTypeLike) -> Array:
         """The array of this shape that lies at each of the offsets."""
@@ -186,6 +191,18 @@ def readout_range(lines: Array) -> tuple[Array, Array]:
     """The frequency of each line's first kept sample, once it is turned round, and one more than that of its last."""
     before, after = np.where(lines["reversed"], lines["discard"].T[::-1], lines["discard"].T)
     return before - lines["centre"], lines["samples"] - after - lines["centre"]
+
+
+def on_rows(lines: Array, values: Array, shape: Shape) -> Array:
+    """The mean value of the placed lines in each row of k-space (contrast, *grid), as (contrast, [z,] y, 1), or 0."""
+    rows = (shape[0], *(1, *shape[1:-1])[-2:])
+    places = [lines[axis] + size // 2 for axis, size in zip("zy", rows[1:], strict=True)]
+    # As in the placement, lines wrap round unless they span more than the grid.
+    places = [place % size if np.ptp(place) < size else place for place, size in zip(places, rows[1:], strict=True)]
+    inside = np.all([(place >= 0) & (place < size) for place, size in zip(places, rows[1:], strict=True)], 0)
+    index = np.ravel_multi_index([each[inside] for each in (lines["contrast"], *places)], rows)
+    totals, counts = (np.bincount(index, weights, np.prod(rows)) for weights in (values[inside], None))
+    return (totals / np.maximum(counts, 1)).reshape(*shape[:-1], 1)
 
 
 def ranks(*columns: Array) -> Array:

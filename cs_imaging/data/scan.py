@@ -16,6 +16,23 @@ from cs_imaging.data.raw import Readouts
 
 
 @dataclass(frozen=True, eq=False)
+class Polarity:
+    """The directions in which the lines of an image were read, if they differ as in EPI.
+
+    Attributes:
+        signs: (contrast, [z,] y): 1 for a forward line, −1 for a reversed one, and 0 for none.
+        speed: For each kx, how fast the readout passed it, relative to its top speed.
+        calibration_signs: ([z,] y), for the slab's `calibration`.
+        navigators: (contrast, 2, coil, kx): the central line, read forwards and in reverse, and turned round.
+    """
+
+    signs: Array
+    speed: Array
+    calibration_signs: Array | None = None
+    navigators: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class Slab:
     """The k-space of one slice, or of one 3-D volume: an independent problem. Its arrays may be read-only.
 
@@ -31,6 +48,9 @@ class Slab:
             and phase-correction lines. On a grid, the `y` and `z` of an imaging line are its frequencies.
         place: With `readouts` on a grid, it gives the samples and the mask that some of those lines make, as one
             contrast. With `oversampled=True` they keep the readout's oversampling.
+        polarity: If the file flags some of an image's lines as reversed.
+        field_map: The off-resonance f in Hz on the grid. A sample at time t carries exp(−2πi·f·t).
+        times: With a field map, each sample's t in seconds, as (contrast, *grid) or (contrast, point).
     """
 
     samples: Array
@@ -40,6 +60,9 @@ class Slab:
     maps: Array | None = None
     readouts: Readouts | None = field(default=None, repr=False)
     place: Callable[..., tuple[Array, Array]] | None = field(default=None, repr=False)
+    polarity: Polarity | None = field(default=None, repr=False)
+    field_map: Array | None = field(default=None, repr=False)
+    times: Array | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +97,7 @@ class Scan:
         axes: The axes of the output image, in order. Any axis left out has length one.
         readout: The axis of `grid` along which each line was read. It counts from the end (−1 is x, −2 is y), so it
             indexes a slab's samples and mask too. The other axes are phase encoded.
+        readout_length: For an array on a trajectory, the samples along its axis of the readout.
         oversampling: The factor by which the file's field of view is wider than the grid's along the readout.
         cartesian: Whether the slabs have masks, not trajectories.
         interpolated: The size to which k-space is zero-padded afterwards, if any.
@@ -104,6 +128,7 @@ class Scan:
     grid: Shape
     axes: tuple[str, ...]
     readout: int = -1
+    readout_length: int | None = field(default=None, repr=False)
     oversampling: float = field(default=1.0, repr=False)
     cartesian: bool = True
     interpolated: Shape | None = None

@@ -14,11 +14,12 @@ from cs_imaging.assembly.arrays.meaning import not_kspace
 from cs_imaging.assembly.contents import Assembled, assemble
 from cs_imaging.assembly.options import INPUT_OPTIONS, Options, checked
 from cs_imaging.data import Image, Measurements, Scan
+from cs_imaging.data.sequence import PulseSequence
 from cs_imaging.data.stored import Stored, in_memory
 from cs_imaging.errors import InputError
-from cs_imaging.io import formats, patterns
+from cs_imaging.io import formats, patterns, pulseq
 from cs_imaging.io.atomic import PathLike
-from cs_imaging.io.references import COMPANIONS, choose, holds, split_reference
+from cs_imaging.io.references import COMPANIONS, as_path, choose, holds, split_reference
 from cs_imaging.operators import Operator
 
 Companion = PathLike | ArrayLike | Operator | None
@@ -47,6 +48,7 @@ def load(
     variable: str | None = None,
     mask: Companion = None,
     maps: Companion = None,
+    sequence: PathLike | None = None,
     trajectory: Companion = None,
     units: str | None = None,
     matrix: str | int | Sequence[int] | None = None,
@@ -58,6 +60,8 @@ def load(
     basis: Companion = None,
     noise_scan: Companion = None,
     shots: Companion = None,
+    field_map: Companion = None,
+    dwell: float | None = None,
     corrections: bool = True,
     delay_correction: bool = True,
 ) -> Scan | Measurements:
@@ -72,6 +76,7 @@ def load(
         variable: The array to read, in a file that holds several, or the column of a text table.
         mask: What was sampled. Default: whatever is not zero. With a picture, the pixels that were measured.
         maps: Coil maps. Default: they are estimated from the data.
+        sequence: A Pulseq file (.seq). It gives the trajectory, the times, the echoes and the field of view.
         trajectory: Where non-Cartesian samples lie. For a raw file it is (kx, ky[, kz]), with kx along the readout.
         units: The trajectory's: `cycles` (±0.5), `radians` (±π), `pixels` (±N/2), `edge` (its farthest point is the
             edge of k-space), or with `fov`: `1/m`, `rad/m`, `1/cm`, `1/mm`, `rad/mm`. Default: from its reach.
@@ -86,6 +91,8 @@ def load(
         noise_scan: Samples of noise alone, (coil, sample), with which the coils are whitened.
         shots: A whole number for each phase-encoding line. Lines with one number share a pose, and motion between the
             shots is corrected. A raw file says it itself.
+        field_map: The off-resonance f in Hz, on the image's grid. A sample at time t carries exp(−2πi·f·t).
+        dwell: With a field map, the seconds between a readout's samples if the file does not say. Its first is at 0.
         corrections: Mend bad coils, interference, clipping, motion and the like. False takes the samples as they are.
         delay_correction: Estimate the gradient delays of a radial scan from its spokes, and correct them.
     """
@@ -116,6 +123,7 @@ def from_array(
     axes: str | Sequence[str] | None = None,
     mask: Companion = None,
     maps: Companion = None,
+    sequence: PathLike | None = None,
     trajectory: Companion = None,
     units: str | None = None,
     matrix: str | int | Sequence[int] | None = None,
@@ -127,6 +135,8 @@ def from_array(
     basis: Companion = None,
     noise_scan: Companion = None,
     shots: Companion = None,
+    field_map: Companion = None,
+    dwell: float | None = None,
     corrections: bool = True,
     delay_correction: bool = True,
 ) -> Scan | Measurements:
@@ -199,6 +209,8 @@ class _Arrays:
         return path, name
 
     def _companion(self, value: Any, role: str) -> Any:
+        if role == "sequence":
+            return value if isinstance(value, PulseSequence) else pulseq.read(as_path(value))
         if isinstance(value, Stored) or (isinstance(value, Scan) and role == "calibration"):
             return value
         if role == "sensing" and (isinstance(value, Operator) or hasattr(value, "rmatvec")):

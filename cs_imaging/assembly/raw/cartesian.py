@@ -6,14 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cs_imaging import remarks
-from cs_imaging._arrays import Array
+from cs_imaging._arrays import Array, Shape
 from cs_imaging.assembly.raw.centres import calibration_centres, find_centres
 from cs_imaging.assembly.raw.completeness import require_whole_sweep, warn_if_aborted
 from cs_imaging.assembly.raw.grid import Axis, crop_view, plan, sizes
 from cs_imaging.assembly.raw.numbering import MAX_SPAN
 from cs_imaging.data import Slab
 from cs_imaging.data.protocol import Encoding, Extent
-from cs_imaging.data.raw import Source, contrast_of, ranks, readout_range
+from cs_imaging.data.raw import CONTRAST_COUNTERS, Role, Source, alternates, contrast_of, on_rows, ranks, readout_range
+from cs_imaging.data.scan import Polarity
 from cs_imaging.errors import InputError, shape_text
 from cs_imaging.limits import require_memory
 
@@ -30,6 +31,7 @@ class CartesianPlacement:
     Attributes:
         columns: The width of the result. If that is less than `x.grid`, the readout's oversampling is removed.
         scanned: The lines of a separate calibration scan, of all slices.
+        recentred: The samples by which the centre of the readouts was moved onto their peak.
     """
 
     source: Source
@@ -38,20 +40,51 @@ class CartesianPlacement:
     x: Axis
     columns: int
     scanned: Array
+    recentred: int
 
     @property
     def axes(self) -> tuple[Axis, Axis, Axis]:
         """z, y and x, as the result has them."""
         return self.z, self.y, self.x if self.columns == self.x.grid else self.x.cropped()
 
-    def place(self, lines: Array) -> tuple[Slab, Array]:
+    def place(self, lines: Array, references: Array) -> tuple[Slab, Array]:
         """The slab of one slice's lines, and those lines."""
         samples, mask = self._averaged(lines, lines["contrast"])
         if not mask.any():  # A blank slice is known to be zero: there is nothing to recover.
             mask[...] = True
         acs = _calibration_lines(lines, self.scanned[self.scanned["slice"] == lines["slice"][0]])
         calibration = self._as_one_contrast(acs)[0] if len(acs) else None
-        return Slab(samples, mask, calibration=calibration, place=self._as_one_contrast), lines
+        polarity = self._polarity(lines, acs, references, mask.shape) if alternates(lines) else None
+        return Slab(samples, mask, calibration=calibration, place=self._as_one_contrast, polarity=polarity), lines
+
+    def _polarity(self, lines: Array, acs: Array, references: Array, shape: Shape) -> Polarity:
+        def signs(chosen: Array) -> Array:
+            return np.sign(on_rows(chosen, np.where(chosen["reversed"], -1, 1), shape)[..., 0])
+
+        acs = acs.copy()
+        acs["contrast"] = 0
+        speed = self.source.speed((np.arange(self.columns) - self.columns // 2) * self.x.grid / self.columns)
+        navigators = references[
+            (references["role"] == Role.PHASE_CORRECTION) & (references["coils"] == lines["coils"][0])
+        ]
+        acs_signs = signs(acs)[0] if acs["reversed"].any() else None
+        return Polarity(signs(lines), speed, acs_signs, self._navigators(lines, navigators))
+
+    def _navigators(self, lines: Array, navigators: Array) -> Array | None:
+        """For each contrast, the mean in either direction of its own navigators, or else of the whole slice's."""
+        if len(np.unique(navigators["reversed"])) < 2:
+            return None
+        navigators["centre"] = np.where(_has_centre(navigators), navigators["centre"], navigators["samples"] // 2)
+        navigators["centre"] += self.recentred
+        values = np.empty((len(navigators), lines["coils"][0], self.columns), np.complex64)
+        for block, stored in self.source.blocks(navigators):
+            values[block] = self._readouts(navigators[block[0]], stored)[0]
+        means = []
+        for line in lines[np.unique(lines["contrast"], return_index=True)[1]]:
+            own = np.all([navigators[counter] == line[counter] for counter in CONTRAST_COUNTERS], 0)
+            own |= len(np.unique(navigators["reversed"][own])) < 2
+            means.append([values[own & (navigators["reversed"] == backwards)].mean(0) for backwards in (False, True)])
+        return np.array(means)
 
     def _as_one_contrast(self, lines: Array, oversampled: bool = False) -> tuple[Array, Array]:
         placement = replace(self, columns=self.x.grid) if oversampled else self
@@ -143,7 +176,8 @@ def fit(source: Source, lines: Array, scanned: Array, encoding: Encoding, name: 
     if x.matrix < x.interpolated:
         when = "removed" if crops else "cropped from the image"
         remarks.note(f"The readout is oversampled by {x.interpolated / x.matrix:.3g}, which is {when}.")
-    return CartesianPlacement(source, axes["z"], axes["y"], x, x.cropped().grid if crops else x.grid, scanned)
+    columns = x.cropped().grid if crops else x.grid
+    return CartesianPlacement(source, axes["z"], axes["y"], x, columns, scanned, centres["x"])
 
 
 def _has_centre(lines: Array) -> Array:

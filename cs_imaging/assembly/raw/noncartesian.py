@@ -61,7 +61,7 @@ class TrajectoryPlacement:
     scale: Array
     stack_centre: int | None
 
-    def place(self, lines: Array) -> tuple[Slab, Array]:
+    def place(self, lines: Array, references: Array) -> tuple[Slab, Array]:
         """The slab of one slice's lines, and the lines that it holds, each with its `first_point`."""
         lines = lines.copy()
         if self.stack_centre is not None:

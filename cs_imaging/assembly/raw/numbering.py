@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft
 
 from cs_imaging import remarks
 from cs_imaging._arrays import Array, Shape
@@ -14,9 +13,7 @@ from cs_imaging.data.raw import Role, Source, contrast_of, ranks, split
 from cs_imaging.errors import InputError
 from cs_imaging.limits import require_memory
 
-_SORT_THEM = "Sort the lines as the sequence did and pass them as an array, or give their --trajectory."
-# Every other line is taken to run backwards if turning it round leaves less than this part of the mismatch.
-_MIRROR_MISMATCH = 0.5
+_SORT_THEM = "Give its Pulseq --sequence or its --trajectory, or sort the lines and pass them as an array."
 # Lines fill an axis if they span between these fractions of it. Scanners add or drop a few at the ends.
 _MIN_SPAN = 0.9
 MAX_SPAN = 1.1
@@ -57,14 +54,6 @@ def _require_rows(source: Source, lines: Array, name: str) -> None:
     # Rows in order are strongest in the middle. Spokes are all alike, and centre-out orders peak at an end.
     if not heuristics.is_peaked(energy, 0):
         raise InputError(f"{name} holds no line numbers, and its lines are not rows in order. {_SORT_THEM}")
-    projections = np.abs(fft.ifft(values))
-    even, odd = (rows / (rows.sum() or 1) for rows in (projections[::2].sum(0), projections[1::2].sum(0)))
-    mirrored = np.roll(odd[:, ::-1], 1, axis=1)
-    if np.abs(even - mirrored).sum() < _MIRROR_MISMATCH * np.abs(even - odd).sum():
-        raise InputError(
-            f"{name} holds no line numbers, and every other line runs backwards, as in EPI, "
-            "which needs corrections that are not done here. Correct it, and pass the k-space as an array."
-        )
 
 
 def restore_gaps(source: Source, lines: Array, encoding: Encoding, name: str) -> Encoding:

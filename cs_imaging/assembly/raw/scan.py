@@ -13,10 +13,12 @@ from cs_imaging.assembly.raw import (
     cartesian,
     centres,
     completeness,
+    epi,
     given_trajectory,
     noise,
     noncartesian,
     numbering,
+    sequence,
     sorting,
 )
 from cs_imaging.assembly.raw.grid import sizes
@@ -29,44 +31,52 @@ from cs_imaging.limits import FREE_EXPANSION, MAX_EXPANSION_RATIO, parsing
 
 Placement = cartesian.CartesianPlacement | noncartesian.TrajectoryPlacement
 
-_ELSEWHERE = "Correct it with the vendor's software or Gadgetron, and pass the k-space as an array."
-
 
 def assemble(readouts: Readouts, options: Options) -> Scan:
+    """The scan, by its pulse sequence if the user gave it, and else by its header."""
+    with parsing(readouts.name, f"{readouts.format} raw data"):
+        require_usable(readouts.lines, readouts.name)
+        _require_supported(readouts.encoding, readouts.name)
+        if "sequence" not in options:
+            if readouts.encoding.x.matrix == 1:
+                remarks.note("The field of view is from the header, which a Pulseq sequence need not follow.")
+            return _assembled(readouts if "trajectory" in options else epi.as_cartesian(readouts), options)
+        require_only(options, ("sequence", "matrix", "fov"), "a scan whose --sequence gives its trajectory")
+        readouts, gradients = sequence.described(readouts, options["sequence"], options)
+        placing = {"units": "1/m"} | {key: options[key] for key in options.keys() & {"matrix"}}
+        scan = _assembled(readouts, placing)
+    # The array's axes of space follow the z, y and x gradients, whichever of them reads out.
+    space = sorted(set(scan.axes) & set("xyz"), key=lambda name: -gradients["xyz".index(name)])
+    return replace(scan, axes=(*scan.axes[: -len(space)], *space))
+
+
+def _assembled(readouts: Readouts, options: Options) -> Scan:
     """Sort the lines into images, place them in k-space, and find the images' place in the patient and in time."""
     name, table = readouts.name, readouts.lines.copy()
-    with parsing(name, f"{readouts.format} raw data"):
-        require_usable(table, name)
-        table["position"] += readouts.encoding.offset
-        encoding = centres.align(table, readouts.encoding)
-        sorting.tell_images_apart(table)
-        lines, scanned = sorting.separate_calibration(table, encoding.separate_calibration)
-        _require_supported(encoding, table, lines, name)
-        completeness.remark_on_missing_images(lines, encoding)
-        lines = sorting.without_late_phases(lines)
-        completeness.require_every_image(lines, encoding, name)
-        lines["contrast"] = contrast_of(lines)
+    table["position"] += readouts.encoding.offset
+    encoding = centres.align(table, readouts.encoding)
+    sorting.tell_images_apart(table)
+    lines, scanned = sorting.separate_calibration(table, encoding.separate_calibration)
+    completeness.remark_on_missing_images(lines, encoding)
+    lines = sorting.without_late_phases(lines)
+    completeness.require_every_image(lines, encoding, name)
+    lines["contrast"] = contrast_of(lines)
 
-        readouts = replace(readouts, lines=table, encoding=encoding)
-        lines, placement = _fit(readouts, lines, scanned, options)
-        scan = _placed(readouts, lines, placement)
-        sorting.warn_of(readouts.doubts, table, scan.cartesian)
-        if count := np.count_nonzero(table["role"] > Role.NOISE):
-            remarks.note(f"{count} navigator, phase-correction, dummy or other lines were left out.")
-        return _with_contrasts(replace(scan, noise_covariance=_noise(readouts, lines, placement)), readouts, lines)
+    readouts = replace(readouts, lines=table, encoding=encoding)
+    lines, placement = _fit(readouts, lines, scanned, options)
+    scan = _placed(readouts, lines, placement)
+    sorting.warn_of(readouts.doubts, table, scan.cartesian)
+    is_used = (table["role"] == Role.PHASE_CORRECTION) & scan.cartesian & alternates(lines)
+    if count := np.count_nonzero((table["role"] > Role.NOISE) & ~is_used):
+        remarks.note(f"{count} navigator, phase-correction, dummy or other lines were left out.")
+    return _with_contrasts(replace(scan, noise_covariance=_noise(readouts, lines, placement)), readouts, lines)
 
 
-def _require_supported(encoding: Encoding, table: Array, lines: Array, name: str) -> None:
-    # Reversed lines alone are a bipolar readout. Phase-correction lines in both directions too make an EPI train.
-    has_references = len(np.unique(table["reversed"][table["role"] == Role.PHASE_CORRECTION])) == 2
-    if encoding.trajectory == "epi" or (has_references and alternates(lines)):
-        raise InputError(
-            f"{name} is an EPI scan, which needs ghost and ramp-sampling corrections that are not done here. "
-            + _ELSEWHERE
-        )
+def _require_supported(encoding: Encoding, name: str) -> None:
     if encoding.multiband > 1:
         raise InputError(
-            f"{name} is a simultaneous multi-slice scan, whose slices are not separated here. {_ELSEWHERE}"
+            f"{name} is a simultaneous multi-slice scan, whose slices are not separated here. Separate them with the "
+            "vendor's software or Gadgetron, and pass the k-space as an array."
         )
 
 
@@ -128,8 +138,8 @@ def _with_matrix(encoding: Encoding, lines: Array, matrix: Shape | None, name: s
         side = min(int(np.ptp(lines["y"])) + 1 if np.ptp(lines["y"]) else len(lines), samples)
         raise InputError(
             f"{name} has no matrix in its header, as Pulseq scans have none, and no sure line numbers. It has "
-            f"{len(lines)} lines of {samples} samples. Give the image's size with --matrix, such as {side}x{side}, "
-            "and for a non-Cartesian scan its --trajectory."
+            f"{len(lines)} lines of {samples} samples. Give its --sequence, or the image's size with --matrix, such as "
+            f"{side}x{side}, and for a non-Cartesian scan its --trajectory."
         )
     if min(matrix) < 2 or (len(matrix) == 3 and z.encoded == 1 and has_size):
         raise InputError(
@@ -180,8 +190,8 @@ def _placed(readouts: Readouts, lines: Array, placement: Placement) -> Scan:
 
 
 def _read_slab(placement: Placement, slices: list[Array], references: Readouts, index: int) -> Slab:
-    slab, lines = placement.place(slices[index])
-    own = references.lines[references.lines["slice"] == lines["slice"][0]]
+    own = references.lines[references.lines["slice"] == slices[index]["slice"][0]]
+    slab, lines = placement.place(slices[index], own)
     return replace(slab, readouts=replace(references, lines=np.concatenate([lines, own])))
 
 

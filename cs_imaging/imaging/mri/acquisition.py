@@ -9,11 +9,15 @@ from typing import Self
 import numpy as np
 
 from cs_imaging._arrays import Array, Shape
+from cs_imaging.assembly.field_map import padded
 from cs_imaging.coils import Calibration, VirtualCoils, centre_of
 from cs_imaging.data import Scan, Slab
 from cs_imaging.imaging.mri import trajectories
 from cs_imaging.imaging.mri.trajectories import OperatorCache
-from cs_imaging.operators import Operator, PartialFourier
+from cs_imaging.operators import OffResonance, Operator, PartialFourier
+
+# The largest error of exp(−2πi·f·t) in any pixel and sample. A measured field map is far less exact.
+_FIELD_TOLERANCE = 3e-3
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -85,7 +89,8 @@ class Acquisition(Slab):
 
     @property
     def is_fully_sampled(self) -> bool:
-        return self.mask is not None and bool(self.mask.all())
+        """Whether an inverse FFT gives the image, which it does not in an inhomogeneous field."""
+        return self.mask is not None and self.field_map is None and bool(self.mask.all())
 
     @property
     def whole_axis(self) -> int | None:
@@ -98,6 +103,13 @@ class Acquisition(Slab):
     @cached_property
     def sampling(self) -> Operator:
         """What one coil measures of images (contrast, *grid): a partial FFT, or a density-weighted NUFFT."""
+        if self.field_map is None or self.times is None or not self.sampled.any():
+            return self._fourier
+        times = self.times[self.sampled].reshape(self._fourier.out_shape)
+        return OffResonance(self._fourier, padded(self.field_map, self.grid), times, tolerance=_FIELD_TOLERANCE)
+
+    @cached_property
+    def _fourier(self) -> Operator:
         if self.mask is not None:
             return self.cache.get(_partial_fourier, [self.mask], self.grid)
         assert self.trajectory is not None

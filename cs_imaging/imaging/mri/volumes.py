@@ -58,6 +58,8 @@ class Planes:
 
 def split(acquisition: Acquisition) -> Planes | None:
     """The planes of a volume, if they are independent."""
+    if acquisition.field_map is not None and acquisition.trajectory is None:  # The field couples the readout's pixels.
+        return None
     if acquisition.trajectory is not None:
         return _split_stack(acquisition, acquisition.trajectory) if acquisition.sampled.any() else None
     axis = acquisition.whole_axis
@@ -145,7 +147,8 @@ def _split_stack(volume: Acquisition, trajectory: Array) -> Planes | None:
         for position in positions:
             wave = np.exp(2j * np.pi * frequencies * (position - size // 2)) / np.sqrt(size)
             samples = wave.astype(partitions.dtype) @ partitions
-            plane = replace(plane_at(position), samples=samples, trajectory=points)
+            times = None if volume.times is None else volume.times[:, order[0]]
+            plane = replace(plane_at(position), samples=samples, trajectory=points, times=times)
             yield replace(plane, grid=frame.grid, cropped_to=frame.cropped_to)
 
     return Planes(volume, axis, read)
@@ -184,6 +187,7 @@ def _plane_maker(volume: Acquisition, axis: int, centre: Array) -> Callable[[int
         common,
         calibration=None if references is None else references[..., position],
         maps=None if volume.maps is None else np.moveaxis(volume.maps, axis + 2, 0)[position],
+        field_map=None if volume.field_map is None else volume.field_map.take(position, axis),
     )
 
 

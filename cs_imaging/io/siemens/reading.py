@@ -8,7 +8,7 @@ import numpy as np
 
 from cs_imaging import remarks
 from cs_imaging._arrays import Array
-from cs_imaging.data.raw import LINE, Readouts, Role, alternates, is_imaging, require_usable
+from cs_imaging.data.raw import LINE, Readouts, Role, is_imaging, require_usable
 from cs_imaging.data.stored import FileState
 from cs_imaging.io.labels import doubts, tabulate
 from cs_imaging.io.siemens.fields import FIELDS, FLAGS
@@ -34,8 +34,7 @@ def read(path: Path) -> Readouts:
         encoding = header.encoding(int(first["centre_y"]), int(first["centre_z"]), name)
         # An aborted scan is closed like any other, but its last line is not marked.
         closed = bool(table["closes"][imaging[-1] :].any())
-        trajectory = "epi" if alternates(table[imaging]) else encoding.trajectory
-        encoding = replace(encoding, trajectory=trajectory, finished=closed or None, closed=closed)
+        encoding = replace(encoding, finished=closed or None, closed=closed)
         if table["other_gain"].any():
             source = replace(source, gains=_gains(header, table[imaging], int(values["CoilSelect"][imaging[0]])))
         table["dwell"][is_noise] = header.noise_dwell(table["samples"][is_noise], within_scan=True)
@@ -100,4 +99,3 @@ def _clear_pulseq_labels(table: Array) -> None:
     if (np.diff(table["y"][is_imaging(table)]) == 1).all():
         table["y"] = 0
     table["centre"] = table["centre_y"] = table["centre_z"] = table["directions"] = table["dwell"] = 0
-    remarks.note("This Pulseq scan's field of view is from the scanner's protocol, which the sequence need not follow.")

@@ -20,16 +20,6 @@ def refused(path, words, **options):
     assert "Quixote" not in str(caught.value)
 
 
-def test_epi_by_its_header(mri, write_ismrmrd, kspace):
-    refused(write_ismrmrd(mri.rows(kspace), mri.header((32, 32), trajectory="epi")), "EPI")
-
-
-def test_epi_by_its_lines(mri, write_ismrmrd, kspace):
-    lines = [line | {"flags": ["IS_REVERSE"] * (line["y"] % 2)} for line in mri.rows(kspace)]
-    references = [line | {"flags": [*line["flags"], "IS_PHASECORR_DATA"]} for line in lines[:3]]
-    refused(write_ismrmrd(references + lines, mri.header((32, 32))), "EPI")
-
-
 def test_simultaneous_multi_slice(mri, write_ismrmrd, kspace):
     more = "<parallelImaging><multiband><multiband_factor>3</multiband_factor></multiband></parallelImaging>"
     refused(write_ismrmrd(mri.rows(kspace), mri.header((32, 32), more=more)), "simultaneous multi-slice")

@@ -106,11 +106,6 @@ def test_protocols_that_get_a_message(write_twix, lines, settings, words):
         io.load(write_twix(lines, settings=settings))
 
 
-def test_epi_gets_a_message(write_twix, lines):
-    with pytest.raises(InputError, match="EPI"):
-        io.load(write_twix([line | {"flags": ["REFLECT"] * (line["y"] % 2)} for line in lines]))
-
-
 def test_a_cut_file_and_an_aborted_scan_say_how_much_was_read(write_twix, lines):
     path = write_twix(lines)
     path.write_bytes(path.read_bytes()[: -10 * (192 + 3 * (32 + 512))])
@@ -130,14 +125,13 @@ def test_pulseq_takes_the_users_matrix(mri, write_twix, truth, lines):
         assert not scan.geometry.located
 
 
-@pytest.mark.parametrize("kind", ["echoes", "centre out", "spokes", "zigzag"])
+@pytest.mark.parametrize("kind", ["echoes", "centre out", "spokes"])
 def test_pulseq_lines_that_are_not_rows_in_order_get_a_message(write_twix, lines, kind):
     data = [line["data"] for line in lines]
     data = {
         "echoes": [row for row in data for _ in range(3)],
         "centre out": [data[y] for y in np.argsort(abs(np.arange(24) - 12))],
         "spokes": [data[12]] * 24,
-        "zigzag": [row[:, ::-1] if y % 2 else row for y, row in enumerate(data)],
     }[kind]
     with pytest.raises(InputError, match="no line numbers"):
         io.load(write_twix([{"data": row, "y": y} for y, row in enumerate(data)], settings=PULSEQ), matrix="24x32")

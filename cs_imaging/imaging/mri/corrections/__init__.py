@@ -8,12 +8,13 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from cs_imaging.imaging.mri.acquisition import Acquisition
-from cs_imaging.imaging.mri.corrections import damage, delays, gaps, spikes
+from cs_imaging.imaging.mri.corrections import damage, delays, gaps, ghost, spikes
 
 CORRECTIONS: tuple[Callable[[Acquisition], Acquisition], ...] = (
     gaps.without_round_off,
     gaps.without_blank_contrasts,
     gaps.without_blank_readouts,
+    ghost.without_ghost,
     damage.warn_of_damage,
     spikes.without_spikes,
     delays.without_delays,

@@ -1,0 +1,225 @@
+"""The Nyquist ghost of EPI, and lines that still run backwards.
+
+A late gradient moves forward lines one way along kx, and reversed lines the other. After an inverse FFT along the
+readout they differ by a phase θ(x) = φ + slope·x. Navigators, which read one line in both directions, show θ itself.
+Otherwise it is the one that lets neighbouring lines and coils predict each other best: it minimises Σₓ log det C(x),
+where C is the covariance of short runs of lines. That holds for undersampled lines too.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from cs_imaging import remarks
+from cs_imaging._arrays import Array, norm
+from cs_imaging.coils import to_kspace
+from cs_imaging.data.scan import Polarity
+from cs_imaging.imaging.mri.acquisition import Acquisition
+
+# θ is estimated from this many samples around the centre of each line, and from this many central lines.
+_COLUMNS = 32
+_LINES = 96
+# A run holds at most this many values, from at most this many virtual coils. It takes twice as many runs.
+_RUN_VALUES = 24
+_COILS = 8
+_MIN_RUNS = 12
+# Added to C, relative to its mean eigenvalue, so that data without noise has a determinant.
+_RIDGE = 1e-7
+# The search starts from a grid of shifts between the two directions, in samples, and from this many values of θ.
+_SHIFTS = np.arange(-6, 6.1, 0.2)
+_PHASES = 24
+# A ghost is removed if that lowers the mean log det C by this much: where lines are flagged as reversed, and where not.
+# Real scans with no ghost gain up to 0.05, and with a shift of 0.3 samples over 1.5.
+_MIN_GAIN = 0.1
+_MIN_GAIN_UNFLAGGED = 0.5
+# Unflagged lines are first probed at these θ, in this many columns, and searched only if a probe gains this much.
+_PROBES = np.array([-1.2, -0.3, 0.3, 1.2])
+_PROBED_COLUMNS = 4
+_MIN_PROBED_GAIN = 0.25
+# Those columns are spread over the object: over all that have this fraction of a bright column's energy.
+_MIN_BRIGHTNESS = 0.2
+# The numbers of interleaved shots that are tried on unflagged lines.
+_SHOTS = (1, 2, 3, 4, 5, 6, 8)
+
+# From θ as (…, column) to a cost of the same shape.
+Cost = Callable[[Array], Array]
+
+
+def without_ghost(acquisition: Acquisition) -> Acquisition:
+    if acquisition.mask is None or acquisition.readout not in (-1, -2):
+        return acquisition
+    axis, polarity = acquisition.readout, acquisition.polarity
+    samples, mask = (each.swapaxes(axis, -1) for each in (acquisition.samples, acquisition.mask))
+    if polarity is None:
+        if (found := _unflagged(samples, mask.any(-1))) is None:
+            return acquisition
+        signs, is_backwards, ramp = found
+        if is_backwards:
+            remarks.note("The lines alternate in direction, as in EPI, and the reversed ones were turned round.")
+            turned = (signs < 0)[..., None]
+            samples, mask = (
+                np.where(turned[:, None], samples[..., ::-1], samples),
+                np.where(turned, mask[..., ::-1], mask),
+            )
+        polarity, ramps, source = Polarity(signs, np.ones(samples.shape[-1])), [ramp] * len(samples), "the image"
+    elif polarity.navigators is not None:
+        ramps, source = [_from_navigators(*pair) for pair in polarity.navigators], "the navigators"
+    else:
+        at = _strongest_plane(samples)
+        runs = _Runs.of(samples[at[0], :, *at[1:]], polarity.signs[at] != 0)
+        ramp, after, before = _fitted(runs.cost(polarity.signs[at]), runs.columns) if runs else (np.zeros(2), 0, 0)
+        if before - after < _MIN_GAIN:
+            return acquisition
+        ramps, source = [ramp] * len(samples), "the image"
+
+    remarks.note(f"The Nyquist ghost was removed, with a phase between forward and reversed lines from {source}.")
+    aligned = [_aligned(*each, polarity.speed) for each in zip(samples, polarity.signs, ramps, strict=True)]
+    samples, calibration = np.stack(aligned) * mask[:, None], acquisition.calibration
+    if calibration is not None and polarity.calibration_signs is not None:
+        calibration = _aligned(calibration, polarity.calibration_signs, ramps[0], polarity.speed) * (calibration != 0)
+    samples, mask = (np.ascontiguousarray(each.swapaxes(axis, -1)) for each in (samples, mask))
+    return replace(acquisition, samples=samples, mask=mask, calibration=calibration, polarity=None, place=None)
+
+
+def _aligned(kspace: Array, signs: Array, ramp: Array, speed: Array) -> Array:
+    """(coil, …, kx) without θ, of which each direction has half. On the ramps a delay moves a sample less."""
+    positions, (phase, shift) = np.arange(len(speed)) - len(speed) // 2, ramp
+    aligned, hybrid = kspace.copy(), to_kspace(kspace, 1, inverse=True)
+    for sign in (1, -1):
+        cycles = np.outer(positions / len(speed), positions + sign * shift / 2 * speed)
+        transform = np.exp(-2j * np.pi * cycles - 0.5j * sign * phase) / np.sqrt(len(speed))
+        aligned[:, signs == sign] = hybrid[:, signs == sign] @ transform.astype(kspace.dtype)
+    return aligned
+
+
+def _fitted(cost: Cost, columns: int, max_phase: float = np.pi / 2) -> tuple[Array, float, float]:
+    """(φ, shift) in θ = φ + 2π·shift·x/FOV, and the mean cost with that θ and with none.
+
+    A descent from zero would stop where ghost and object swap in part. They swap wholly if φ changes by π.
+    """
+    from scipy.optimize import minimize
+
+    x, angles = (np.arange(columns) - columns // 2) / columns, 2 * np.pi * np.arange(_PHASES) / _PHASES
+    table = cost(angles[:, None] + 0 * x)
+    phases = angles[np.abs(angles - np.pi) < max_phase] - np.pi
+    starts = np.stack(np.meshgrid(phases, _SHIFTS), -1).reshape(-1, 2)
+    basis = np.array([np.ones(columns), 2 * np.pi * x])
+    totals = table[np.rint(starts @ basis / angles[1]).astype(int) % _PHASES, np.arange(columns)].sum(1)
+    simplex = starts[totals.argmin()] + [[0, 0], [0.1, 0], [0, 0.1]]
+    options = {"initial_simplex": simplex, "xatol": 1e-3, "fatol": np.inf}
+    best = minimize(lambda ramp: cost(ramp @ basis).mean(), simplex[0], method="Nelder-Mead", options=options)
+    return best.x, float(best.fun), float(table[0].mean())
+
+
+def _from_navigators(forward: Array, reverse: Array) -> Array:
+    size = norm(forward) or 1
+    products = (to_kspace(forward / size, 1, inverse=True) * to_kspace(reverse / size, 1, inverse=True).conj()).sum(0)
+    if not products.any():
+        return np.zeros(2)
+    return _fitted(lambda theta: -(products * np.exp(-1j * theta)).real, len(products), max_phase=4)[0]
+
+
+def _strongest_plane(samples: Array) -> tuple[int, ...]:
+    """Its contrast, and its partition if there are several."""
+    middle = np.abs(samples[..., samples.shape[-1] // 2]).sum((1, -1))
+    return tuple(map(int, np.unravel_index(middle.argmax(), middle.shape)))
+
+
+@dataclass(frozen=True, eq=False)
+class _Runs:
+    """Short runs of equispaced lines from the centre of one plane.
+
+    Attributes:
+        hybrid: (x, line, virtual coil), after an inverse FFT along the readout.
+        lines: Their indices in the plane.
+        groups: For each spacing, such as that of the ACS and that around it, (run, line in the run) into `hybrid`.
+    """
+
+    hybrid: Array
+    lines: Array
+    groups: list[Array]
+
+    @classmethod
+    def of(cls, plane: Array, sampled: Array) -> _Runs | None:
+        """From (coil, line, kx), or None if too few lines are equispaced."""
+        lines = np.flatnonzero(sampled)
+        lines = np.sort(lines[np.argsort(np.abs(lines - len(sampled) // 2), kind="stable")[:_LINES]])
+        start = max(0, plane.shape[-1] // 2 - _COLUMNS // 2)
+        centre = plane[..., start : start + _COLUMNS][:, lines].astype(complex)
+        if len(lines) <= _MIN_RUNS or not centre.any():
+            return None
+        values = min(_RUN_VALUES, len(lines) // 2)
+        coils = min(len(plane), _COILS, values // 3)
+        flat = centre.reshape(len(centre), -1) / norm(centre)
+        virtual = (np.linalg.eigh(flat @ flat.conj().T)[1][:, -coils:].conj().T @ flat).reshape(coils, len(lines), -1)
+        runs = sliding_window_view(np.arange(len(lines)), min(values // coils, _RUN_VALUES // 2))
+        gaps = np.diff(lines[runs])
+        groups = [runs[(gaps == gap).all(1)] for gap in np.unique(gaps)]
+        groups = [group for group in groups if len(group) >= _MIN_RUNS]
+        return cls(to_kspace(virtual, 1, inverse=True).T, lines, groups) if groups else None
+
+    @property
+    def columns(self) -> int:
+        return len(self.hybrid)
+
+    def cost(self, signs: Array, columns: Array | slice = slice(None)) -> Cost:
+        """log det C. With F and R the parts of the runs from forward and reversed lines, they are F·e^(−iθ) + R."""
+        hybrid, terms = self.hybrid[columns], []
+        parts = [hybrid * own[self.lines, None] for own in (signs > 0, signs < 0)]
+        for runs in self.groups:
+            forward, reverse = (part[:, runs].reshape(len(hybrid), len(runs), -1) for part in parts)
+            same = _gram(forward, forward) + _gram(reverse, reverse)
+            terms.append(
+                (same + _RIDGE / self.hybrid.size * len(runs) * np.eye(same.shape[-1]), _gram(forward, reverse))
+            )
+
+        def log_determinant(theta: Array) -> Array:
+            turned = ((same, cross * np.exp(1j * theta)[..., None, None]) for same, cross in terms)
+            return sum(np.linalg.slogdet(same + cross + cross.conj().swapaxes(-1, -2))[1] for same, cross in turned)
+
+        return log_determinant
+
+
+def _gram(first: Array, second: Array) -> Array:
+    return first.conj().swapaxes(1, 2) @ second
+
+
+def _unflagged(samples: Array, sampled: Array) -> tuple[Array, bool, Array] | None:
+    """If lines with no flags are EPI: their signs, whether the reversed ones have yet to be turned, and θ."""
+    at = _strongest_plane(samples)
+    plane = samples[at[0], :, *at[1:]]
+    if (runs := _Runs.of(plane, sampled[at])) is None:
+        return None
+    order, rows = np.cumsum(sampled, -1) - 1, np.indices(sampled.shape)[-1]
+    lobes = [order // shots for shots in _SHOTS] + [rows] * (not sampled.all())
+    patterns = [sampled * (1 - 2 * (each % 2)) for each in lobes]
+    candidates = [(pattern, False, runs) for pattern in patterns]
+
+    # Lines that still run backwards are more like their neighbours' mirror image than like their neighbours.
+    moduli = np.abs(runs.hybrid)
+    direct, mirrored = (
+        np.abs(moduli[:, 1:] - each[:, :-1]).sum((0, 2)) for each in (moduli, np.roll(moduli[::-1], 1, 0))
+    )
+    likeness = np.diff([pattern[at][runs.lines] for pattern in patterns]).astype(bool) @ (
+        (direct - mirrored) / (direct + mirrored + 1e-30)
+    )
+    if likeness.max() > 0:
+        pattern = patterns[likeness.argmax()]
+        turned = _Runs.of(np.where(pattern[at][:, None] < 0, plane[..., ::-1], plane), sampled[at])
+        candidates.append((pattern, True, turned or runs))
+
+    # A clean scan ends after a few values of θ in a few of the brighter columns, whatever the pattern.
+    energy = (moduli**2).sum((1, 2))
+    bright = np.flatnonzero(energy >= _MIN_BRIGHTNESS * np.sort(energy)[-min(_PROBED_COLUMNS, len(energy))])
+    probed = bright[((np.arange(_PROBED_COLUMNS) + 0.5) * len(bright) / _PROBED_COLUMNS).astype(int)]
+    as_it_is = runs.cost(patterns[0][at])(np.zeros(runs.columns))
+    found, least = None, as_it_is.mean() - _MIN_GAIN_UNFLAGGED
+    for pattern, is_backwards, own in candidates:
+        if (as_it_is[probed] - own.cost(pattern[at], probed)(_PROBES[:, None]).min(0)).mean() > _MIN_PROBED_GAIN:
+            ramp, cost, _ = _fitted(own.cost(pattern[at]), runs.columns)
+            found, least = ((pattern, is_backwards, ramp), cost) if cost < least else (found, least)
+    return found
