@@ -25,6 +25,8 @@ STOP_RATIO = 0.4
 RESIDUAL_EXPONENT = 0.7
 # The threshold of patches and denoisers is this multiple of that error, and in quadrature one detector's noise.
 PATCH_ERROR_WEIGHT = 0.7
+# One detector's error is its texture, up to this. Stronger details are the image itself, as stripes and points are.
+MAX_TEXTURE = 0.08
 # No threshold is lower, since rounding in single precision would pass for the image.
 _LEAST_THRESHOLD = 1e-4
 
@@ -110,7 +112,7 @@ class Schedule:
         details = np.abs(np.diff(np.diff(state.x[0], axis=-1), axis=-2)) / 2
         texture = math.sqrt(norm(details) / math.sqrt(details.size) * float(np.median(details))) if details.size else 0
         if state.coils == 1:
-            return texture if state.problem.real else math.sqrt(2) * texture
+            return min(texture if state.problem.real else math.sqrt(2) * texture, MAX_TEXTURE)
         # On a trajectory a few large singular values shorten the step, and the residual with it.
         return (self._residual() / state.data_gain) ** RESIDUAL_EXPONENT * texture ** (1 - RESIDUAL_EXPONENT)
 
