@@ -3,11 +3,8 @@
 from dataclasses import dataclass
 
 from cs_imaging._arrays import Array
-from cs_imaging.methods.default.methods import wavelet_stage
+from cs_imaging.methods.default.methods import dealiased
 from cs_imaging.methods.default.regimes import LOW_PASS
-from cs_imaging.methods.default.schedule import Schedule
-from cs_imaging.methods.default.stages import iterate
-from cs_imaging.methods.default.state import State
 from cs_imaging.problem import Problem
 from cs_imaging.solvers.estimates.caching import once
 
@@ -34,9 +31,8 @@ class Guide:
 @once
 def first_image(problem: Problem) -> Guide:
     """It depends on the measurements alone, and not on the problem's start."""
-    schedule = Schedule(state := State(problem.replace(transform=None, groups=None, sparsity=None)))
-    for _ in iterate(state, wavelet_stage(schedule, _ITERATIONS), 0, schedule.frames):
-        pass
+    schedule = dealiased(problem.replace(transform=None, groups=None, sparsity=None), _ITERATIONS)
+    state = schedule.state
     schedule.find_noise_in_image()
     # Where most directions are measured weakly, a safe step restores less, and less may be taken off.
     gain = min(state.mean_eigenvalue, 1.0) if state.coils == 1 else state.data_gain

@@ -1,13 +1,13 @@
 """The table of methods. They are fixed-point iterations, and minimise no objective that we know of.
 
-| method         | first stage                       | final stage      | last step with coils |
-|----------------|-----------------------------------|------------------|----------------------|
-| wavelet-groups | wavelets                          | wavelets         | none                 |
-| patch-groups   | wavelets; of a series, patches    | similar patches  | data consistency     |
-| plug-and-play  | wavelets                          | the user's own   | data consistency     |
+| method         | first stage                    | final stage     |
+|----------------|--------------------------------|-----------------|
+| wavelet-groups | wavelets                       | wavelets        |
+| patch-groups   | wavelets; in a series, patches | similar patches |
+| plug-and-play  | wavelets                       | the user's own  |
 
 The first stage removes the aliasing with a threshold that follows the data. The final one ends on a threshold that is
-fixed beforehand, so that the user can give it and the record can replay it.
+fixed beforehand, so that the user can give it and the record can replay it. A data consistency step follows.
 """
 
 from __future__ import annotations
@@ -17,8 +17,9 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import ClassVar, Self
+from typing import Self
 
+from cs_imaging import remarks
 from cs_imaging._arrays import Array, divided
 from cs_imaging.errors import InputError
 from cs_imaging.methods.default.consistency import data_consistency_step
@@ -26,12 +27,12 @@ from cs_imaging.methods.default.regimes import LOW_PASS
 from cs_imaging.methods.default.schedule import Schedule, geometric
 from cs_imaging.methods.default.stages import Acceleration, Progress, Stage, iterate
 from cs_imaging.methods.default.state import State
+from cs_imaging.methods.default.validation import with_validated_extrapolation
 from cs_imaging.problem import Problem
 from cs_imaging.regularisers.base import Checked, Denoiser, Regulariser
 from cs_imaging.regularisers.patches import SimilarPatches
 from cs_imaging.regularisers.temporal_patches import SnapshotPatches, TemporalPatches
 from cs_imaging.regularisers.wavelets import WaveletShrinkage
-from cs_imaging.remarks import warn
 from cs_imaging.solvers.base import Solver, Status, Step
 from cs_imaging.solvers.options import option
 
@@ -62,6 +63,20 @@ def wavelet_stage(schedule: Schedule, iterations: float) -> Stage:
     )
 
 
+def dealiased(problem: Problem, iterations: int) -> Schedule:
+    """The schedule, with its state, after a wavelet stage alone."""
+    schedule = Schedule(State(problem))
+    for _ in iterate(schedule.state, wavelet_stage(schedule, iterations), 0, schedule.frames):
+        pass
+    return schedule
+
+
+def _quick_result(problem: Problem) -> Array:
+    with remarks.collected():
+        state = dealiased(problem, PlugAndPlay.iterations).state
+    return state.to_problem_units(state.x)
+
+
 def annealing_stage(
     schedule: Schedule,
     name: str,
@@ -83,13 +98,8 @@ def annealing_stage(
 
 @dataclass(frozen=True, kw_only=True)
 class StagedMethod(Solver):
-    """A row of the table: a first stage, final stages whose results are averaged, and a last step.
+    """A row of the table: a first stage, final stages whose results are averaged, and a last step."""
 
-    Attributes:
-        dims_faint_features: Its regulariser is so strong that a multi-coil scan gains from the last step.
-    """
-
-    dims_faint_features: ClassVar[bool] = True
     on_images = takes_overlap = takes_unpenalised = gives_second_opinion = True
     tunable = "threshold"
 
@@ -126,19 +136,19 @@ class StagedMethod(Solver):
             threshold = self.strength * method.final_threshold(schedule) * state.scale
         method = method.with_options(threshold=threshold)
 
-        dealiased = state.x
+        first_result = state.x
         results: list[Array] = []
         for stage in (stages := method.final_stages(schedule, threshold / state.scale)):
             if results:
-                state.restart(dealiased)
+                state.restart(first_result)
             for progress in iterate(state, stage, self.tol, schedule.frames):
                 if not (progress.is_last and stage is stages[-1]):
                     yield method._step(schedule, stage, progress, state.x)
             results.append(state.x)
 
         image = divided(sum(results[1:], results[0]), len(results))
-        if state.coils == 1 or (self.dims_faint_features and not schedule.frames):
-            image = data_consistency_step(state, image)
+        if state.coils == 1 or not schedule.frames:
+            image = with_validated_extrapolation(state, data_consistency_step(state, image), _quick_result)
         status = Status.CONVERGED if progress.change <= self.tol and self.tol else Status.COMPLETED
         yield replace(method._step(schedule, stage, progress, image), change=progress.change, status=status)
 
@@ -165,7 +175,6 @@ class WaveletGroups(StagedMethod):
 
     name = "wavelet-groups"
     transform_name = "undecimated"
-    dims_faint_features = False
 
     iterations: int = option(30, _WAVELET_ITERATIONS, minimum=1)
 
@@ -205,7 +214,7 @@ class PatchGroups(StagedMethod):
         if not schedule.state.layout.frames:
             return self if "patch" in self.given else self.with_options(patch=schedule.regime.patch)
         if self.patch != PatchGroups.patch:
-            warn("patch is not used, since the patches of a series have their own shapes. Leave it out.")
+            remarks.warn("patch is not used, since the patches of a series have their own shapes. Leave it out.")
         return self
 
     def first_stage(self, schedule: Schedule) -> Stage:
@@ -252,6 +261,7 @@ class PlugAndPlay(StagedMethod):
     """
 
     name = "plug-and-play"
+    takes_any_size = False
 
     denoiser: Callable[[Array, float], Array] | Regulariser = field(
         kw_only=False, metadata={"help": "denoiser(plane, sigma), or a Regulariser."}
