@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from cs_imaging.comparison import compare
     from cs_imaging.errors import InputError
     from cs_imaging.groups import Groups
-    from cs_imaging.imaging import Reconstruction, reconstruct
+    from cs_imaging.imaging import Map, Reconstruction, fit, reconstruct
     from cs_imaging.io import load, save
     from cs_imaging.methods.solving import solve
     from cs_imaging.operators import Operator
@@ -21,6 +21,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Groups",
     "InputError",
+    "Map",
     "Operator",
     "Problem",
     "Reconstruction",
@@ -29,6 +30,7 @@ __all__ = [
     "ResultWarning",
     "batch",
     "compare",
+    "fit",
     "load",
     "reconstruct",
     "save",
@@ -39,6 +41,7 @@ __all__ = [
 _HOMES = {
     "Groups": "groups",
     "InputError": "errors",
+    "Map": "imaging",
     "Operator": "operators",
     "Problem": "problem",
     "Reconstruction": "imaging",
@@ -47,6 +50,7 @@ _HOMES = {
     "ResultWarning": "remarks",
     "batch": "batches",
     "compare": "comparison",
+    "fit": "imaging",
     "load": "io",
     "reconstruct": "imaging",
     "save": "io",

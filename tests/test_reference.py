@@ -13,7 +13,7 @@ from cs_imaging.solvers.registry import solver_class
 PAGE = Path(__file__).parents[1] / "docs" / "reference.md"
 RELEASED = re.findall(r"^[\w.]+", (Path(__file__).parent / "released" / "names.txt").read_text(), re.MULTILINE)
 # Users get these, and do not construct them.
-RETURNED = ("Reconstruction", "Result", "comparison.Comparison", "comparison.Row", "batches.Entry")
+RETURNED = ("Reconstruction", "Map", "Result", "comparison.Comparison", "comparison.Row", "batches.Entry")
 INTRODUCTION = """# Reference
 
 Every name here is under `cs_imaging`, which the manual imports as `cs`. These names are public and keep working, as do
@@ -33,7 +33,7 @@ def exports(module):
 def sections():
     main = {
         "Reading and writing": ["load", "save", "io.load_source", "io.from_array", "io.check_output"],
-        "Images": ["reconstruct", "Reconstruction", "fit", "imaging.simulate", "imaging.simulation.coil_kspace"],
+        "Images": ["reconstruct", "Reconstruction", "fit", "Map", "imaging.simulate", "imaging.simulation.coil_kspace"],
         "Any linear problem": ["solve", "Result", "Problem", "Groups"],
         "Many methods, or many files": ["compare", "comparison.Comparison", "comparison.Row", "batch", "batches.Entry"],
         "Errors and warnings": ["InputError", "ResultWarning"],

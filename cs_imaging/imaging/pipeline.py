@@ -12,7 +12,6 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from numbers import Real
 from typing import Any, cast
 
 import numpy as np
@@ -34,7 +33,7 @@ from cs_imaging.imaging.mri.calibration import calibrate
 from cs_imaging.imaging.mri.checks import check, is_undetermined
 from cs_imaging.imaging.mri.combining import Combined, Combining, combine
 from cs_imaging.imaging.mri.corrections import correct
-from cs_imaging.imaging.mri.denoising import denoised, pixel_noise
+from cs_imaging.imaging.mri.denoising import check_noise_options, denoised, pixel_noise
 from cs_imaging.imaging.mri.encoding import Coils, cropped, decode, encode, require_working_memory
 from cs_imaging.imaging.mri.framing import framed
 from cs_imaging.imaging.mri.margin import with_margin
@@ -99,14 +98,13 @@ def reconstruct(
     reading = {name: options.pop(name) for name in INPUT_OPTIONS if name in options}
     shaping: dict[str, Any] = {"transform": transform, "wavelet": wavelet, "levels": levels, "grouping": grouping}
     recipe = replace(Recipe.of(method, **shaping, **options), callback=callback, progress=progress)
-    if denoise not in (True, False):
-        raise InputError(f"denoise cannot be {denoise!r}. Give True, and the noise's size as `noise` if you know it.")
+    check_noise_options(noise, denoise)
     if threads is not None and not (isinstance(threads, int) and threads > 0):
         raise InputError(f"threads is a count, so it cannot be {threads!r}. Give 1 or more.")
     if error not in (True, False):
         raise InputError(f"error cannot be {error!r}. Give True, and find the map in the result's `error`.")
     data = load_measured(data, **{name: value for name, value in reading.items() if value is not None})
-    data = _with_noise(data, noise)
+    data = data if noise is None else replace(data, noise=float(noise))
     # BLAS's own threads would fight ours, and make the rounding depend on their number.
     with _threads.limited(threads), threadpool_limits(1), remarks.collected() as said:
         remarks.note(*data.notes)
@@ -295,11 +293,3 @@ def _pass_on_remarks(reconstruction: Reconstruction) -> None:
     chosen = dict.fromkeys(result.solver.name for result in reconstruction.results)
     if reconstruction.requested not in chosen:
         remarks.note(f"{reconstruction.requested} chose {' and '.join(chosen)}.")
-
-
-def _with_noise(data: Scan | Measurements, noise: float | None) -> Scan | Measurements:
-    if noise is None:
-        return data
-    if not (isinstance(noise, Real) and 0 <= float(noise) < math.inf):
-        raise InputError(f"the noise is a standard deviation, so it cannot be {noise!r}. Give 0 or more.")
-    return replace(data, noise=float(noise))

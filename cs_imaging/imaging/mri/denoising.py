@@ -3,20 +3,31 @@
 from __future__ import annotations
 
 import math
+from numbers import Real
 
 import numpy as np
 
 from cs_imaging._arrays import Array, divided, norm
+from cs_imaging.errors import InputError
 from cs_imaging.imaging.mri.acquisition import Acquisition
 from cs_imaging.operators.rotation import smooth_phase
 from cs_imaging.regularisers.patches import SimilarPatches
 
 # Noise is read from this fraction of the samples, those farthest from the centre of k-space.
-_OUTER_FRACTION = 0.25
+_OUTER_FRACTION = 0.15
+# The estimate is this quantile over the contrasts, since edges add least to the weak ones.
+_WEAK_CONTRASTS = 0.25
 # Patches of 4×4 in groups of 32. Other sizes come within 0.1 dB.
 _PATCH, _MEMBERS = 4, 32
 # The result is the mean over this many grids of reference patches.
 _GRIDS = 4
+
+
+def check_noise_options(noise: object, denoise: object) -> None:
+    if not (noise is None or (isinstance(noise, Real) and 0 <= float(noise) < math.inf)):
+        raise InputError(f"the noise is a standard deviation, so it cannot be {noise!r}. Give 0 or more.")
+    if denoise not in (True, False):
+        raise InputError(f"denoise cannot be {denoise!r}. Give True, and the noise's size as `noise` if you know it.")
 
 
 def coil_noise(acquisition: Acquisition) -> Array:
@@ -38,12 +49,13 @@ def coil_noise(acquisition: Acquisition) -> Array:
     has_outer[sampled] = is_outer.ravel()
     contrasts = has_outer.reshape(len(sampled), -1).any(1)
 
-    def median(values: Array) -> float:
-        return float(np.median(np.abs(sampling.adjoint(values * is_outer)[contrasts])))
+    def medians(values: Array) -> Array:
+        return np.median(np.abs(sampling.adjoint(values * is_outer)[contrasts]).reshape(contrasts.sum(), -1), axis=1)
 
     white = np.random.default_rng(0).standard_normal((*is_outer.shape, 2), np.float32).view(np.complex64)[..., 0]
     weights = 1 if sampling.sample_weights is None else sampling.sample_weights.reshape(white.shape)
-    return np.array([median(coil) for coil in acquisition.measurements]) / median(white * np.sqrt(weights / 2))
+    levels = np.array([medians(coil) for coil in acquisition.measurements]) / medians(white * np.sqrt(weights / 2))
+    return np.quantile(levels, _WEAK_CONTRASTS, axis=1)
 
 
 def pixel_noise(acquisition: Acquisition) -> float:
