@@ -35,7 +35,7 @@ def read(
     if shift is not None:
         raise InputError("--shift is for a snapshot, with its coded aperture's mask as --sensing. Leave it out.")
     if isinstance(sensing, Stored):
-        return _by_matrix(*patterns.signed(values, sensing), axes, matrix)
+        return _by_matrix(measured.squeeze(), sensing, axes, matrix)
     return _by_operator(measured, as_operator(sensing), axes, matrix)
 
 
@@ -123,22 +123,16 @@ def _snapshot(
     return replace(measurements, axes=axes or (("y", "x", planes) if masks_last else (planes, "y", "x")))
 
 
-def _by_matrix(values: Stored, sensing: Stored, axes: tuple[str, ...] | None, matrix: Shape | None) -> Measurements:
+def _by_matrix(measured: Array, sensing: Stored, axes: tuple[str, ...] | None, matrix: Shape | None) -> Measurements:
     """The order of space in `axes` is the order in which the matrix reads the pixels."""
-    measured = as_floating(values.read().squeeze())
-    shape = sensing.shape if len(sensing.shape) == 2 else tuple(size for size in sensing.shape if size > 1)
-    # A stack of patterns may count them along its last axis, as MATLAB users do.
-    patterns_last = len(shape) == 3 and shape[0] not in measured.shape and shape[-1] in measured.shape
-    rows, *pattern = (shape[-1], *shape[:-1]) if patterns_last else shape or (1,)
-    if not 1 <= measured.ndim <= 2 or not 1 <= len(pattern) <= 3 or rows not in measured.shape:
-        raise InputError(
-            f"the sensing matrix {sensing.name} ({visible_shape(sensing)}) does not fit the measurements "
-            f"{values.name} ({visible_shape(values)}). It needs a row for each measurement of a channel, "
-            "and a column for each pixel."
-        )
-    size = _image_size(f"the sensing matrix {sensing.name}", tuple(pattern), matrix)
-    channels_last = measured.ndim == 2 and measured.shape[1] != rows
+    stack = _patterns(sensing, measured.shape)
+    channels_last = measured.ndim == 2 and measured.shape[1] != stack.shape[0]
     measured = np.atleast_2d(measured.T if channels_last else measured)
+    size = _image_size(f"the sensing matrix {sensing.name}", stack.shape[1:], matrix)
+    if isinstance(stack, np.ndarray) and "c" not in (measured.dtype.kind, stack.dtype.kind):
+        measured, stack = patterns.signed(
+            measured, stack, are_pictures=bool(sensing.axes) or sensing.dtype.kind in "bu"
+        )
     channels = "time" if "time" in (axes or ()) else "contrast"
     space, colour = SPACE[-len(size) :], (channels,) if len(measured) > 1 else ()
     axes = axes or ((*space, *colour) if channels_last else (*colour, *space))
@@ -149,10 +143,10 @@ def _by_matrix(values: Stored, sensing: Stored, axes: tuple[str, ...] | None, ma
 
     order = [name for name in axes if name in SPACE]
     pixels = np.arange(math.prod(size)).reshape(size).transpose([order.index(name) for name in space])
-    operator = _operator(sensing, rows, patterns_last)
+    operator = stack.reshape(stack.shape[0], -1)
     if tuple(order) != space:
         operator = operator[:, pixels.ravel()]
-    elif len(pattern) == 1:
+    elif stack.ndim == 2:
         remarks.note("The matrix was taken to read the pixels row by row. For MATLAB's x(:), pass --axes x,y.")
     return Measurements(
         values=np.ascontiguousarray(measured),
@@ -187,20 +181,23 @@ def _image_size(name: str, pattern: Shape, matrix: Shape | None) -> Shape:
     return side, side
 
 
-def _operator(sensing: Stored, rows: int, patterns_last: bool) -> Any:
-    """The matrix in floating point. Patterns of bits or bytes become single precision, which holds them exactly."""
-    dtype = floating_type(np.result_type(sensing.dtype, np.float32))
+def _patterns(sensing: Stored, readings: Shape) -> Any:
+    """As (reading, *pixels), in floating point. Bits and bytes become single precision, which holds them exactly."""
+    name, dtype = f"the sensing matrix {sensing.name}", floating_type(np.result_type(sensing.dtype, np.float32))
     if isinstance(sensing, Sparse):
-        operator = sensing.matrix.tocsr().astype(dtype)
-        entries = operator.data
+        stack = sensing.matrix.astype(dtype)
     else:
-        if dtype != sensing.dtype:
-            require_memory(sensing.nbytes + sensing.size * dtype.itemsize, f"the sensing matrix {sensing.name}")
-        stack = sensing.read().squeeze()
-        operator = entries = (
-            (np.moveaxis(stack, -1, 0) if patterns_last else stack).reshape(rows, -1).astype(dtype, copy=False)
+        require_memory(sensing.nbytes + sensing.size * dtype.itemsize if dtype != sensing.dtype else 0, name)
+        stack = sensing.read() if len(sensing.shape) == 2 else sensing.read().squeeze()
+        if stack.ndim == 3 and len(stack) not in readings:  # MATLAB users count patterns along the last axis.
+            stack = np.moveaxis(stack, -1, 0)
+        stack = stack.astype(dtype, copy=False)
+    if len(readings) > 2 or not 2 <= stack.ndim <= 4 or stack.shape[0] not in readings:
+        raise InputError(
+            f"{name} ({visible_shape(sensing)}) does not fit the measurements ({shape_text(readings)}). It needs a row "
+            "or a pattern for each measurement of a channel, and an inverse pattern counts as one of its own."
         )
-    require_finite(entries, f"the sensing matrix {sensing.name}")
+    require_finite(entries := stack.data if isinstance(sensing, Sparse) else stack, name)
     if not entries.any():
-        raise InputError(f"the sensing matrix {sensing.name} is zero everywhere. Give the matrix that was used.")
-    return operator
+        raise InputError(f"{name} is zero everywhere. Give the matrix that was used.")
+    return stack

@@ -35,9 +35,6 @@ def in_turn(first, second):
         pytest.param(in_turn(ON, OFF) + 7, in_turn(BITS, 1 - BITS), id="pairs in ambient light"),
         pytest.param(np.r_[ON, OFF] + 7, np.r_[BITS, 1 - BITS], id="all inverses last"),
         pytest.param(in_turn(ON, OFF), in_turn(1 - BITS, BITS), id="inverses named first"),
-        pytest.param(ON - OFF, in_turn(BITS, 1 - BITS), id="one reading for a pair"),
-        pytest.param(in_turn(ON, OFF) + 7, BITS, id="two readings for a pattern"),
-        pytest.param(np.c_[ON, OFF], BITS, id="in two columns"),
     ],
 )
 def test_a_table_of_readings_and_a_folder_of_patterns(readings, patterns, tmp_path):
@@ -46,6 +43,11 @@ def test_a_table_of_readings_and_a_folder_of_patterns(readings, patterns, tmp_pa
     (tmp_path / "._p1.png").write_bytes(b"left by macOS")
     np.savetxt(tmp_path / "readings.csv", readings, delimiter=",")
     assert_explains(cs.load(tmp_path / "readings.csv", sensing=tmp_path), SCENE)
+
+
+def test_an_inverse_that_has_a_reading_needs_its_pattern():
+    with pytest.raises(cs.InputError, match="inverse pattern counts"):
+        cs.io.from_array(in_turn(ON, OFF), sensing=BITS)
 
 
 def test_pairs_that_are_all_balanced_keep_the_mean():
