@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import permutations
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from cs_imaging._text import counted
 from cs_imaging.assembly import heuristics
 from cs_imaging.assembly.arrays import cartesian, origin, pairs
 from cs_imaging.assembly.arrays.companions import beside
-from cs_imaging.assembly.arrays.named import Named, long_axes, spread, visible_shape
+from cs_imaging.assembly.arrays.named import Named, layouts, visible_shape
 from cs_imaging.assembly.raw.grid import crop_view
 from cs_imaging.data import Scan, Slab
 from cs_imaging.data.axes import SPACE
@@ -58,7 +57,7 @@ def _read(stored: Stored, scan: Scan) -> Scan:
         raise InputError(
             f"the calibration scan {stored.name} holds images, not k-space. Give coil maps with --maps instead."
         )
-    source = cartesian.read(array, inferred=False, shift=False)
+    source = cartesian.read(array, shift=False)
     if scan.oversampling > 1 and source.grid[scan.readout] == scan.oversampled_grid[scan.readout]:
         return source.with_slabs(partial(_without_oversampling, scan.grid[scan.readout], scan.readout))
     return source
@@ -71,21 +70,15 @@ def _layouts(stored: Stored, scan: Scan) -> Iterator[Named]:
         if named.size("coil") == scan.coils and named.sizes.keys() & SPACE == set(SPACE[-len(scan.grid) :]):
             yield named
             return
-    space = [name for name in scan.axes if name in SPACE[-len(scan.grid) :]]
     sizes = {"slice": len(scan.slabs), "contrast": scan.contrasts, "coil": scan.coils}
-    long = [stored.shape[axis] for axis in long_axes(stored.shape)]
-    names = [*(name for name, size in sizes.items() if size > 1), *space]
-    for order in permutations(names, len(long)):
-        if (
-            [name for name in order if name in SPACE] == space
-            and all(sizes.get(name, size) == size for name, size in zip(order, long, strict=True))
-            and ("coil" in order or scan.coils == 1)
-        ):
-            yield Named(stored, spread(order, stored.shape))
+    space = [name for name in scan.axes if name in SPACE[-len(scan.grid) :]]
+    for named in layouts(stored, [*sizes, *space]):
+        if named.size("coil") == scan.coils and all(named.size(name) in (1, size) for name, size in sizes.items()):
+            yield named
 
 
 def _peaked_axes(array: Named) -> int:
-    energy = heuristics.power(array.preview(("contrast", "coil", *array.space))[0]).sum((0, 1))
+    energy = array.energy()
     return sum(heuristics.is_peaked(energy, axis) for axis in range(energy.ndim))
 
 

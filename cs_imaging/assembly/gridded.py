@@ -28,7 +28,7 @@ def assemble(file: Gridded, mask: Stored | None, maps: Stored | None) -> Scan:
     The `mask` is on the file's grid. So may the `maps` be, and that grid is then kept; or they are on the scan's.
     """
     array = require_plane(Named(file.kspace, ("slice", *["coil"] * (len(file.kspace.shape) == 4), "y", "x")))
-    scan = cartesian.read(array, inferred=False, mask=mask)
+    scan = cartesian.read(array, mask=mask)
     scan = replace(scan, axes=("slice", "y", "x")[len(scan.slabs) == 1 :], coil_axis=None, readout=-2)
     size = rows, columns = scan.grid
     seen = np.asarray(array.preview(("coil", "y", "x"))[0].any(0))

@@ -97,13 +97,6 @@ def without_spikes(energy: Array) -> Array:
     return rest
 
 
-def is_spectrum(energy: Array) -> bool:
-    """Whether one channel's energy is that of k-space beyond doubt: a sharp peak, at the centre or in the corner."""
-    peak, sizes = np.array(np.unravel_index(energy.argmax(), energy.shape)), np.array(energy.shape)
-    offset = min(np.abs(peak - sizes // 2).max(), np.minimum(peak, sizes - peak).max())
-    return offset <= 2 * ORDINARY_OFFSET and _has_clear_peak(energy) and _concentration(energy) > 0.5
-
-
 def find_peak(energy: Array) -> Shape | None:
     """The index of the centre of k-space: its strongest sample but for spikes, if that stands out."""
     energy = without_spikes(energy)

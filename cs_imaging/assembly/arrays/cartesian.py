@@ -14,12 +14,13 @@ from cs_imaging.assembly.arrays.named import (
     assumed,
     axes_text,
     long_axes,
-    name_axes,
     require_plane,
-    spread,
+    stated_axes,
+    unclear_axes,
     visible_shape,
 )
 from cs_imaging.data import Scan, Slab
+from cs_imaging.data.axes import SPACE
 from cs_imaging.data.stored import Stored
 from cs_imaging.errors import InputError
 from cs_imaging.limits import require_memory
@@ -35,36 +36,31 @@ WHOLE_LINE = 0.99
 
 
 def likely_axes(stored: Stored, axes: tuple[str, ...] | None) -> Named:
-    """The user's names, the file's own, or else a guess from the shape, which `read` then checks against the values."""
-    array = _named(stored, axes)
+    """The user's names, the file's own, or else a guess from the shape, which `require_certain` checks."""
+    array = require_plane(stated_axes(stored, axes) or _guessed_axes(stored))
     if stored.dtype.kind == "c":  # The checks read a slice, which is in vain if it cannot be recovered.
         planes = array.contrasts * (array.size("coil") * array.size("z") + _MIN_WORKING_PLANES)
         require_memory(8 * planes * array.size("y") * array.size("x"), f"a slice of {stored.name}")
     return array
 
 
-def _named(stored: Stored, axes: tuple[str, ...] | None) -> Named:
-    if axes:
-        return require_plane(name_axes(stored, axes))
-    if stored.axes:
-        return require_plane(Named(stored, stored.axes))
-    sizes = [size for size in stored.shape if size > 1]
-    if not 2 <= len(sizes) <= 6:
+def _guessed_axes(stored: Stored) -> Named:
+    """The plane is the two longest axes. The others count outwards from it, on either side."""
+    by_length = sorted(long_axes(stored.shape), key=stored.shape.__getitem__)
+    if len(by_length) < 2:
         raise InputError(
-            f"{stored.name} is {visible_shape(stored)}, and k-space has two to six axes longer than one. "
+            f"{stored.name} is {visible_shape(stored)}, and k-space has two or more axes longer than one. "
             "For a list of measurements, give their --trajectory or their --sensing matrix."
         )
-    # The plane is the two longest axes. The others count outwards from it: NumPy users put them first, MATLAB's last.
-    by_length = sorted(range(len(sizes)), key=lambda axis: sizes[axis])
     plane = sorted(by_length[-2:])
     others = sorted(by_length[:-2], key=lambda axis: abs(axis - plane[0]))
-    outer = {2: ["coil", "slice"], 4: ["z", "coil", "contrast", "slice"]}.get(
-        len(others), ["coil", "contrast", "slice"]
-    )
-    if len(others) == 2 and sizes[others[1]] <= _FEW_CONTRASTS:
-        outer[1] = "contrast"
-    names = dict(zip([*plane, *others], ["y", "x", *outer], strict=False))
-    return Named(stored, spread([names[axis] for axis in range(len(sizes))], stored.shape))
+    has_contrasts = len(others) != 2 or stored.shape[others[1]] <= _FEW_CONTRASTS
+    outer = ("coil", "contrast", "slice", "time") if has_contrasts else ("coil", "slice")
+    names = dict(zip([*plane, *others], ("y", "x", *outer), strict=False))
+    likely = tuple(map(names.get, range(len(stored.shape))))
+    if len(others) > 1:
+        raise unclear_axes(stored, "so many axes cannot be told apart", likely)
+    return Named(stored, likely)
 
 
 def holds_image(array: Named) -> bool:
@@ -73,33 +69,46 @@ def holds_image(array: Named) -> bool:
     return heuristics.looks_like_image(values[np.unravel_index(strengths.argmax(), strengths.shape)])
 
 
-def mistaken_for_image(array: Named) -> InputError | None:
-    """The message for samples that pass for an image, since they are smooth along an axis or have no sign."""
-    values, _ = array.preview(("contrast", "coil", *array.space))
-    energy = heuristics.power(values).sum((0, 1))
-    if values.dtype.kind == "c" and heuristics.looks_like_spokes(energy):
-        return InputError(f"{_like_spokes(array)} Give their --trajectory.")
-    if values.dtype.kind != "c" and heuristics.is_spectrum(energy) and np.count_nonzero(energy) > energy.size / 20:
-        return InputError(
-            f"{array.stored.name} looks like the magnitude of k-space, from which no image follows. Save it as complex "
-            "numbers. If it is an image, undersample it with 'cs-imaging simulate'."
-        )
-    return None
+def check_for_spokes(array: Named, *, insisted: bool) -> None:
+    """Refuse samples that seem to lie on a trajectory, or only warn if the user has named their axes."""
+    if heuristics.looks_like_spokes(array.energy()):
+        doubt = f"{array.stored.name} looks like spokes or interleaves, not a Cartesian grid. Give their --trajectory"
+        if not insisted:
+            raise InputError(f"{doubt}, or insist with --axes {axes_text(array.axes)}.")
+        remarks.warn(f"{doubt}, or else the image is wrong.")
 
 
-def read(array: Named, *, inferred: bool, mask: Stored | None = None, shift: bool = True) -> Scan:
-    """`inferred`: the names are not the user's, so they are checked. `shift`: an image across the edges is moved."""
+def require_certain(array: Named) -> None:
+    """Check names that are not the user's against the values: coils share a mask, and have no peak in their middle."""
+    stored, coils = array.stored, array.size("coil")
+    if stored.axes and coils == 1 < array.size("z"):
+        energy = array.energy()
+        shortest = int(np.argmin(energy.shape))
+        along = heuristics.profile(energy, shortest)
+        is_level = len(along) >= 4 and np.median(along) > along.max() / 3
+        if is_level and all(heuristics.is_peaked(energy, axis) != (axis == shortest) for axis in range(3)):
+            plane = iter("yx")
+            likely = ["coil" if name == SPACE[shortest] else next(plane, name) for name in array.sizes]
+            raise unclear_axes(stored, "its shortest axis of space does not look like k-space", likely)
+    if stored.axes or coils == 1:
+        return
+    power = heuristics.power(array.read(("coil", "y", "x")))
+    is_volume = heuristics.is_peaked(power, 0) or coils > _MAX_COILS
+    if is_volume or coils in power.shape[1:]:
+        raise unclear_axes(stored, "it may be one volume or several coils", SPACE if is_volume else array.axes)
+    if not heuristics.same_mask_along(power > 0, 0):
+        likely = [{"coil": "contrast" if coils <= _FEW_CONTRASTS else "slice"}.get(name, name) for name in array.sizes]
+        raise unclear_axes(stored, "its mask changes along the short axis, which therefore holds no coils", likely)
+    remarks.note(assumed(array))
+
+
+def read(array: Named, *, mask: Stored | None = None, shift: bool = True) -> Scan:
+    """`shift`: an image that lies across the edges of its field is moved to the middle."""
     space = array.space
     grid = tuple(array.size(name) for name in space)
     values, positions = array.preview(("contrast", "coil", *space))
     power = heuristics.power(values)
     energy, sampled = power.sum((0, 1)), np.asarray((power > 0).any(1))
-    if inferred:
-        _require_certain(array, energy, power[0])
-        if not array.stored.axes and array.size("coil") > 1:
-            remarks.note(assumed(array))
-    elif heuristics.looks_like_spokes(energy):
-        remarks.warn(f"{_like_spokes(array)} If so, the image is wrong: give their --trajectory.")
     corner, is_centred = _find_centre(energy, space)
 
     readout, named_mask = _barts_readout(array), None
@@ -165,56 +174,6 @@ def _cfl_shape(array: Named) -> Shape | None:
     if header is None or header[3] != array.size("coil"):
         return None
     return (*header[:3], 1, *header[4:])
-
-
-def _like_spokes(array: Named) -> str:
-    return (
-        f"{array.stored.name} ({visible_shape(array.stored)}) looks like spokes or interleaves, not a Cartesian grid."
-    )
-
-
-def _require_certain(array: Named, energy: Array, power: Array) -> None:
-    """`power` is that of a preview, (coil, *grid), and `energy` its sum over the coils."""
-    stored = array.stored
-
-    def doubt(reason: str, likely: dict[str, str]) -> InputError:
-        names = axes_text(tuple(likely.get(name or "", name) for name in array.axes))
-        return InputError(
-            f"{stored.name} is {visible_shape(stored)}, and {reason}. Name the axes with --axes: probably {names}."
-        )
-
-    if heuristics.looks_like_spokes(energy):
-        raise InputError(
-            f"{_like_spokes(array)} Give their --trajectory, or insist with --axes {axes_text(array.axes)}."
-        )
-    if stored.axes:
-        if array.size("coil") == 1 and energy.ndim == 3:
-            peaked = [heuristics.is_peaked(energy, axis) for axis in range(3)]
-            shortest = int(np.argmin(energy.shape))
-            if sum(peaked) == 2 and not peaked[shortest] and _is_level(energy, shortest):
-                plane = [name for name in array.sizes if name in array.space and name != array.space[shortest]]
-                likely = {array.space[shortest]: "coil", plane[0]: "y", plane[1]: "x"}
-                raise doubt("its shortest axis does not look like k-space, though BART keeps coils in axis 3", likely)
-        return
-    if len(long_axes(stored.shape)) > 3:
-        raise doubt("so many axes cannot be told apart", {})
-    if (coils := array.size("coil")) == 1:
-        return
-    if len(power) < coils:
-        power = heuristics.power(array.read(("coil", "y", "x")))
-    in_order = [name for name in array.axes if name]
-    if heuristics.is_peaked(power, 0) or coils > _MAX_COILS or coils == min(energy.shape):
-        if coils != min(energy.shape) or heuristics.is_peaked(power, 0) == heuristics.is_peaked(power, 1):
-            raise doubt("it may be one volume or several coils", dict(zip(in_order, "zyx", strict=True)))
-        raise doubt("no axis is shorter than the rest, as that of the coils would be", {})
-    if not heuristics.same_mask_along(power > 0, 0):
-        reason = "its mask changes along the short axis, which therefore does not hold coils"
-        raise doubt(reason, {"coil": "contrast" if coils <= _FEW_CONTRASTS else "slice"})
-
-
-def _is_level(energy: Array, axis: int) -> bool:
-    along = heuristics.profile(energy, axis)
-    return len(along) >= 4 and bool(np.median(along) > along.max() / 3)
 
 
 def _read_slab(

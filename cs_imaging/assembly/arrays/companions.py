@@ -1,18 +1,17 @@
 """The user's mask and coil maps, matched to the axes of the k-space that they belong to."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import combinations, permutations
+from itertools import combinations
 from typing import TypeVar
 
 import numpy as np
 
 from cs_imaging import remarks
 from cs_imaging._arrays import Array, Shape, complex_type, middle, require_finite
-from cs_imaging.assembly import heuristics
 from cs_imaging.assembly.arrays import pairs
-from cs_imaging.assembly.arrays.named import Named, Names, axes_text, long_axes, spread, visible_shape
+from cs_imaging.assembly.arrays.named import Named, Names, axes_text, layouts, long_axes, spread, visible_shape
 from cs_imaging.assembly.arrays.readouts import readout_length
 from cs_imaging.data import Image, Scan, Slab
 from cs_imaging.data.axes import SPACE, bart_space
@@ -38,9 +37,8 @@ def amend(scan: Scan, mask: Stored | None, maps: Stored | None) -> Scan:
         named = match_mask(mask, axes, sizes, everywhere, {"slice": 0}, phase_encoded(SPACE, scan.readout))
         scan = scan.with_slabs(partial(_masked, named, space))
     if maps:
-        _require_images(maps)
         if not (matched := match_maps(maps, scan)):
-            way_out = "Give one map for each coil, of the size of the image."
+            way_out = "Give one map for each coil, of the size of the image. K-space goes to --calibration."
             raise _mismatch("the array of coil maps", maps, _sizes(scan, scan.grid), way_out)
         scan = scan.with_slabs(partial(_with_maps, matched, scan.grid))
     return scan
@@ -95,7 +93,7 @@ def _mask_layouts(mask: Stored, axes: Names, sizes: Sizes, lines_along: Sequence
         combinations(long, len(long_axes(mask.shape))),
         key=lambda names: (-len(set(names) & set(SPACE)), "coil" in names, [name not in names for name in lines_along]),
     )
-    layouts = [
+    orders = [
         (*axes, *[None] * len(mask.shape))[: len(mask.shape)] if mask.cfl_shape else axes,
         mask.axes or (),
         tuple(name for name in axes if name != "coil"),
@@ -104,7 +102,7 @@ def _mask_layouts(mask: Stored, axes: Names, sizes: Sizes, lines_along: Sequence
     ]
     fitting = [
         tuple(name if size > 1 else None for name, size in zip(names, mask.shape, strict=True))
-        for names in layouts
+        for names in orders
         if _fits(names, mask, sizes)
     ]
     return [names for names in dict.fromkeys(fitting) if set(names) & set(SPACE)]
@@ -142,17 +140,21 @@ def match_mask(
 def read_mask(mask: Named, shape: Sequence[int], **positions: int) -> Array:
     """One slice's mask, as booleans of the shape (contrast, *grid)."""
     name = mask.stored.name
-    values = mask.read(("coil", "contrast", *SPACE[1 - len(shape) :]), **positions)
-    require_finite(values, f"the mask {name}")
-    marked = values != 0
-    if (levels := values[marked]).size and not np.allclose(levels, levels[0], rtol=1e-3, atol=0):
-        raise InputError(f"the mask {name} holds more than two values. Use 0 for missing and 1 for sampled.")
+    marked = marks(mask.read(("coil", "contrast", *SPACE[1 - len(shape) :]), **positions), name)
     if (marked != marked[0]).any():
         raise InputError(
             f"the mask {name} differs between coils, which are sampled together. "
             "If that axis holds contrasts or slices, say so with --axes."
         )
     return np.broadcast_to(marked[0], shape)
+
+
+def marks(values: Array, name: str) -> Array:
+    """A mask of any two values, of which one is zero, as booleans."""
+    require_finite(values, f"the mask {name}")
+    if (levels := values[values != 0]).size and not np.allclose(levels, levels[0], rtol=1e-3, atol=0):
+        raise InputError(f"the mask {name} holds more than two values. Use 0 for missing and 1 (white) for measured.")
+    return values != 0
 
 
 def _masked(mask: Named, space: Shape, slab: Slab, index: int) -> Slab:
@@ -170,11 +172,16 @@ def _readouts(slab: Slab, mask: Stored) -> Shape:
 
 
 def match_maps(maps: Stored, scan: Scan) -> Named | None:
-    """Name the axes of coil maps on the scan's grid, or on that of its file, whose readout is oversampled."""
+    """Name the axes of coil maps on the scan's grid, or on that of its file, whose readout is oversampled.
+
+    Coils, slices and sets may be anywhere, best where we would have saved them.
+    """
     for grid in dict.fromkeys([scan.grid, scan.oversampled_grid]):
         sizes = {name: size for name, size in _sizes(scan, grid).items() if name not in ("time", "contrast")}
+        names = [name for name in scan.map_axes(sets=2) if name in (*sizes, "set")]
         for stored in pairs.readings(beside(scan, maps)):
-            for named in (Named(stored, names) for names in _map_layouts(stored, scan, sizes)):
+            guesses = sorted(layouts(stored, names), key=lambda each: ("slice" not in each.axes, "set" in each.axes))
+            for named in ([Named(stored, stored.axes)] if stored.axes else []) + guesses:
                 if (
                     _fits(named.axes, stored, {**sizes, "set": named.size("set")})
                     and all(named.size(name) == sizes.get(name, 1) for name in ("coil", *SPACE))
@@ -182,31 +189,6 @@ def match_maps(maps: Stored, scan: Scan) -> Named | None:
                 ):
                     return named
     return None
-
-
-def _map_layouts(maps: Stored, scan: Scan, sizes: Sizes) -> Iterator[Names]:
-    """Space keeps the data's order. Coils, slices and sets may be anywhere, best where we would have saved them."""
-    if maps.axes:
-        yield maps.axes
-    space = [name for name in sizes if name in SPACE]
-    for left_out in ("set",), (), ("set", "slice"), ("slice",):
-        saved = [name for name in scan.map_axes(sets=2) if name in (*sizes, "set") and name not in left_out]
-        for order in permutations(saved) if len(saved) == len(long_axes(maps.shape)) else ():
-            if [name for name in order if name in SPACE] == space:
-                yield spread(order, maps.shape)
-
-
-def _require_images(maps: Stored) -> None:
-    """Maps are smooth, and each coil's peaks somewhere else. K-space has one sharp peak, at its origin."""
-    plane = sorted(long_axes(maps.shape), key=maps.shape.__getitem__)[-2:]
-    if len(plane) < 2:
-        return
-    others = [axis for axis in long_axes(maps.shape) if axis not in plane]
-    places = ({axis: int(share * maps.shape[axis]) for axis in others} for share in (0.5, 0.25, 0.75))
-    if all(heuristics.is_spectrum(heuristics.power(maps.read(at)).squeeze()) for at in places):
-        raise InputError(
-            f"the coil maps {maps.name} hold k-space, not images. Give a calibration scan with --calibration instead."
-        )
 
 
 def _with_maps(maps: Named, grid: Shape, slab: Slab, index: int) -> Slab:

@@ -6,8 +6,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cs_imaging._arrays import Array, as_floating, require_finite
-from cs_imaging.assembly.arrays.named import Named, assumed, name_axes, require_plane, spread, visible_shape
+from cs_imaging.assembly.arrays.named import (
+    Named,
+    assumed,
+    long_axes,
+    require_plane,
+    spread,
+    stated_axes,
+    unclear_axes,
+    visible_shape,
+)
 from cs_imaging.data import Image
+from cs_imaging.data.axes import IMAGE_AXES
 from cs_imaging.data.stored import Stored, in_memory
 from cs_imaging.errors import InputError
 from cs_imaging.limits import require_memory
@@ -18,15 +28,9 @@ _WITHOUT_AXES = (".npy", ".npz", ".mat")
 
 
 def read(stored: Stored, axes: tuple[str, ...] | None) -> Image:
-    notes = []
-    if axes:
-        array = name_axes(stored, axes)
-    elif stored.axes:
-        array = Named(stored, stored.axes)
-    else:
-        array = _infer_axes(stored)
-        if sum(size > 1 for size in stored.shape) > 2:
-            notes.append(assumed(array))
+    stated = stated_axes(stored, axes)
+    array = stated or _infer_axes(stored)
+    notes = (assumed(array),) if not stated and len(long_axes(stored.shape)) > 2 else ()
     if array.size("coil") > 1:
         raise InputError(
             f"{stored.name} ({visible_shape(stored)}) has a coil axis, which an image has not. "
@@ -39,7 +43,7 @@ def read(stored: Stored, axes: tuple[str, ...] | None) -> Image:
     values, picture = on_scale(array.read(names))
     require_finite(values, stored.name)
     return Image(
-        image=values, axes=names, picture=picture, cfl_shape=stored.cfl_shape, frames=array.frames, notes=tuple(notes)
+        image=values, axes=names, picture=picture, cfl_shape=stored.cfl_shape, frames=array.frames, notes=notes
     )
 
 
@@ -51,8 +55,8 @@ def for_saving(values: ArrayLike, path: Path) -> Image:
         return Image(image=array, axes=())
     if path.suffix.lower() == ".cfl" and 0 < array.ndim <= 16 and array.size:
         return Image(image=array, axes=(), cfl_shape=array.shape)
-    names = tuple(name for name in _infer_axes(stored).axes if name)
-    array = Named(stored, _infer_axes(stored).axes).read(names)
+    named = _infer_axes(stored)
+    array = named.read(names := tuple(named.sizes))
     return Image(image=array, axes=names, picture=on_scale(array)[1])
 
 
@@ -82,8 +86,5 @@ def _infer_axes(stored: Stored) -> Named:
         return Named(stored, spread((first, "y", "x"), shape))
     if len(sizes) < 2:
         raise InputError(f"{stored.name} is {visible_shape(stored)}, not an image. Give an array of two or more axes.")
-    likely = "slice,y,x,contrast" if sizes[-1] <= 4 else "slice,contrast,y,x"
-    raise InputError(
-        f"{stored.name} is {visible_shape(stored)}, and so many axes cannot be told apart. "
-        f"Name them with --axes: probably {likely if len(sizes) == 4 else 'slice,contrast,z,y,x'}."
-    )
+    likely = ("slice", "y", "x", "contrast") if sizes[-1] <= 4 else ("slice", "contrast", "y", "x")
+    raise unclear_axes(stored, "so many axes cannot be told apart", likely if len(sizes) == 4 else IMAGE_AXES)

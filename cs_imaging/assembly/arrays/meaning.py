@@ -17,7 +17,8 @@ class HoldsImage(InputError):
 
 def not_kspace(name: str) -> InputError:
     return HoldsImage(
-        f"{name} holds an image, not k-space or measurements. To undersample an image, use 'cs-imaging simulate'."
+        f"{name} holds an image, not k-space or measurements. To undersample an image, use 'cs-imaging simulate'. "
+        "K-space needs its phase: give complex numbers, not magnitudes."
     )
 
 
@@ -36,8 +37,7 @@ def as_measured(stored: Stored, options: Options) -> Scan | Measurements:
     samples = stored if axis is None else pairs.paired(stored, axis)
     scan = _on_trajectory(samples, options) if "trajectory" in options else _on_grid(samples, options)
     if axis is not None:
-        which = {0: "The first axis", len(stored.shape) - 1: "The last axis"}.get(axis, f"Axis {axis}")
-        remarks.note(f"{which}, of length 2, was read as real and imaginary parts.")
+        remarks.note(f"Axis {axis}, of length 2, was read as real and imaginary parts.")
     return amend(scan, None, options.get("maps"))
 
 
@@ -85,10 +85,13 @@ def _on_grid(samples: Stored, options: Options) -> Scan:
     require_only(options, ("axes", "mask", "maps", "matrix"), "Cartesian k-space, which has no --trajectory")
     axes, mask = options.get("axes"), options.get("mask")
     array = cartesian.likely_axes(samples, axes)
-    # A mask says that complex values are k-space, whatever they look like.
-    if not (mask and samples.dtype.kind == "c") and cartesian.holds_image(array):
-        raise cartesian.mistaken_for_image(array) or not_kspace(samples.name)
-    scan = cartesian.read(array, inferred=not axes, mask=mask)
+    if is_complex := samples.dtype.kind == "c":
+        cartesian.check_for_spokes(array, insisted=bool(axes))
+    if not (mask and is_complex) and cartesian.holds_image(array):  # A mask says that complex values are k-space.
+        raise not_kspace(samples.name)
+    if not axes:
+        cartesian.require_certain(array)
+    scan = cartesian.read(array, mask=mask)
     if (matrix := options.get("matrix")) and matrix not in (scan.grid, tuple(set(scan.grid))):
         raise InputError(
             f"--matrix {shape_text(matrix)} differs from the {shape_text(scan.grid)} grid of {samples.name}, which "

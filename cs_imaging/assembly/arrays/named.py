@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import permutations
 
 import numpy as np
 
 from cs_imaging._arrays import Array, Shape, complex_type, require_finite
+from cs_imaging.assembly import heuristics
 from cs_imaging.data import LazySlabs, Slab, arrange
 from cs_imaging.data.axes import SPACE
 from cs_imaging.data.stored import Stored
@@ -86,8 +88,6 @@ class Named:
         name = self.stored.name + (f", slice {index}" if self.size("slice") > 1 else "")
         values = self.read(("contrast", "coil", *space), slice=index)
         dtype = complex_type(np.result_type(values.dtype, np.float32))
-        if values.flags.writeable and values.dtype == dtype.newbyteorder():
-            values = values.byteswap(inplace=True).view(dtype)
         if values.dtype != dtype or ((to_change or mask is not None) and not values.flags.writeable):
             require_memory(values.size * dtype.itemsize, f"a working copy of {name}")
             values = values.astype(dtype, order="C")
@@ -107,6 +107,10 @@ class Named:
                 if (values := self.read(wanted, **positions)).any():
                     break
         return values, positions
+
+    def energy(self) -> Array:
+        """|value|² of a preview, summed over its coils and contrasts."""
+        return heuristics.power(self.preview(("contrast", "coil", *self.space))[0]).sum((0, 1))
 
     def _previews(self) -> Iterator[dict[str, int]]:
         slices, coils = self.size("slice"), self.size("coil")
@@ -131,8 +135,12 @@ def spread(names: Sequence[str | None], shape: Shape) -> Names:
     return tuple(next(remaining) if size > 1 else None for size in shape)
 
 
+def stated_axes(stored: Stored, names: tuple[str, ...] | None) -> Named | None:
+    """The array with the names that the user gave, or else with its file's. None if they must be guessed."""
+    return name_axes(stored, names) if names else Named(stored, stored.axes) if stored.axes else None
+
+
 def name_axes(stored: Stored, names: tuple[str, ...]) -> Named:
-    """The array with the names that the user gave."""
     shape = stored.shape
     if len(names) == len(long_axes(shape)):
         return Named(stored, spread(names, shape))
@@ -142,6 +150,21 @@ def name_axes(stored: Stored, names: tuple[str, ...]) -> Named:
     raise InputError(
         f"--axes {','.join(names)} names {len(names)} axes, but {stored.name} is {visible_shape(stored)}. "
         "Name each axis, or each that is longer than one."
+    )
+
+
+def layouts(stored: Stored, names: Sequence[str]) -> Iterator[Named]:
+    """Each way to give the long axes some of these names, with all those of space in their order. Best as listed."""
+    space = [name for name in names if name in SPACE]
+    for order in permutations(names, len(long_axes(stored.shape))):
+        if [name for name in order if name in SPACE] == space:
+            yield Named(stored, spread(order, stored.shape))
+
+
+def unclear_axes(stored: Stored, reason: str, likely: Iterable[str | None]) -> InputError:
+    return InputError(
+        f"{stored.name} is {visible_shape(stored)}, and {reason}. "
+        f"Name the axes with --axes: probably {axes_text(likely)}."
     )
 
 
@@ -165,7 +188,7 @@ def visible_shape(stored: Stored) -> str:
     return shape_text(shape[: max(long_axes(shape), default=0) + 1] if stored.cfl_shape else shape)
 
 
-def axes_text(axes: Names) -> str:
+def axes_text(axes: Iterable[str | None]) -> str:
     return ",".join(name for name in axes if name)
 
 

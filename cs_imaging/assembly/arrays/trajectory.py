@@ -11,7 +11,7 @@ from cs_imaging._arrays import Array, Shape, real_type
 from cs_imaging.assembly import trajectories
 from cs_imaging.assembly.arrays import partitions
 from cs_imaging.assembly.arrays.companions import match_mask, read_mask
-from cs_imaging.assembly.arrays.named import Named, assumed, long_axes, name_axes, visible_shape
+from cs_imaging.assembly.arrays.named import Named, assumed, long_axes, stated_axes, unclear_axes
 from cs_imaging.data import Geometry, Scan, Slab
 from cs_imaging.data.axes import SPACE
 from cs_imaging.data.stored import Stored, in_memory
@@ -33,7 +33,7 @@ def read(
 
     A stack's partitions go before the plane if they do so in the array, and otherwise after it.
     """
-    given = name_axes(samples, axes) if axes else Named(samples, samples.axes) if samples.axes else None
+    given = stated_axes(samples, axes)
     points = trajectories.place(trajectory, samples, given)
     used = _coordinates(points, trajectory.name)
     points = points[..., used].astype(float)
@@ -90,10 +90,8 @@ def _coordinates(points: Array, name: str) -> list[int]:
                 "They are not needed, since they are computed."
             )
         used = [axis for axis in used if axis not in spare]
-    if len(used) < 2:
-        raise InputError(f"the trajectory {name} stays on one line. Give 2 or 3 coordinates that vary.")
-    if len(used) > 3:
-        raise InputError(f"the trajectory {name} has {len(used)} coordinates. Give 2 or 3.")
+    if len(used) not in (2, 3):
+        raise InputError(f"the trajectory {name} varies in {len(used)} of its coordinates. Give 2 or 3 that vary.")
     return used
 
 
@@ -118,11 +116,8 @@ def _likely_axes(samples: Stored, points: Array) -> Named:
             others.remove(stacks[0])
     likely |= dict(zip(others, ("coil", "slice", "contrast"), strict=False))
     if len(others) > 1 or len(along) > 3:
-        raise InputError(
-            f"{samples.name} is {visible_shape(samples)}, and so many axes cannot be told apart. Name them with "
-            "--axes, using y and x for those along the trajectory, and z for a stack's partitions: "
-            f"probably {','.join(likely.get(axis, 'slice') for axis in long)}."
-        )
+        reason = "so many axes cannot be told apart (y and x run along the trajectory, and z counts partitions)"
+        raise unclear_axes(samples, reason, (likely.get(axis, "slice") for axis in long))
     named = Named(samples, tuple(likely.get(axis) for axis in range(len(samples.shape))))
     if len(long) > len(along) + 1:
         remarks.note(assumed(named))

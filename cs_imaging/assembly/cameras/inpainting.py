@@ -6,7 +6,7 @@ import numpy as np
 
 from cs_imaging import remarks
 from cs_imaging._arrays import Array, Shape, require_finite
-from cs_imaging.assembly.arrays import cartesian, image, pairs
+from cs_imaging.assembly.arrays import cartesian, companions, image, pairs
 from cs_imaging.assembly.arrays.named import visible_shape
 from cs_imaging.assembly.cameras import sensing
 from cs_imaging.data import Measurements
@@ -66,16 +66,9 @@ def pixel_mask(mask: Stored, shape: Shape, axes: tuple[str, ...]) -> Array:
 
 
 def _marks(mask: Stored) -> Array:
-    values = mask.read()
-    require_finite(values, f"the mask {mask.name}")
-    if not values.any():
+    if not (marked := companions.marks(mask.read(), mask.name)).any():
         raise InputError(f"the mask {mask.name} is zero everywhere. Mark the measured pixels in white.")
-    if np.ptp(values[values != 0].astype(float)):
-        raise InputError(
-            f"the mask {mask.name} holds more than two values. Use black for missing and white for measured, "
-            "with a hard brush, and save it as PNG."
-        )
-    return values.squeeze() != 0
+    return marked.squeeze()
 
 
 def _is_filter_array(marks: Array) -> bool:

@@ -82,6 +82,12 @@ def test_axes_that_cannot_be_told(phantom, rng):
             cs.io.from_array(array)
 
 
+def test_coils_in_barts_dimension_2_are_not_taken_for_a_volume(phantom, tmp_path):
+    write_cfl(tmp_path / "k", phantom.kspace, "# Dimensions\n96 80 4\n")
+    with pytest.raises(cs.InputError, match="probably y,x,coil"):
+        cs.load(tmp_path / "k")
+
+
 def test_an_image_is_not_k_space(phantom):
     with pytest.raises(cs.InputError, match="simulate"):
         cs.io.from_array(phantom.truth)

@@ -100,7 +100,7 @@ def test_what_is_lost_is_warned_of(damage, words, phantom):
 
 
 def test_the_magnitude_of_k_space_is_named(phantom):
-    with pytest.raises(cs.InputError, match="magnitude of k-space"):
+    with pytest.raises(cs.InputError, match="not magnitudes"):
         plain(np.abs(phantom.full))
 
 
@@ -114,7 +114,10 @@ def test_real_pairs_along_any_axis(phantom):
 
 def test_k_space_given_as_maps(phantom):
     centre = phantom.full * (np.abs(np.arange(80) - 40) < 12)
-    for maps in centre, centre.T, np.fft.ifftshift(centre, (1, 2)), phantom.full[:, 36:60, 28:52]:
+    for maps in centre, np.fft.ifftshift(centre, (1, 2)):
+        with pytest.warns(UserWarning, match="maps do not fit"):
+            plain(phantom.kspace, maps=maps)
+    for maps in centre.T, phantom.full[:, 36:60, 28:52]:
         with pytest.raises(cs.InputError, match="--calibration"):
             cs.io.from_array(phantom.kspace, maps=maps)
 
