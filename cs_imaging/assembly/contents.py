@@ -6,8 +6,10 @@ from cs_imaging.assembly import gridded
 from cs_imaging.assembly.arrays import meaning
 from cs_imaging.assembly.arrays.companions import amend
 from cs_imaging.assembly.calibration import with_calibration
+from cs_imaging.assembly.field_map import with_field_map
 from cs_imaging.assembly.options import RAW_OPTIONS, SCAN_OPTIONS, Options, require_only
 from cs_imaging.assembly.raw import scan as raw
+from cs_imaging.assembly.raw import stream
 from cs_imaging.assembly.repairs import with_noise_scan, with_shots
 from cs_imaging.assembly.series import cut_into_frames, with_basis
 from cs_imaging.data import Image, Measurements, Scan
@@ -29,6 +31,8 @@ def assemble(
         as_source: A bare array may be an image.
     """
     options = dict(options)
+    if isinstance(content, Stored) and "sequence" in options:
+        content = stream.from_array(content, options.pop("axes", None), options["sequence"])
     if isinstance(content, Stored):
         for_array = {key: options.pop(key) for key in list(options) if key not in SCAN_OPTIONS}
         loaded = (meaning.as_source if as_source else meaning.as_measured)(content, for_array)
@@ -52,6 +56,8 @@ def assemble(
     scan = amend(loaded, options.get("mask"), options.get("maps"))
     if "calibration" in options:
         scan = with_calibration(scan, options["calibration"])
+    if "field_map" in options:
+        scan = with_field_map(scan, options["field_map"], options.get("dwell"))
     if "spokes" in options:
         scan = cut_into_frames(scan, options["spokes"])
     if "basis" in options:

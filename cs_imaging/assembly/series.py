@@ -75,7 +75,8 @@ def _in_frames(frames_before: int, frames: int, spokes: int, slab: Slab, index: 
     contrast = frame * echoes + np.arange(echoes)[:, None]
     contrast, point = (each.reshape(frames * echoes, -1) for each in np.broadcast_arrays(contrast, point))
     samples = np.ascontiguousarray(slab.samples[contrast, :, point].swapaxes(1, 2))
-    return replace(slab, samples=samples, trajectory=slab.trajectory[contrast, point], readouts=None)
+    times = None if slab.times is None else slab.times[contrast, point]
+    return replace(slab, samples=samples, trajectory=slab.trajectory[contrast, point], times=times, readouts=None)
 
 
 def with_basis(scan: Scan, basis: Stored) -> Scan:

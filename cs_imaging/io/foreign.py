@@ -48,7 +48,7 @@ FOREIGN = (
     Foreign("a GIF, Netpbm, FITS, NRRD, MetaImage or PAR image", "Convert it to TIFF or NIfTI.", _OTHER_IMAGE),
     Foreign("a web page, XML or PDF", "Download or export the data itself.", rb"(?i)\s*<(!doc|html|svg|\?xml)|%PDF-"),
     Foreign("a Git LFS pointer", "Fetch the data with 'git lfs pull'.", rb"version https://git-lfs"),
-    Foreign("a Pulseq sequence", "Give the raw file of the scan.", rb"# Pulseq|.*\[VERSION\]\s+major"),
+    Foreign("a Pulseq sequence", "Give the scan's raw file, with this --sequence.", rb"# Pulseq|.*\[VERSION\]\s+major"),
     Foreign("a GE P-file", _AS_RAW.format("ge"), _GE, r"P\d{5}.*\.7"),
     Foreign("a Philips raw file", _AS_RAW.format("philips"), _PHILIPS, r".*\.(lab|sin|list|data|cpx)"),
     Foreign("a Bruker scan", _AS_RAW.format("bruker"), rb"##TITLE=.*##\$", r"fid|ser|rawdata\.job\d+", "acqp"),

@@ -41,9 +41,21 @@ _ROLES: dict[str, tuple[str, tuple[Callable[[Stored], bool], ...]]] = {
     "calibration": ("the calibration scan", (_is_complex,)),
     "basis": ("the basis", (lambda array: len(long_axes(array.shape)) == 2,)),
     "noise_scan": ("the noise scan", (lambda array: array.dtype.kind == "c",)),
+    "field_map": ("the field map", (_is_real, _is_plane, lambda array: not _has_coordinates(array))),
     "shots": ("the shots", (_is_real, lambda array: not _is_plane(array))),
 }
-COMPANIONS = ("sensing", "trajectory", "mask", "maps", "calibration", "basis", "noise_scan", "shots")
+COMPANIONS = (
+    "sensing",
+    "trajectory",
+    "mask",
+    "maps",
+    "calibration",
+    "basis",
+    "noise_scan",
+    "shots",
+    "field_map",
+    "sequence",
+)
 
 
 def as_path(path: PathLike) -> Path:

@@ -67,6 +67,7 @@ def read(
         grid=tuple(size[axis] for axis in in_grid_order),
         axes=tuple(name for name in sizes if name != "coil"),
         cartesian=False,
+        readout_length=array.size("x"),
         geometry=Geometry.from_spacing(spacing) if spacing else None,
         cfl_shape=cfl_shape,
     )
