@@ -1,17 +1,14 @@
 """Measurements that a method is not given, so that they can judge it.
 
-There is one rule: shuffle what may be held out, and take a fraction of it or one fold. `split` and `folds` apply it to
-the rows of a `Problem`. `split_samples` and `sample_folds` apply it to a scan or a picture's measurements, and hold out
-whole readouts, since a sample's neighbours along its own readout would give it away. None holds out the centre.
+There is one rule: shuffle what may be held out, deal it into folds, and hold out one fold. `split` applies it to the
+rows of a `Problem`. `split_samples` applies it to a scan or a picture's measurements, and holds out whole readouts,
+since a sample's neighbours along its own readout would give it away. Neither holds out the centre.
 """
 
-from __future__ import annotations
-
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Generic, TypeVar, cast
+from typing import Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -21,8 +18,8 @@ from cs_imaging.errors import InputError
 from cs_imaging.operators import Mask
 from cs_imaging.problem import Problem
 
-# The fraction that is held out once. More steadies the score, but leaves a harder problem than the user's own.
-SHARE = 0.1
+# A single split holds out one of this number of folds. Fewer steady the score, but leave a harder problem.
+FOLDS = 10
 # A problem always keeps the measurements above this multiple of the median modulus, such as the centre of k-space. No
 # method can predict them, so they would drown the score. Gaussian measurements never come near it.
 _MAX_MODULUS_RATIO = 10
@@ -65,64 +62,34 @@ class Split:
         return self.whole.loss.value(prediction[self.held_out], y[self.held_out])
 
 
-@dataclass(frozen=True, eq=False)
-class Parts(Generic[Data]):
-    """Two scans, slices or sets of measurements, which together hold each sample once.
-
-    Attributes:
-        fitted: What a method is given.
-        held_out: The rest. It has no samples if there were none to spare outside the centre.
-    """
+class Parts(NamedTuple, Generic[Data]):
+    """What a method is given, and the rest, which is empty if there was nothing to spare outside the centre."""
 
     fitted: Data
     held_out: Data
 
 
-def split(problem: Problem, fraction: float = SHARE, seed: int = 0) -> Split:
-    """Hold out a random `fraction` of the measurements, and at least one."""
-    return _without_rows(problem, _fraction(fraction, _shuffled_rows(problem, seed, needed=2)))
-
-
-def folds(problem: Problem, count: int = 5, seed: int = 0) -> list[Split]:
-    """`count` splits for cross-validation. No measurement is held out twice."""
-    rows = _shuffled_rows(problem, seed, needed=count)
-    return [_without_rows(problem, _fold(index, count, rows)) for index in range(count)]
-
-
-def split_samples(data: Data, fraction: float = SHARE, seed: int = 0, grid: Shape = ()) -> Parts[Data]:
-    """Hold out a random `fraction` of what lies outside the centre. One slice on a trajectory needs its `grid`."""
-    return _parts(data, grid, partial(_fraction, fraction), np.random.default_rng(seed))
-
-
-def sample_folds(data: Data, count: int = 5, seed: int = 0, grid: Shape = ()) -> Iterator[Parts[Data]]:
-    """`count` such splits, made as they are asked for. Nothing is held out twice."""
-    return (_parts(data, grid, partial(_fold, index, count), np.random.default_rng(seed)) for index in range(count))
-
-
-def _fraction(fraction: float, shuffled: Array) -> Array:
-    """At least one candidate, and never all."""
-    return shuffled[: min(max(round(fraction * len(shuffled)), 1), max(len(shuffled) - 1, 0))]
-
-
-def _fold(index: int, count: int, shuffled: Array) -> Array:
-    return np.array_split(shuffled, count)[index]
-
-
-def _shuffled_rows(problem: Problem, seed: int, needed: int) -> Array:
+def split(problem: Problem, fold: int = 0, count: int = FOLDS) -> Split:
+    """Hold out one of `count` random folds of the measurements."""
     moduli = np.abs(problem.y).ravel()
-    if moduli.size < needed:
-        raise InputError(
-            f"holding out measurements needs {needed} or more, not {moduli.size}. Set the weight yourself."
-        )
+    if moduli.size < max(fold + 1, 2):
+        raise InputError(f"there are too few measurements ({moduli.size}) to hold any out. Set the weight yourself.")
     median = np.median(moduli[moduli > 0]) if moduli.any() else 0
     ordinary = np.flatnonzero(moduli <= _MAX_MODULUS_RATIO * median)
-    return np.random.default_rng(seed).permutation(ordinary if ordinary.size >= needed else moduli.size)
-
-
-def _without_rows(problem: Problem, held_out: Array) -> Split:
-    kept = np.ones(problem.y.shape, bool)
+    rows = np.random.default_rng(0).permutation(ordinary if ordinary.size >= count else moduli.size)
+    held_out, kept = np.sort(np.array_split(rows, count)[fold]), np.ones(problem.y.shape, bool)
     kept.flat[held_out] = False
-    return Split(problem, problem.replace(A=Mask(kept) @ problem.A, y=problem.y[kept]), np.sort(held_out))
+    return Split(problem, problem.replace(A=Mask(kept) @ problem.A, y=problem.y[kept]), held_out)
+
+
+def folds(problem: Problem, count: int = 5) -> list[Split]:
+    """The splits of a cross-validation. No measurement is held out twice."""
+    return [split(problem, fold, count) for fold in range(count)]
+
+
+def split_samples(data: Data, fold: int = 0, count: int = FOLDS, grid: Shape = ()) -> Parts[Data]:
+    """Hold out one of `count` random folds of what is outside the centre. A slice on a trajectory needs its `grid`."""
+    return _parts(data, grid, lambda shuffled: np.array_split(shuffled, count)[fold], np.random.default_rng(0))
 
 
 def _parts(data: Data, grid: Shape, choose: Choice, rng: np.random.Generator) -> Parts[Data]:
@@ -130,8 +97,7 @@ def _parts(data: Data, grid: Shape, choose: Choice, rng: np.random.Generator) ->
         out = _measurements_out(data, choose, rng)
         return cast("Parts[Data]", Parts(_some_measurements(data, ~out), _some_measurements(data, out)))
     if isinstance(data, Scan):
-        parts = [_parts(slab, data.grid, choose, rng) for slab in data.slabs]
-        fitted, held_out = [part.fitted for part in parts], [part.held_out for part in parts]
+        fitted, held_out = zip(*(_parts(slab, data.grid, choose, rng) for slab in data.slabs), strict=True)
         return Parts(replace(data, slabs=fitted), replace(data, slabs=held_out))
     if data.mask is None:
         out = _cells_out(data, grid, choose, rng)

@@ -6,11 +6,15 @@ from cs_imaging import holdout
 from cs_imaging.imaging.cameras.sensing import sensing_operator
 
 
+def sample_folds(data):
+    return [holdout.split_samples(data, fold, 5) for fold in range(5)]
+
+
 def test_folds_of_a_scan_are_whole_lines_outside_the_centre(phantom):
     mask = cs.sampling.mask("random-lines", phantom.mask.shape, 2)
     scan = cs.io.from_array(phantom.full * mask)
     times_out = np.zeros(mask.shape, int)
-    for parts in holdout.sample_folds(scan):
+    for parts in sample_folds(scan):
         (fitted,), (held_out,) = parts.fitted.slabs, parts.held_out.slabs
         assert np.array_equal(fitted.samples + held_out.samples, scan.slabs[0].samples)
         assert not (fitted.mask & held_out.mask).any()
@@ -22,7 +26,7 @@ def test_folds_of_a_scan_are_whole_lines_outside_the_centre(phantom):
 def test_folds_of_a_trajectory_spare_the_centre(draw, rng):
     points = rng.uniform(-0.5, 0.5, (2000, 2))
     scan = cs.io.from_array(draw((2, 2000)), trajectory=points, matrix=(64, 64))
-    out = np.concatenate([parts.held_out.slabs[0].trajectory[0] for parts in holdout.sample_folds(scan)])
+    out = np.concatenate([parts.held_out.slabs[0].trajectory[0] for parts in sample_folds(scan)])
     assert len(np.unique(out, axis=0)) == len(out) > 1500
     assert np.abs(out).max(1).min() * 64 >= 12
 
@@ -36,7 +40,7 @@ def test_each_part_of_a_pictures_measurements_is_a_measurement_of_it(sampling, p
     data = cs.imaging.simulate(
         cs.data.Image(image=picture, axes=("contrast", "y", "x"), picture=True), sampling, 0.5, pattern=pattern
     )
-    folds = list(holdout.sample_folds(data))
+    folds = sample_folds(data)
     for part in folds[1].fitted, folds[1].held_out:
         assert distance(sensing_operator(part)(picture), part.values) < 1e-5
     assert max(sum(parts.held_out.mask.astype(int) for parts in folds).flat) == 1

@@ -22,7 +22,7 @@ from cs_imaging.data import Image, Measurements, Scan, arrange
 from cs_imaging.data.axes import IMAGE_AXES
 from cs_imaging.errors import InputError, reason_for
 from cs_imaging.groups import Groups
-from cs_imaging.holdout import SHARE, split
+from cs_imaging.holdout import FOLDS, split
 from cs_imaging.imaging import Reconstruction, reconstruct
 from cs_imaging.imaging.description import output_shape
 from cs_imaging.imaging.simulation import sampled_share
@@ -41,7 +41,7 @@ T = TypeVar("T")
 
 _GIVEN = "given"
 _HELD_OUT_NOTE = (
-    f"There is no truth, so {SHARE:.0%} of the measurements, none of the coarsest, were held out. Every method "
+    f"There is no truth, so {1 / FOLDS:.0%} of the measurements, none of the coarsest, were held out. Every method "
     "saw the rest, and its score is ‖Ax − y‖/‖y‖ on those held out. Their noise is part of that score."
 )
 _LAST_STEP_NOTE = (

@@ -12,7 +12,7 @@ from cs_imaging import _threads, remarks
 from cs_imaging._arrays import Array, real_type, squared_modulus
 from cs_imaging.data import Measurements, arrange
 from cs_imaging.data.axes import IMAGE_AXES
-from cs_imaging.holdout import sample_folds
+from cs_imaging.holdout import split_samples
 from cs_imaging.imaging.cameras.sensing import sensing_operator
 from cs_imaging.imaging.mri.acquisition import Acquisition
 from cs_imaging.imaging.mri.corrections import correct
@@ -65,7 +65,8 @@ def of_picture(
     image, peak = _scaled_image(result)
     changes, everywhere = np.zeros(image.shape), np.ones(image.shape, bool)
     with progress_bar("error map", _FOLDS, progress) as advance, remarks.collected():
-        for other in _threads.in_parallel(reconstruct, (parts.fitted for parts in sample_folds(data, _FOLDS)), _FOLDS):
+        folds = (split_samples(data, fold, _FOLDS).fitted for fold in range(_FOLDS))
+        for other in _threads.in_parallel(reconstruct, folds, _FOLDS):
             changes += squared_modulus(other.reshape(image.shape) / peak - image)
             advance()
     if data.kind == "convolution":
@@ -113,7 +114,7 @@ def _variance_of_slice(
         in_magnitude[:] += weight * (np.abs(other) - np.abs(image)) ** 2
         in_all[:] += weight * squared_modulus(other - image)
 
-    folds = (parts.fitted for parts in sample_folds(acquisition, _FOLDS, grid=acquisition.grid))
+    folds = (split_samples(acquisition, fold, _FOLDS, acquisition.grid).fitted for fold in range(_FOLDS))
     for other in _threads.in_parallel(reconstruct, folds, _FOLDS):
         add_change(other)
         advance()
