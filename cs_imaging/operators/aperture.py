@@ -7,13 +7,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cs_imaging._arrays import (
-    Array,
-    Constant,
-    as_floating,
-    finite_copy,
-    squared_modulus,
-)
+from cs_imaging._arrays import Array, Constant, as_floating, finite_copy, squared_modulus
 from cs_imaging.errors import InputError, shape_text
 from cs_imaging.operators.base import Operator
 

@@ -8,16 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cs_imaging._arrays import (
-    Array,
-    Constant,
-    Shape,
-    as_operand,
-    copied,
-    finite_copy,
-    namespace,
-    squared_modulus,
-)
+from cs_imaging._arrays import Array, Constant, Shape, as_operand, copied, finite_copy, namespace, squared_modulus
 from cs_imaging.errors import InputError, shape_text
 from cs_imaging.operators.base import Operator, checked_axes, checked_shape
 

@@ -7,14 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cs_imaging._arrays import (
-    Array,
-    Constant,
-    Shape,
-    as_floating,
-    in_precision_of,
-    require_finite,
-)
+from cs_imaging._arrays import Array, Constant, Shape, as_floating, in_precision_of, require_finite
 from cs_imaging.errors import InputError, shape_text
 from cs_imaging.operators.base import Operator
 

@@ -9,14 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cs_imaging._arrays import (
-    Array,
-    Shape,
-    as_floating,
-    complex_type,
-    real_type,
-    require_finite,
-)
+from cs_imaging._arrays import Array, Shape, as_floating, complex_type, real_type, require_finite
 from cs_imaging.errors import InputError, shape_text
 from cs_imaging.operators.base import Operator, checked_shape, lazy
 
