@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from cs_imaging import io
+from cs_imaging.batches.names import create_folder
 from cs_imaging.comparison import Comparison, compare
 from cs_imaging.data import Image, Scan
-from cs_imaging.errors import InputError
 from cs_imaging.imaging.simulation import coil_kspace
 from cs_imaging.io.atomic import PathLike, require_writable
 
@@ -24,10 +24,7 @@ _MRI_NOISE = 0.005
 def run_demo(folder: PathLike) -> tuple[list[Comparison], list[Path]]:
     """Write a picture and a report for each scene. Return the comparisons and the files."""
     files = [Path(folder, name) for name in ("photograph.html", "mri.html", "demo.png")]
-    try:
-        Path(folder).mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot make the folder {folder}: {error.strerror}. Choose another with -o.") from error
+    create_folder(Path(folder))
     for file in files:
         require_writable(file)
     scenes = {

@@ -1,7 +1,7 @@
 """What can be written beside an image. Each is a flag of `reconstruct` and of `batch`, and a keyword of the latter."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -21,13 +21,13 @@ class Extra:
 
     Attributes:
         label: In a batch, the file is called NAME_label.
-        content: What goes into the file at this path.
+        content: The image that goes into the file at this path.
         needs: The keywords of `reconstruct` without which the result would lack it.
         is_complex: It is of no use without its phase.
     """
 
     label: str
-    content: Callable[[Reconstruction, Path], Image]
+    content: Callable[[Reconstruction, Path], Any]
     needs: Mapping[str, Any] = field(default_factory=dict)
     is_complex: bool = False
 
@@ -41,19 +41,13 @@ class Extra:
 
 def _error_of(result: Reconstruction, path: Path) -> Image:
     assert result.error is not None
-    layout: dict[str, Any] = {each.name: getattr(result, each.name) for each in fields(Image)}
-    error = replace(Quantity(**layout), image=result.error, picture=False)
+    error = Quantity.like(result, result.error)
     return with_colour_bar(error, "expected error") if writer_for(path).for_viewing else error
-
-
-def _kept(image: Image | None) -> Image:
-    assert image is not None
-    return image
 
 
 EXTRAS = {
     "phase": Extra("phase", phase_of),
     "error": Extra("error", _error_of, {"error": True}),
-    "save_maps": Extra("maps", lambda result, _: _kept(result.maps), {"keep_maps": True}, is_complex=True),
-    "save_kspace": Extra("kspace", lambda result, _: _kept(result.kspace), {"keep_kspace": True}, is_complex=True),
+    "save_maps": Extra("maps", lambda result, _: result.maps, {"keep_maps": True}, is_complex=True),
+    "save_kspace": Extra("kspace", lambda result, _: result.kspace, {"keep_kspace": True}, is_complex=True),
 }

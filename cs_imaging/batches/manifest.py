@@ -1,7 +1,5 @@
 """The record of a batch. Workers leave a receipt for each output, so that it holds even if the client is killed."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 import os

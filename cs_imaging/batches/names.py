@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from cs_imaging.batches.extras import EXTRAS, Extra
-from cs_imaging.errors import InputError
+from cs_imaging.errors import InputError, is_no_room
 from cs_imaging.io import cfl
 from cs_imaging.io.atomic import PathLike
 from cs_imaging.io.references import as_path
@@ -39,6 +39,15 @@ def absolute(path: PathLike) -> Path:
     return path.resolve() if path.is_dir() else path.parent.resolve() / path.name
 
 
+def create_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        if is_no_room(error):
+            raise
+        raise InputError(f"cannot create the folder {folder}: {error.strerror}. Choose another.") from error
+
+
 def output_names(inputs: list[Path], suffix: str, earlier: Mapping[str, str]) -> list[str]:
     """A name for each input. One that has an `earlier` name keeps it, so that adding inputs renames nothing.
 
@@ -47,8 +56,8 @@ def output_names(inputs: list[Path], suffix: str, earlier: Mapping[str, str]) ->
     """
     stems = {source: stem(name) for source, name in earlier.items()}
     taken = set(map(_key, stems.values()))
-    for candidate in (_plain, _with_folder, _with_suffix, _with_digest):
-        wanted = {str(path): candidate(path) for path in inputs if str(path) not in stems}
+    for candidates in zip(*map(_candidates, inputs), strict=True):
+        wanted = {str(path): name for path, name in zip(inputs, candidates, strict=True) if str(path) not in stems}
         counts = Counter(map(_key, wanted.values()))
         for source, name in wanted.items():
             if counts[_key(name)] == 1 and _key(name) not in taken:
@@ -77,17 +86,8 @@ def _key(name: str) -> str:
     return re.sub(f"(_({labels}))+$", "", name.casefold())
 
 
-def _plain(path: Path) -> str:
-    return stem(path.name)
-
-
-def _with_folder(path: Path) -> str:
-    return f"{path.parent.name.lstrip('.')}_{_plain(path)}"
-
-
-def _with_suffix(path: Path) -> str:
-    return path.name.replace(".", "_")
-
-
-def _with_digest(path: Path) -> str:
-    return f"{_with_folder(path)}_{hashlib.sha256(os.fsencode(path)).hexdigest()[:10]}"
+def _candidates(path: Path) -> tuple[str, ...]:
+    """An output's possible names, the plainest first. The last is unique."""
+    with_folder = f"{path.parent.name.lstrip('.')}_{stem(path.name)}"
+    digest = hashlib.sha256(os.fsencode(path)).hexdigest()[:10]
+    return stem(path.name), with_folder, path.name.replace(".", "_"), f"{with_folder}_{digest}"

@@ -1,7 +1,5 @@
 """What a batch is asked to do with each file: its options, sorted, checked, and in a form that a manifest can hold."""
 
-from __future__ import annotations
-
 import hashlib
 import inspect
 import json
@@ -9,7 +7,7 @@ import os
 from collections.abc import Callable, Iterable
 from dataclasses import MISSING, dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -49,7 +47,7 @@ class Request:
     defaults: dict[str, Any]
 
     @classmethod
-    def of(cls, method: str | Solver, **options: Any) -> Request:
+    def of(cls, method: str | Solver, **options: Any) -> Self:
         extras = tuple(name for name in EXTRAS if options.pop(name, False))
         reading = checked(**_taken(options, io.load))
         recovery = _taken(options, reconstruct)

@@ -1,17 +1,14 @@
 """`batch`: everything that can be checked before the work, then the work."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from cs_imaging import remarks
 from cs_imaging.batches import cluster, manifest, names, tasks
 from cs_imaging.batches.manifest import Entry
 from cs_imaging.batches.request import Request
-from cs_imaging.errors import InputError, is_no_room, unknown_name
+from cs_imaging.errors import unknown_name
 from cs_imaging.io.atomic import PathLike, remove_abandoned_drafts, require_writable
 from cs_imaging.io.formats import WRITERS
 from cs_imaging.io.saving import require_inputs_spared
@@ -57,7 +54,8 @@ def batch(
 
     folder = names.absolute(output)
     sources = names.find_inputs(inputs, folder)
-    _create(folder)
+    names.create_folder(folder)
+    require_writable(folder / manifest.NAME)
     with manifest.opened(folder) as record:
         outputs = names.output_names(sources, suffix, {key: entry.output for key, entry in record.entries.items()})
         jobs = [
@@ -81,13 +79,3 @@ def batch(
         entries = [record.entries[job.entry.input] for job in jobs]
     remarks.warn(*(f"{entry.input}: {warning}" for entry in entries for warning in entry.warnings))
     return entries
-
-
-def _create(folder: Path) -> None:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        if is_no_room(error):
-            raise
-        raise InputError(f"cannot create the folder {folder}: {error.strerror}. Choose another.") from error
-    require_writable(folder / manifest.NAME)

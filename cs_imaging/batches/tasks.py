@@ -1,7 +1,5 @@
 """What workers do. A task reads its own data and writes its own output, and may safely run twice."""
 
-from __future__ import annotations
-
 import json
 import math
 import time
@@ -20,7 +18,7 @@ from cs_imaging.batches.manifest import Entry, leave_receipt, size_of
 from cs_imaging.batches.request import Request, checksum
 from cs_imaging.data import Scan, arrange
 from cs_imaging.data.axes import IMAGE_AXES
-from cs_imaging.errors import InputError, system_failure
+from cs_imaging.errors import InputError, reason_for
 from cs_imaging.imaging import Reconstruction, reconstruct
 from cs_imaging.imaging.mri import volumes
 from cs_imaging.io.formats import files_read
@@ -100,10 +98,7 @@ def join(job: Job, parts: list[Part], *recovered: Reconstruction) -> Entry:
 
 
 def failed(job: Job, error: BaseException) -> Entry:
-    reason = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-    if isinstance(error, OSError) and error.strerror:
-        reason = system_failure(error)
-    return replace(job.entry, status="failed", error=" ".join(reason.split()), version=__version__, finished=_now())
+    return replace(job.entry, status="failed", error=reason_for(error), version=__version__, finished=_now())
 
 
 def _parts(scan: Scan, threads: int) -> list[Part]:

@@ -8,8 +8,7 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Sequence
 from typing import NoReturn
 
 import click
@@ -20,6 +19,7 @@ from cs_imaging.cli import console
 from cs_imaging.cli.batch import batch
 from cs_imaging.cli.compare import compare
 from cs_imaging.cli.demo import demo
+from cs_imaging.cli.fit import fit
 from cs_imaging.cli.info import info
 from cs_imaging.cli.methods import methods
 from cs_imaging.cli.options import Commands
@@ -34,11 +34,13 @@ TRACEBACK_VARIABLE = "CS_IMAGING_TRACEBACK"
 # Importing Numba and SciPy makes many objects and no garbage. Python's own threshold of 700 would scan them often.
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
+_interrupted = threading.Event()
+
 
 @click.group(
     "cs-imaging",
     cls=Commands,
-    commands=[batch, compare, demo, info, methods, reconstruct, simulate],
+    commands=[batch, compare, demo, fit, info, methods, reconstruct, simulate],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(__version__, message="%(prog)s %(version)s")
@@ -55,6 +57,8 @@ def run() -> NoReturn:
     """`main` as a whole process: the garbage collector runs rarely, and not at exit."""
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     keep_freed_memory()
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, _interrupt)
     status = main()
     gc.freeze()
     sys.exit(status)
@@ -64,7 +68,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, on the process's own arguments by default, and return its exit status."""
     arguments = sys.argv[1:] if arguments is None else list(arguments)
     try:
-        with _interruptible(), console.attached():
+        with console.attached():
             return command.main(arguments, command.name, standalone_mode=False, obj=arguments) or 0
     except click.exceptions.NoArgsIsHelpError as error:
         print(error.format_message(), file=sys.stderr)
@@ -72,31 +76,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (Exception, KeyboardInterrupt) as error:
         if os.environ.get(TRACEBACK_VARIABLE):
             raise
-        status, message = _explained(error)
+        status, message = _explained(KeyboardInterrupt() if _interrupted.is_set() else error)
         console.say("error", message)
         return status
 
 
-@contextmanager
-def _interruptible() -> Iterator[None]:
-    """A library that Ctrl-C meets, say while it is imported, may raise some other error instead."""
-    interrupted = False
-
-    def interrupt(*_: object) -> NoReturn:
-        nonlocal interrupted
-        interrupted = True
-        raise KeyboardInterrupt
-
-    with ExitStack() as stack:
-        is_default = signal.getsignal(signal.SIGINT) is signal.default_int_handler
-        if is_default and threading.current_thread() is threading.main_thread():
-            stack.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, interrupt))
-        try:
-            yield
-        except Exception as error:
-            if interrupted:
-                raise KeyboardInterrupt from error
-            raise
+def _interrupt(*_: object) -> NoReturn:
+    """Ctrl-C is remembered, since a library that it meets, say while it is imported, may raise another error."""
+    _interrupted.set()
+    raise KeyboardInterrupt
 
 
 def _explained(error: BaseException) -> tuple[int, str]:
@@ -113,10 +101,8 @@ def _explained(error: BaseException) -> tuple[int, str]:
         case InputError():
             return WRONG_CALL, str(error)
         case MemoryError():
-            return (
-                FAILURE,
-                f"out of memory ({str(error) or 'no detail'}). Close other programs, or use a larger machine.",
-            )
+            detail = str(error) or "no detail"
+            return FAILURE, f"out of memory ({detail}). Close other programs, or use a larger machine."
         case OSError(strerror=str()):
             return FAILURE, system_failure(error)
     return FAILURE, f"{type(error).__name__}: {error} (set {TRACEBACK_VARIABLE}=1 to see where)"

@@ -1,6 +1,7 @@
 """`cs-imaging batch`."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -23,7 +24,7 @@ _extra_options = bundle("extras", *(click.Option([flag], is_flag=True, help=help
 @click.command()
 @click.argument("sources", metavar="INPUT...", type=FILE, nargs=-1, required=True)
 @output_option("FOLDER", "Where the images and the manifest go.", required=True)
-@click.option("--format", "suffix", default=".npy", metavar="SUFFIX", help="The images' format. Default: .npy.")
+@click.option("--format", default=".npy", metavar="SUFFIX", help="The images' format. Default: .npy.")
 @click.option("--workers", type=click.IntRange(min=1), metavar="N", help="Local workers. Default: one for each core.")
 @click.option("--scheduler", metavar="ADDRESS", help="Join this Dask cluster instead of starting one.")
 @_extra_options
@@ -31,15 +32,7 @@ _extra_options = bundle("extras", *(click.Option([flag], is_flag=True, help=help
 @input_options
 @json_option
 def batch(
-    sources: tuple[str, ...],
-    output: str,
-    suffix: str,
-    workers: int | None,
-    scheduler: str | None,
-    extras: Keywords,
-    recovery: Keywords,
-    reading: Keywords,
-    as_json: bool,
+    sources: tuple[str, ...], extras: Keywords, recovery: Keywords, reading: Keywords, as_json: bool, **choices: Any
 ) -> int:
     """Reconstruct many files, on this machine or a cluster.
 
@@ -47,8 +40,7 @@ def batch(
     """
     from cs_imaging import batches
 
-    cluster: Keywords = {"workers": workers, "scheduler": scheduler}
-    entries = batches.batch(sources, output, format=suffix, progress=True, **extras, **cluster, **recovery, **reading)
+    entries = batches.batch(sources, progress=True, **choices, **extras, **recovery, **reading)
     failures = [entry for entry in entries if entry.status != "done"]
     for entry in failures:
         console.say("error", entry.error if entry.input in str(entry.error) else f"{entry.input}: {entry.error}")
@@ -56,7 +48,7 @@ def batch(
     made = counted(len(entries) - reused - len(failures), "image")
     doubtful = sum(bool(entry.warnings) for entry in entries)
     tally = f"{reused} done before, {len(failures)} failed" + f", {doubtful} with warnings" * bool(doubtful)
-    console.say("wrote", f"{made} ({tally}). See {Path(output, 'manifest.json')}.")
+    console.say("wrote", f"{made} ({tally}). See {Path(choices['output'], 'manifest.json')}.")
     if as_json:
         console.print_json([entry.stored() | {"reused": entry.reused, "warnings": entry.warnings} for entry in entries])
     return 1 if failures else 0

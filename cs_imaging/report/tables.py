@@ -116,7 +116,7 @@ def _latex(text: str) -> str:
 
 
 def _latex_letter(letter: str) -> str:
-    base, *accents = unicodedata.normalize("NFD", letter)
+    base, *accents = list(unicodedata.normalize("NFD", letter))
     if base.isascii() and len(accents) == 1 and accents[0] in _LATEX_ACCENTS:
         return f"\\{_LATEX_ACCENTS[accents[0]]}{{{base}}}"
     return _LATEX_SYMBOLS.get(letter, letter if letter.isascii() else f"(U+{ord(letter):04X})")

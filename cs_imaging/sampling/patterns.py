@@ -1,7 +1,6 @@
 """Patterns that take a given number of samples: points, lines and spokes."""
 
-from __future__ import annotations
-
+import bisect
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -185,13 +184,12 @@ def _radial(request: Request) -> Array:
     def distance(spokes: int, turn: Array | float) -> Array:
         return radius * np.sin(np.abs((angle * spokes / np.pi + turn) % 1 - 0.5) * np.pi / spokes)
 
-    # The fewest spokes that reach the count when they are one sample wide.
-    low, high = 1, 2 * (rows + columns)
-    while low < high:
-        spokes = (low + high) // 2
-        enough = np.count_nonzero(distance(spokes, turn.flat[0]) <= 0.5) * math.prod(stack) >= request.count
-        low, high = (low, spokes) if enough else (spokes + 1, high)
-    return replace(request, flat=True).lowest(distance(low, turn))
+    def reach_the_count(spokes: int) -> bool:
+        """When they are one sample wide."""
+        return bool(np.count_nonzero(distance(spokes, turn.flat[0]) <= 0.5) * math.prod(stack) >= request.count)
+
+    fewest = bisect.bisect_left(range(2 * (rows + columns)), True, lo=1, key=reach_the_count)
+    return replace(request, flat=True).lowest(distance(fewest, turn))
 
 
 COUNTED: dict[str, Callable[[Request], Array]] = {
