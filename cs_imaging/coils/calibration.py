@@ -25,6 +25,8 @@ _MIN_KERNEL_POSITIONS = 7
 _MAX_CONTRASTS = 4
 # Frames can be calibrated from their average if ‖frames − average‖/‖frames‖ is at most this.
 _MAX_TEMPORAL_CHANGE = 0.15
+# Every regular step of up to 16 lines is a multiple of one of these.
+_PRIME_STEPS = (2, 3, 5, 7, 11, 13)
 
 
 def to_kspace(images: Array, dimensions: int, inverse: bool = False) -> Array:
@@ -71,24 +73,26 @@ class Calibration:
 
     @property
     def is_ambiguous(self) -> bool:
-        """Whether no two neighbouring lines are sampled. Nothing then tells the object from its aliased copies."""
-        sampled = np.asarray(self.mask.any(0))
-        lines = (np.moveaxis(sampled, axis, 0) for axis in range(sampled.ndim))
-        return any(len(along) > 1 and not (along[1:] & along[:-1]).any() for along in lines)
+        """Whether the samples lie on a coarser lattice. Nothing then tells the object from its aliased copies."""
+        positions = np.argwhere(np.squeeze(self.mask.any(0)))
+        for step in _PRIME_STEPS:
+            directions = np.array(list(np.ndindex((step,) * positions.shape[1]))[1:])
+            if ((positions - positions[0]) @ directions.T % step == 0).all(0).any():
+                return True
+        return False
 
     def maps(self, grid: Shape) -> Array:
-        """(set, coil, *grid): orthogonal sets of norm at most 1 at each pixel, in the phase of the first coil."""
+        """(set, coil, *grid): orthogonal sets of norm at most 1 at each pixel, in the phase of the first coil.
+
+        The ACS must be sufficient.
+        """
         if self.centre.shape[1] == 1 or not self.centre.any():
             return np.full((1, self.centre.shape[1], *grid), self.centre.shape[1] ** -0.5, np.complex64)
-        if len(self.centre) > 1 and not self.is_sufficient and (average := self.time_average()).is_sufficient:
-            return average.maps(grid)
         strongest = np.argsort([-norm(contrast) for contrast in self.centre], kind="stable")[:_MAX_CONTRASTS]
         centre, mask = (self.centre[strongest] / norm(self.centre)).astype(np.complex64), self.mask[strongest]
-        if not self.is_sufficient:
-            centre, mask = subspace.completed(centre, mask, self._kernel), np.ones_like(mask)
         rows = subspace.windows(centre, self._kernel)[subspace.whole_windows(mask, self._kernel)]
         projector = subspace.signal_projector(rows.reshape(len(rows), -1))
-        return espirit(projector, centre[0], self._kernel, grid, crop=self.separate and self.is_sufficient)
+        return espirit(projector, centre[0], self._kernel, grid, crop=self.separate)
 
     @property
     def _kernel(self) -> Shape:

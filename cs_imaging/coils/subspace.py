@@ -1,7 +1,5 @@
 """The calibration matrix: small windows of all coils' k-space, which lie near a subspace if the maps are smooth."""
 
-import math
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -14,10 +12,6 @@ _NOISE_MULTIPLE = 2.5
 # What single precision may take off a squared singular value, as a fraction of the largest.
 _ROUNDING = 1e-5
 _POWER_ITERATIONS = 8
-# Low-rank completion lowers its threshold from this fraction of the largest singular value to `_SIGNAL_THRESHOLD`.
-_FIRST_COMPLETION_THRESHOLD = 0.3
-_COMPLETION_ITERATIONS = 60
-_COMPLETION_MOMENTUM = 0.85
 
 
 def whole_windows(mask: Array, kernel: Shape) -> Array:
@@ -32,14 +26,14 @@ def windows(centre: Array, kernel: Shape) -> Array:
     return np.moveaxis(sliding_window_view(centre, kernel, space), 1, -len(kernel) - 1)
 
 
-def signal_projector(rows: Array, threshold: float = _SIGNAL_THRESHOLD) -> Array:
+def signal_projector(rows: Array) -> Array:
     """The projector onto the signal subspace of the calibration matrix `rows`, with a soft threshold."""
     gram = (rows.T @ rows.conj()).astype(complex)
     gram /= _largest_eigenvalue(gram) or 1
     unit = np.eye(len(gram))
     # Each is the energy of a column that the earlier ones do not explain.
     pivots = np.linalg.cholesky(gram + _ROUNDING * unit).diagonal().real ** 2
-    limit = min(max(threshold**2, _NOISE_MULTIPLE * float(np.quantile(pivots[: len(rows)], 0.1))), 0.1)
+    limit = min(max(_SIGNAL_THRESHOLD**2, _NOISE_MULTIPLE * float(np.quantile(pivots[: len(rows)], 0.1))), 0.1)
     # This has the eigenvalues e²/(e² + limit²), and takes a quarter of the time that finding the energies e does.
     removed = 0.5j * limit * np.linalg.inv(gram + 1j * limit * unit)
     return (unit - removed - removed.conj().T).astype(rows.dtype)
@@ -50,25 +44,3 @@ def _largest_eigenvalue(gram: Array) -> float:
     for _ in range(_POWER_ITERATIONS):
         vector = gram @ (vector / (norm(vector) or 1))
     return norm(vector)
-
-
-def completed(centre: Array, mask: Array, kernel: Shape) -> Array:
-    """`centre` with its gaps filled so that the calibration matrix has a low rank (SAKE; Shin et al., 2014)."""
-    places = tuple(n - k + 1 for n, k in zip(mask.shape[1:], kernel, strict=True))
-    corners = [
-        (corner, tuple(slice(c, c + n) for c, n in zip(corner, places, strict=True))) for corner in np.ndindex(kernel)
-    ]
-    cover = np.zeros(mask.shape[1:], np.float32)
-    for _, region in corners:
-        cover[region] += 1
-    filled = extrapolated = centre
-    for threshold in np.geomspace(_FIRST_COMPLETION_THRESHOLD, _SIGNAL_THRESHOLD, _COMPLETION_ITERATIONS).tolist():
-        stack = windows(extrapolated, kernel)
-        rows = stack.reshape(-1, centre.shape[1] * math.prod(kernel))
-        kept = (rows @ signal_projector(rows, threshold).T).reshape(stack.shape)
-        total = np.zeros_like(centre)
-        for corner, region in corners:
-            total[:, :, *region] += np.moveaxis(kept[(..., *corner)], -1, 1)
-        previous, filled = filled, np.where(mask[:, None], centre, total / cover)
-        extrapolated = filled + _COMPLETION_MOMENTUM * (filled - previous)
-    return filled

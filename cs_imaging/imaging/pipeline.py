@@ -43,7 +43,6 @@ from cs_imaging.imaging.reconstruction import Reconstruction
 from cs_imaging.limits import require_memory
 from cs_imaging.methods.recipe import Recipe
 from cs_imaging.operators.layout import Layout
-from cs_imaging.problem import Problem
 from cs_imaging.solvers import Result, Solver, Step
 from cs_imaging.solvers.baselines.grappa import Grappa
 
@@ -143,8 +142,8 @@ def _reconstruct_slice(acquisition: Acquisition, recipe: Recipe, combining: Comb
         acquisition, recipe, filler = _with_kspace_filled(acquisition, recipe)
         predicts = recipe.solver.predicts
 
-        coils = calibrate(acquisition, _preview if predicts else None)
-        if predicts:
+        coils = calibrate(acquisition, predicts)
+        if predicts and recipe.solver.takes_any_size:
             coils = with_margin(acquisition, coils)
         recipe = _called_back_on(acquisition, _cross_validated(recipe, acquisition, coils))
         result = recipe.solve(encode(acquisition, coils))
@@ -197,10 +196,6 @@ def _called_back_on(acquisition: Acquisition, recipe: Recipe) -> Recipe:
 
 def _zero_filling(recipe: Recipe) -> Recipe:
     return replace(Recipe.of("zero-filled"), callback=recipe.callback)
-
-
-def _preview(problem: Problem) -> Array:
-    return Recipe.of(effort="fast").solve(problem).x
 
 
 def _cross_validated(recipe: Recipe, acquisition: Acquisition, coils: Coils) -> Recipe:

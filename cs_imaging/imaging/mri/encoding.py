@@ -101,7 +101,7 @@ def coil_images(acquisition: Acquisition, measurements: Array, maps: Array, imag
     for coil, measured in enumerate(measurements):
         if images is None or coil >= maps.shape[1]:
             yield sampling.adjoint(measured)
-        elif acquisition.mask is None:
+        elif acquisition.mask is None or acquisition.field_map is not None:
             predicted = through_map(images, maps[:, coil])
             yield predicted + sampling.adjoint(measured - sampling.forward(predicted))
         else:

@@ -17,8 +17,8 @@ from cs_imaging.imaging.mri.acquisition import Acquisition
 
 
 def framed(acquisition: Acquisition) -> Acquisition:
-    """A plane keeps the frame of its volume."""
-    if acquisition.is_plane:
+    """A plane keeps the frame of its volume, and lines that have times keep their places."""
+    if acquisition.is_plane or (acquisition.field_map is not None and acquisition.mask is not None):
         return acquisition
     if acquisition.trajectory is not None:
         return _with_whole_object(acquisition, acquisition.trajectory)

@@ -33,7 +33,8 @@ _MAX_RESAMPLING_ERROR = 0.05
 def with_margin(acquisition: Acquisition, coils: Coils) -> Coils:
     """The coils with maps on a finer grid too, if this is a Cartesian slice whose k-space does not wrap."""
     grid = acquisition.grid
-    if acquisition.mask is None or len(grid) != 2 or min(grid) < 8 * _REACH or _may_wrap(acquisition, coils):
+    is_on_grid = acquisition.mask is not None and acquisition.field_map is None
+    if not is_on_grid or len(grid) != 2 or min(grid) < 8 * _REACH or _may_wrap(acquisition, coils):
         return coils
     finer = _resampled(coils.maps, tuple(_fast_length(n + 2 * _REACH) for n in grid))
     if acquisition.maps is not None:
