@@ -22,7 +22,7 @@ from cs_imaging.methods.recipe import TRANSFORM_OPTIONS, Recipe
 from cs_imaging.problem import Problem
 from cs_imaging.progress import progress_bar
 from cs_imaging.report.contents import Row, row_warnings
-from cs_imaging.report.scenes import PIXELS_IN_A_PAGE
+from cs_imaging.report.scenes import PIXELS_IN_A_PAGE, Scene
 
 _DEFAULT_BASELINE = "group-lasso"
 _DEFAULT_TOLERANCE = 0.01
@@ -140,9 +140,12 @@ def compare(
         _warn_of_unused(transform, labelled.values(), rows)
         rank_patterns(rows, by_ratio=ratios is not None)
     remarks.warn(*said.warnings, *row_warnings(rows))
+    scene = rows[0].scene or Scene()
     return Comparison(
         title=cases[0].name + (f" and {len(cases) - 1} more" if len(cases) > 1 else ""),
         rows=tuple(rows),
+        truth=None if scene.truth is None else scene.truth[scene.first_shown],
+        white=scene.white,
         notes=(*_by_input(notes), _TIME_NOTE, *said.notes),
         warnings=(*said.warnings, *_by_input(cautions), *[TUNING_WARNING] * any(row.tuned for row in rows)),
         command=f"cs_imaging.compare({', '.join(arguments)})",

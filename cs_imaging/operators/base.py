@@ -16,6 +16,8 @@ from cs_imaging._arrays import Array, Shape, as_operand, copied, inner, is_tenso
 from cs_imaging.errors import InputError, shape_text
 
 if TYPE_CHECKING:
+    from scipy.sparse.linalg import LinearOperator
+
     from cs_imaging.groups import Groups
 
 T = TypeVar("T")
@@ -181,6 +183,11 @@ class Operator(ABC):
     def rmatvec(self, y: ArrayLike) -> Array:
         """Aᴴy on a flat vector. A column gives a column."""
         return _flat_like(self.adjoint(_shaped(y, self.out_shape)), y)
+
+    def to_scipy(self) -> LinearOperator:
+        from scipy.sparse.linalg import LinearOperator
+
+        return LinearOperator(self.shape, matvec=self.matvec, rmatvec=self.rmatvec, dtype=self.dtype)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({shape_text(self.in_shape)} → {shape_text(self.out_shape)})"

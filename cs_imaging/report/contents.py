@@ -127,6 +127,8 @@ class Contents:
     Attributes:
         title: The name of the input, or of the first of several.
         rows: One for each input, setting, seed and method.
+        truth: The plane of the truth that the first input's pictures estimate, if there is a truth.
+        white: The value that is shown as white, if the pictures have a scale of their own.
         notes: How the measurements were made and scored, a sentence each.
         warnings: Why the scores may mislead, a sentence each.
         command: What makes it again.
@@ -135,6 +137,8 @@ class Contents:
 
     title: str
     rows: tuple[Row, ...]
+    truth: Array | None = None
+    white: float | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     command: str = ""

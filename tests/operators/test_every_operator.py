@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
-from scipy.sparse.linalg import aslinearoperator
 
 from cs_imaging import operators as op
 from cs_imaging.operators.sense import Sense
@@ -60,4 +59,4 @@ def test_single_precision_stays_single_and_the_input_is_kept(A, draw):
 def test_scipy_and_pickle(A, draw):
     column = draw((A.shape[1], 1))
     assert A.matvec(column).shape == (A.shape[0], 1)
-    assert_allclose(aslinearoperator(pickle.loads(pickle.dumps(A))) @ column, A.matvec(column))
+    assert_allclose(pickle.loads(pickle.dumps(A)).to_scipy() @ column, A.matvec(column))
