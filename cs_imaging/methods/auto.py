@@ -35,9 +35,14 @@ _CONCENTRATED = 0.96
 _CLEARLY_BETTER = 0.9
 # A picture of up to this many unknowns is tried for exact sparsity. Beyond, the search would take too long.
 _MAX_EXACT_UNKNOWNS = 2**15
-# The bases that are tried: those where Σ√‖(Wx)_g‖ of the first result is within this factor of the least.
+# A basis is judged by the first result's spread in it, Σ√‖(Wx)_g‖. Those within _NEAR_TIE of the least may be tried.
 _BASES = {"none": NamedTransform("none"), "haar": NamedTransform("wavelet", "haar"), "db4": NamedTransform("wavelet")}
 _NEAR_TIE = 1.1
+# A photograph has the same spread in any wavelet at any shift: 0.95 to 1.1 of that in db4 after a shift by one pixel.
+# So a basis is tried only if its spread is below this fraction of that control,
+_SPARSER_THAN_CONTROL = 0.93
+# or if the picture is no photograph, whose pixels have more than this multiple of it.
+_PHOTOGRAPH_PIXELS = 1.9
 # Exact recovery leaves ‖Ax − y‖ ≤ max(_NOISE_MARGIN · ‖noise‖, _ROUNDING · ‖y‖).
 _NOISE_MARGIN = 1.1
 _ROUNDING = 1e-4
@@ -168,13 +173,17 @@ def promising_bases(problem: Problem, result: Result) -> list[str]:
     # Local measurements, such as pixels, never pin down a sparse picture exactly.
     if result.status is not Status.COMPLETED or problem.A.shape[1] > _MAX_EXACT_UNKNOWNS or problem.A.is_local:
         return []
-    spreads = {}
-    for name, transform in _BASES.items():
-        W, groups = transform.basis(problem.layout)
-        spreads[name] = float(np.sqrt(groups.norms(W.forward(result.x))).sum())
-    return [
-        name for name in sorted(spreads, key=spreads.__getitem__) if spreads[name] <= _NEAR_TIE * min(spreads.values())
-    ]
+
+    def spread(name: str, image: Array) -> float:
+        W, groups = _BASES[name].basis(problem.layout)
+        return float(np.sqrt(groups.norms(W.forward(image))).sum())
+
+    spreads = {name: spread(name, result.x) for name in _BASES}
+    control = spread("db4", np.roll(result.x, 1, problem.layout.positions("y", "x")))
+    limit = _NEAR_TIE * min(spreads.values())
+    if spreads["none"] > _PHOTOGRAPH_PIXELS * control:
+        limit = min(limit, _SPARSER_THAN_CONTROL * control)
+    return [name for name in sorted(spreads, key=spreads.__getitem__) if spreads[name] <= limit]
 
 
 def is_exact(problem: Problem, result: Result) -> bool:
