@@ -81,7 +81,7 @@ class Patches(Operator):
         self._rotation = Rotation(
             image, shared_phase=frames > 1 == image.shape[1] // frames, mixes_channels=frames == 1
         )
-        planes = self._flat(self._rotation.turned(image))
+        planes = self._planes(image)
         clusters, rows = -(-planes.shape[2] // members), math.prod(self.patch)
         self._counts = np.minimum(planes.shape[2] - members * np.arange(clusters), members)
         self._table_shape = (*planes.shape[:2], clusters, rows, members)
@@ -92,7 +92,7 @@ class Patches(Operator):
     def forward(self, x: Array) -> Array:
         from cs_imaging._kernels.clusters import gather
 
-        planes = self._flat(self._rotation.turned(self._layout.view(x))) * math.prod(self.patch) ** -0.5
+        planes = self._planes(self._layout.view(x)) * math.prod(self.patch) ** -0.5
         coefficients = np.empty(self.out_shape, planes.dtype)
         (details, means), axes = self._tables(coefficients), self._axes.like(planes)
 
@@ -107,8 +107,7 @@ class Patches(Operator):
     def adjoint(self, y: Array) -> Array:
         from cs_imaging._kernels.clusters import scatter
 
-        y = as_floating(y)
-        y = np.ascontiguousarray(y, y.dtype if self._rotation.phase is None else complex_type(y.dtype))
+        y = self._as_coefficients(as_floating(y))
         (details, means), axes = self._tables(y), self._axes.like(y)
 
         def synthesise(plane: tuple[int, int], part: slice) -> Array:
@@ -118,9 +117,8 @@ class Patches(Operator):
             return image
 
         sets, channels = self._table_shape[:2]
-        planes = np.reshape(self._by_part(synthesise), (sets, channels, _PARTS, self._layout.frames or 1, -1)).sum(2)
-        image = planes.swapaxes(1, 2).reshape(self._layout.out_shape) * math.prod(self.patch) ** -0.5
-        return np.ascontiguousarray(self._layout.restored(self._rotation.restored(image)))
+        planes = np.reshape(self._by_part(synthesise), (sets, channels, _PARTS, -1)).sum(2)
+        return np.ascontiguousarray(self._layout.restored(self._image(planes * math.prod(self.patch) ** -0.5)))
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -132,10 +130,20 @@ class Patches(Operator):
         owners = np.repeat(np.arange(count + 1), [*[self.members] * count, count])
         return Groups(owners.size, owners, unpenalised=count)
 
-    def _flat(self, image: Array) -> Array:
-        """(set, channel, pixel), with time counted among the pixels."""
-        by_frame = image.reshape(len(image), self._layout.frames or 1, -1, math.prod(image.shape[2:]))
+    def _planes(self, image: Array) -> Array:
+        """The rotated image as (set, channel, pixel), with time counted among the pixels."""
+        by_frame = self._rotation.turned(image).reshape(
+            len(image), self._layout.frames or 1, -1, math.prod(image.shape[2:])
+        )
         return np.ascontiguousarray(by_frame.swapaxes(1, 2).reshape(len(image), by_frame.shape[2], -1))
+
+    def _image(self, planes: Array) -> Array:
+        """The inverse of `_planes`."""
+        by_frame = planes.reshape(*planes.shape[:2], self._layout.frames or 1, -1)
+        return self._rotation.restored(by_frame.swapaxes(1, 2).reshape(self._layout.out_shape))
+
+    def _as_coefficients(self, y: Array) -> Array:
+        return np.ascontiguousarray(y, y.dtype if self._rotation.phase is None else complex_type(y.dtype))
 
     def _tables(self, coefficients: Array) -> tuple[Array, Array]:
         """Views of the details, (set, channel, cluster, axis, member), and of the means."""
@@ -172,6 +180,24 @@ class Patches(Operator):
             return np.linalg.eigh(centred @ centred.conj().mT)[1].conj().mT[:, ::-1]
 
         return np.concatenate(self._by_part(fit)).reshape(*self._table_shape[:-1], -1)
+
+
+class PatchesOfParts(Patches):
+    """`Patches` of a complex image, with its real and imaginary parts as channels. It is linear over the reals only.
+
+    Once the smooth phase is out, the imaginary part is mostly noise. In groups of its own, it can be removed.
+    """
+
+    def _planes(self, image: Array) -> Array:
+        planes = super()._planes(image)
+        return np.concatenate([planes.real, planes.imag], axis=1)
+
+    def _image(self, planes: Array) -> Array:
+        real, imaginary = np.split(planes, 2, axis=1)
+        return super()._image(real + 1j * imaginary)
+
+    def _as_coefficients(self, y: Array) -> Array:
+        return np.ascontiguousarray(y.real)
 
 
 def _checked_patch(patch: int | Sequence[int] | None, grid: Shape) -> Shape:

@@ -79,7 +79,6 @@ class Solver(ABC):
         takes_overlap: It works with overlapping groups, or ignores the groups.
         takes_unpenalised: It charges nothing for the entries that `Groups` marks as unpenalised.
         takes_frames: It can work in a redundant tight frame, such as `patches`.
-        takes_refits: Such a frame may be fitted again to its result.
         takes_any_size: A scan may be solved on a finer grid than it was measured on.
         takes_analysis: It minimises loss + weight · Σ‖x_g‖, which can be solved for any transform of x.
     """
@@ -97,7 +96,6 @@ class Solver(ABC):
     takes_overlap: ClassVar[bool] = False
     takes_unpenalised: ClassVar[bool] = False
     takes_frames: ClassVar[bool] = True
-    takes_refits: ClassVar[bool] = True
     takes_any_size: ClassVar[bool] = True
     takes_analysis: ClassVar[bool] = False
 

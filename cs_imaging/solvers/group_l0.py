@@ -106,7 +106,6 @@ class GroupHardThreshold(Solver):
     name = GroupL0.name
     tunable = "weight"
     takes_unpenalised = True
-    takes_refits = False  # the frame would learn the noise that survives a hard threshold
 
     weight: float | None = option(None, "The price of a non-zero group. Default: from the data.", minimum=0)
     momentum: float = option(0.0, "The largest extrapolation weight. At 0 the objective falls.", minimum=0, below=1)

@@ -6,6 +6,7 @@ With WᴴW = I it minimises ½‖AWᴴα − y‖² + ½‖A‖²·‖α − WW�
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -17,6 +18,7 @@ from cs_imaging._arrays import Array, as_floating
 from cs_imaging.errors import InputError
 from cs_imaging.groups import Groups
 from cs_imaging.methods.default.guide import first_image
+from cs_imaging.methods.default.methods import PatchGroups
 from cs_imaging.methods.transformed.transforms import Transform
 from cs_imaging.operators.base import Operator
 from cs_imaging.problem import Problem
@@ -26,10 +28,10 @@ from cs_imaging.solvers.proximal_gradient import relative_change
 from cs_imaging.solvers.thresholds import NoiseMultiples, Thresholds
 
 # In a frame that is fitted to the image, signal and noise lie further apart, so concave penalties can act higher.
-_FITTED_FRAME = NoiseMultiples(soft=0.27, hard=3.6, firm=0.63, cap=11)
+_FITTED_FRAME = NoiseMultiples(soft=0.27, hard=3.3, firm=0.48, cap=11)
 _FIXED_FRAME = NoiseMultiples(soft=0.27, hard=0.9, firm=0.27, cap=9)
-# The iterations in each frame but the last.
-_ITERATIONS_PER_FIT = 8
+# What `auto` runs. A frame fitted to a wavelet image, and twice more to the method's own, is 0.6 dB worse and slower.
+_GUIDING_METHOD = PatchGroups(iterations=5, patch_iterations=10, members=16, match_interval=3)
 # The first steps may be short while the momentum builds up, so this many cannot meet `tol`.
 _WARM_UP = 4
 # The default tolerance is min(_TOL, _TOL_PER_PIXEL · pixels), since precision is cheap on a small image.
@@ -38,37 +40,28 @@ _TOL_PER_PIXEL = 1e-7
 
 
 def steps_in_frames(problem: Problem, method: Solver, transform: Transform) -> Iterator[Step]:
-    """The method's steps, as images. Whatever the method, `tol` is compared with the image's relative change.
-
-    Options that were left open are derived in the first frame, and kept when the frame is fitted again.
-    """
+    """The method's steps, as images. Whatever the method, `tol` is compared with the image's relative change."""
     if problem.bounds is not None or not problem.is_least_squares:
         raise InputError("a redundant transform takes least squares with no bounds. Leave those out, or use @wavelet.")
-    image = problem.start() if problem.has_start or len(problem.shape) < 2 else _guide(problem, transform).image
-    refits = transform.refits if method.takes_refits else 0
-    for fit in range(refits + 1):
-        W, groups = transform.build(problem, image)
-        sparse, is_last = _balanced(problem, W, groups, image, transform.sparsity), fit == refits
-        if fit == 0:
-            method.check(sparse)
-            multiples = _FITTED_FRAME if transform.is_fitted else _FIXED_FRAME
-            thresholds = Thresholds(sparse, multiples, partial(_group_noise, problem, transform, W, groups))
-            method = _resolved(method, thresholds, image.size)
-        for iteration, step in enumerate(method.steps(sparse), start=1):
-            previous, image = image, problem.cast(W.adjoint(step.x))
-            change = relative_change(image, previous) if is_last and iteration > _WARM_UP else None
-            status = step.status if is_last or step.status is not Status.CONVERGED else None
-            details = step.details | {"frame": fit}
-            yield replace(step, x=image, change=change, status=status, details=details, solver=method)
-            if not is_last and (iteration == _ITERATIONS_PER_FIT or step.status):
-                break
-        if not is_last:
-            image = image - problem.step * problem.gradient(image)
+    image = problem.start() if problem.has_start or len(problem.shape) < 2 else _guide(problem, transform)
+    W, groups = transform.build(problem, image)
+    sparse = _balanced(problem, W, groups, image, transform.sparsity)
+    method.check(sparse)
+    multiples = _FITTED_FRAME if transform.is_fitted else _FIXED_FRAME
+    thresholds = Thresholds(sparse, multiples, partial(_group_noise, problem, transform, W, groups))
+    method = _resolved(method, thresholds, image.size)
+    for iteration, step in enumerate(method.steps(sparse), start=1):
+        previous, image = image, problem.cast(W.adjoint(step.x))
+        change = relative_change(image, previous) if iteration > _WARM_UP else None
+        yield replace(step, x=image, change=change, solver=method)
 
 
-def _guide(problem: Problem, transform: Transform) -> Any:
-    """A first `image` and its `noise`. Only a fitted frame needs the default's wavelets; a fixed one stands alone."""
-    return first_image(problem) if transform.is_fitted else estimates.image_pilot(problem)
+def _guide(problem: Problem, transform: Transform) -> Array:
+    """The first image. A frame is fitted to the default's result; a fixed one stands alone."""
+    if not transform.is_fitted:
+        return estimates.image_pilot(problem).image
+    image = deque(_GUIDING_METHOD.steps(problem), maxlen=1).pop().x
+    return image - problem.step * problem.gradient(image)
 
 
 def _resolved(method: Solver, thresholds: Thresholds, pixels: int) -> Solver:
@@ -83,14 +76,15 @@ def _group_noise(problem: Problem, transform: Transform, W: Operator, groups: Gr
         weight = estimates.pilot(problem.replace(A=problem.A @ W.H, groups=groups)).weight
         return weight * problem.step / _FIXED_FRAME.soft or 1.0
     redundancy = W.shape[0] / W.shape[1]  # a tight frame spreads a pixel's noise over this many coefficients
-    return float(_guide(problem, transform).noise) * math.sqrt(float(groups.sizes.mean()) / redundancy)
+    pilot = first_image(problem) if transform.is_fitted else estimates.image_pilot(problem)
+    return float(pilot.noise) * math.sqrt(float(groups.sizes.mean()) / redundancy)
 
 
 def _balanced(problem: Problem, W: Operator, groups: Groups, image: Array, sparsity: int | None) -> Problem:
     """The problem in W's coefficients, starting from those of an image."""
     y = np.concatenate([problem.y.ravel(), np.zeros(W.shape[0], problem.y.dtype)])
-    real = problem.real and W.dtype.kind != "c"
-    return Problem(_Balanced(problem, W), y, groups, sparsity=sparsity, real=real).starting_from(W.forward(image))
+    start = W.forward(image)
+    return Problem(_Balanced(problem, W), y, groups, sparsity=sparsity, real=np.isrealobj(start)).starting_from(start)
 
 
 class _Balanced(Operator):

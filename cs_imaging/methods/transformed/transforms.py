@@ -15,6 +15,7 @@ from cs_imaging.errors import InputError, unknown_name
 from cs_imaging.groups import Groups
 from cs_imaging.operators import Diagonal, Identity, Operator, Patches, UndecimatedWavelet, Wavelet
 from cs_imaging.operators.layout import Layout
+from cs_imaging.operators.patches import PatchesOfParts
 from cs_imaging.operators.rotation import smooth_phase
 from cs_imaging.problem import Problem
 
@@ -41,8 +42,6 @@ TRANSFORMS = {
 GROUPINGS = ("channels", "blocks", "orientations", "tree")
 
 _SPACE = ("z", "y", "x")
-# Patches are matched again this many times, each time on the result so far. A third time gains under 0.03 dB.
-_PATCH_REFITS = 2
 # WᴴW counts as cI if ‖WᴴWv − cv‖ is below this fraction of ‖WᴴWv‖, for a random v.
 _TIGHT_TOL = 1e-5
 
@@ -54,14 +53,12 @@ class Transform(ABC):
         name: For records and messages.
         model: How it is solved.
         is_fitted: It is adapted to a guide image, which is therefore nearly sparse in it.
-        refits: How often it is adapted again, to the result so far.
         sparsity: The number of non-zero groups, if it is known.
     """
 
     name: str
     model: Model
     is_fitted: bool = False
-    refits: int = 0
     sparsity: int | None = None
 
     @abstractmethod
@@ -124,14 +121,13 @@ class NamedTransform(Transform):
             Wavelet((2,), self.wavelet or "haar", self.levels)  # refuses a bad one before any work
         if self.name == "none" and self.grouping in ("orientations", "tree"):
             raise InputError(f"the grouping {self.grouping} needs a wavelet. Use channels or blocks with pixels.")
-        if self.name == "patches":
-            self.is_fitted, self.refits = True, _PATCH_REFITS
+        self.is_fitted = self.name == "patches"
 
     def build(self, problem: Problem, guide: Array) -> tuple[Operator, Groups]:
         if self.model is Model.SYNTHESIS:
             return self.basis(problem.layout)
         if self.is_fitted:
-            patches = Patches(guide, problem.layout.axes)
+            patches = (Patches if problem.real else PatchesOfParts)(guide, problem.layout.axes)
             return patches, patches.groups
         return self._undecimated(problem.layout, guide)
 
