@@ -23,7 +23,7 @@ from cs_imaging.methods.transformed.transforms import Transform
 from cs_imaging.operators.base import Operator
 from cs_imaging.problem import Problem
 from cs_imaging.solvers import estimates
-from cs_imaging.solvers.base import Solver, Status, Step
+from cs_imaging.solvers.base import Solver, Step
 from cs_imaging.solvers.proximal_gradient import relative_change
 from cs_imaging.solvers.thresholds import NoiseMultiples, Thresholds
 
