@@ -37,6 +37,7 @@ class Acquisition(Slab):
         shots: For each phase-encoding line, the number of its shot, if the user gave them.
         delay_correction: Whether gradient delays are to be corrected.
         needs_correction: The corrections have yet to run.
+        is_damaged: They warned of damage that they could not mend.
         planes: If a volume splits into planes, reconstruct only these.
         shared_coils: In a plane of a volume, the virtual coils of all planes, which keep the phase continuous.
         cropped_to: The size of the result, if `grid` was enlarged to hold the whole object.
@@ -54,6 +55,7 @@ class Acquisition(Slab):
     shots: Array | None = None
     delay_correction: bool = True
     needs_correction: bool = True
+    is_damaged: bool = False
     planes: range | None = None
     shared_coils: VirtualCoils | None = None
     cropped_to: Shape | None = None

@@ -58,7 +58,7 @@ def test_partial_fourier_is_sharper_than_zero_filling(phantom, scoring):
 def test_whitening_helps_when_one_coil_is_noisy(phantom, draw):
     levels = np.array([0.002, 0.002, 0.002, 0.08])
     kspace = (phantom.full + levels[:, None, None] * draw(phantom.full.shape)) * phantom.mask
-    plain = cs.io.from_array(kspace, axes="coil,y,x")
+    plain = cs.io.from_array(kspace, axes="coil,y,x", corrections=False)
     white = replace(plain, noise_covariance=np.diag(2 * levels**2 + 0.004**2))
     assert phantom.psnr(cs.reconstruct(white).image) > phantom.psnr(cs.reconstruct(plain).image) + 0.3
 

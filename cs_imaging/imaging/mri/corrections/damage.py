@@ -1,4 +1,4 @@
-"""Damage that is warned of and not mended: a lost real or imaginary part, coils that lack lines, and clipping."""
+"""Damage that is warned of and not mended: a lost real or imaginary part, coils that lack lines, a hole at k = 0."""
 
 import numpy as np
 
@@ -9,8 +9,6 @@ from cs_imaging.imaging.mri.acquisition import Acquisition
 
 # A coil has lost lines if it is zero at this fraction of the centre, where even a weak coil does not round to zero.
 _MAX_ZEROS = 0.04
-# A receiver was clipped if this many real or imaginary parts at the centre have exactly the largest size.
-_MIN_CLIPPED = 6
 
 
 def warn_of_damage(acquisition: Acquisition) -> Acquisition:
@@ -32,10 +30,10 @@ def warn_of_damage(acquisition: Acquisition) -> Acquisition:
             "Some coils are zero where others were sampled, and those zeros were taken as measured. "
             "If that axis holds contrasts or slices, say so with --axes. Otherwise leave out the damaged coils."
         )
-    if any(map(_is_clipped, samples)):
+    if acquisition.mask is not None and _has_hole(centre_of(acquisition.mask.any(0), len(acquisition.grid))):
         remarks.warn(
-            "The strongest samples all have one size, as if the receiver or a cast to integers clipped them. "
-            "The image may be shaded, with a halo. Export the scan again, or leave those samples out with --mask."
+            "The very centre of k-space is missing in every coil, though the samples around it are there. The image "
+            "may be shaded, with a halo. If those samples were clipped, keep them: they are then recovered."
         )
     return acquisition
 
@@ -53,15 +51,9 @@ def _is_fine_grained(values: Array) -> bool:
     return len(np.unique(sizes)) > 0.9 * len(sizes)
 
 
-def _is_clipped(centre: Array) -> bool:
-    parts = np.abs([centre.real, centre.imag])
-    at_limit = parts == parts.max()
-    # A symmetric phantom repeats its values, but each in both parts at once.
-    others = parts[::-1][at_limit]
-    return bool(
-        parts.max() > 0
-        and len(others) >= _MIN_CLIPPED
-        and len(np.unique(others)) >= _MIN_CLIPPED
-        and at_limit.mean() < 0.25
-        and np.ptp(others) > parts.max() / 4
-    )
+def _has_hole(sampled: Array) -> bool:
+    """Whether k = 0 lies in a gap that is closed on all sides, in a centre that is otherwise mostly sampled."""
+    from scipy import ndimage
+
+    middle = tuple(n // 2 for n in sampled.shape)
+    return bool(not sampled[middle] and sampled.mean() > 0.5 and ndimage.binary_fill_holes(sampled)[middle])
