@@ -14,6 +14,8 @@ from cs_imaging.errors import InputError
 from cs_imaging.limits import parsing
 
 HEADER_BYTES = 2**14  # NumPy itself refuses a longer header.
+# MATLAB's complex numbers, as h5py gives them.
+_PAIRS = {np.dtype([("real", f"<f{size}"), ("imag", f"<f{size}")]): np.dtype(f"<c{2 * size}") for size in (4, 8)}
 
 
 def read(path: Path) -> dict[str, Stored]:
@@ -36,6 +38,7 @@ def parse(head: bytes, file: Bytes, start: int, name: str) -> OnDisk | None:
         shape, column_major, dtype = read_header(stream)
     if min(shape, default=0) < 0:
         raise ValueError("a size is negative")
+    dtype = _PAIRS.get(dtype, dtype)
     if dtype.kind not in "biufc":
         return None
     offset = start + stream.tell()

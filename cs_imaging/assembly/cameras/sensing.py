@@ -125,14 +125,19 @@ def _snapshot(
 
 def _by_matrix(measured: Array, sensing: Stored, axes: tuple[str, ...] | None, matrix: Shape | None) -> Measurements:
     """The order of space in `axes` is the order in which the matrix reads the pixels."""
-    stack = _patterns(sensing, measured.shape)
+    stack = _entries(sensing)
+    is_real = "c" not in (measured.dtype.kind, stack.dtype.kind)
+    may_be_paired = is_real and isinstance(stack, np.ndarray) and measured.ndim and len(measured) >= measured.shape[-1]
+    paired = may_be_paired and patterns.signed(measured, stack, bool(sensing.axes) or sensing.dtype.kind in "bu")
+    measured, stack = paired or (measured, patterns.counted_first(stack, measured.shape))
+    if measured.ndim > 2 or stack.ndim > 4 or stack.shape[0] not in measured.shape:
+        raise InputError(
+            f"the sensing matrix {sensing.name} ({visible_shape(sensing)}) does not fit the measurements "
+            f"({shape_text(measured.shape)}). It needs a row for each of a channel's, and a column for each pixel."
+        )
+    size = _image_size(f"the sensing matrix {sensing.name}", stack.shape[1:], matrix)
     channels_last = measured.ndim == 2 and measured.shape[1] != stack.shape[0]
     measured = np.atleast_2d(measured.T if channels_last else measured)
-    size = _image_size(f"the sensing matrix {sensing.name}", stack.shape[1:], matrix)
-    if isinstance(stack, np.ndarray) and "c" not in (measured.dtype.kind, stack.dtype.kind):
-        measured, stack = patterns.signed(
-            measured, stack, are_pictures=bool(sensing.axes) or sensing.dtype.kind in "bu"
-        )
     channels = "time" if "time" in (axes or ()) else "contrast"
     space, colour = SPACE[-len(size) :], (channels,) if len(measured) > 1 else ()
     axes = axes or ((*space, *colour) if channels_last else (*colour, *space))
@@ -154,7 +159,7 @@ def _by_matrix(measured: Array, sensing: Stored, axes: tuple[str, ...] | None, m
         grid=pixels.shape,
         axes=axes,
         sensing=operator,
-        real=measured.dtype.kind != "c" and operator.dtype.kind != "c",
+        real=is_real,
         picture=False,
         frames=len(measured) if "time" in axes else None,
     )
@@ -181,22 +186,15 @@ def _image_size(name: str, pattern: Shape, matrix: Shape | None) -> Shape:
     return side, side
 
 
-def _patterns(sensing: Stored, readings: Shape) -> Any:
-    """As (reading, *pixels), in floating point. Bits and bytes become single precision, which holds them exactly."""
+def _entries(sensing: Stored) -> Any:
+    """The matrix or the patterns, in floating point. Single precision holds bits and bytes exactly."""
     name, dtype = f"the sensing matrix {sensing.name}", floating_type(np.result_type(sensing.dtype, np.float32))
     if isinstance(sensing, Sparse):
         stack = sensing.matrix.astype(dtype)
     else:
         require_memory(sensing.nbytes + sensing.size * dtype.itemsize if dtype != sensing.dtype else 0, name)
-        stack = sensing.read() if len(sensing.shape) == 2 else sensing.read().squeeze()
-        if stack.ndim == 3 and len(stack) not in readings:  # MATLAB users count patterns along the last axis.
-            stack = np.moveaxis(stack, -1, 0)
+        stack = np.atleast_2d(sensing.read() if len(sensing.shape) == 2 else sensing.read().squeeze())
         stack = stack.astype(dtype, copy=False)
-    if len(readings) > 2 or not 2 <= stack.ndim <= 4 or stack.shape[0] not in readings:
-        raise InputError(
-            f"{name} ({visible_shape(sensing)}) does not fit the measurements ({shape_text(readings)}). It needs a row "
-            "or a pattern for each measurement of a channel, and an inverse pattern counts as one of its own."
-        )
     require_finite(entries := stack.data if isinstance(sensing, Sparse) else stack, name)
     if not entries.any():
         raise InputError(f"{name} is zero everywhere. Give the matrix that was used.")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from PIL import Image
-from scipy import linalg
+from scipy import linalg, sparse
 from scipy.sparse.linalg import aslinearoperator
 
 import cs_imaging as cs
@@ -35,6 +35,9 @@ def in_turn(first, second):
         pytest.param(in_turn(ON, OFF) + 7, in_turn(BITS, 1 - BITS), id="pairs in ambient light"),
         pytest.param(np.r_[ON, OFF] + 7, np.r_[BITS, 1 - BITS], id="all inverses last"),
         pytest.param(in_turn(ON, OFF), in_turn(1 - BITS, BITS), id="inverses named first"),
+        pytest.param(ON - OFF, in_turn(BITS, 1 - BITS), id="one reading for a pair"),
+        pytest.param(in_turn(ON, OFF) + 7, BITS, id="two readings for a pattern"),
+        pytest.param(np.c_[ON, OFF], BITS, id="in two columns"),
     ],
 )
 def test_a_table_of_readings_and_a_folder_of_patterns(readings, patterns, tmp_path):
@@ -45,9 +48,17 @@ def test_a_table_of_readings_and_a_folder_of_patterns(readings, patterns, tmp_pa
     assert_explains(cs.load(tmp_path / "readings.csv", sensing=tmp_path), SCENE)
 
 
-def test_an_inverse_that_has_a_reading_needs_its_pattern():
-    with pytest.raises(cs.InputError, match="inverse pattern counts"):
-        cs.io.from_array(in_turn(ON, OFF), sensing=BITS)
+@pytest.mark.parametrize("readings", [ON, in_turn(ON, OFF)])
+def test_patterns_that_are_counted_last(readings):
+    assert_explains(cs.io.from_array(readings, sensing=np.moveaxis(BITS, 0, 2)), SCENE)
+
+
+def test_a_sparse_matrix_and_one_that_does_not_fit(tmp_path):
+    sparse.save_npz(tmp_path / "A.npz", sparse.csc_array(BITS.reshape(24, -1)))
+    assert_explains(cs.io.from_array(ON, sensing=tmp_path / "A.npz", matrix="6x8"), SCENE)
+    for readings, patterns in (ON[1:], BITS), (ON[0], BITS), (ON, BITS[0, 0]):
+        with pytest.raises(cs.InputError, match="does not fit"):
+            cs.io.from_array(readings, sensing=patterns)
 
 
 def test_pairs_that_are_all_balanced_keep_the_mean():
