@@ -13,7 +13,7 @@ from cs_imaging._display import white_level
 from cs_imaging._pages import render
 from cs_imaging.data import Image, arrange
 from cs_imaging.errors import shape_text
-from cs_imaging.io.viewing import is_colour
+from cs_imaging.io.viewing import is_colour, top_of_scale
 
 # Bits for the image, and for its phase and error. The page takes the first pair with which the values fit _BYTES.
 _BITS = ((16, 12), (12, 8), (10, 6), (8, 5))
@@ -65,7 +65,9 @@ def _quantities(image: Image, values: Array) -> list[tuple[dict[str, Any], Array
     """What can be shown: how each is stored and first windowed, and its values."""
     is_complex = np.iscomplexobj(values)
     shown = np.abs(values) if is_complex else values.astype(np.result_type(values.dtype, np.float32), copy=False)
-    first = _layer("Magnitude" if is_complex else "Value", shown, "gray", getattr(image, "unit", None) or "")
+    first = _layer(image.quantity or ("Magnitude" if is_complex else "Value"), shown, "gray", image.unit or "")
+    if image.unit:
+        first |= {"white": (top := top_of_scale(image)), "black": -top if first["black"] else 0}
     if image.picture:
         first |= {"black": 0, "white": np.iinfo(values.dtype).max if values.dtype.kind == "u" else 1}
     quantities = [(first, shown)]

@@ -18,11 +18,13 @@ _JPEG_QUALITY = 95  # Higher adds bytes and hardly any fidelity.
 _LARGEST_SIDE = 65500  # of a JPEG or a GIF
 # A GIF counts hundredths of a second, in 16 bits. Browsers play frames that last under two of them much more slowly.
 _USUAL_HUNDREDTHS, _FEWEST_HUNDREDTHS, _MOST_HUNDREDTHS = 10, 2, 2**16 - 1
-# A colour bar ends at this percentile, so that a few pixels do not darken the rest. An arrow shows that it is passed.
-_BAR_PERCENTILE = 99.9
-# The colour bar's layout, in pixels. Small maps are enlarged by a whole factor, until there is room for its label.
-_LEAST_HEIGHT, _MARGIN, _BAR, _LABELS = 256, 16, 14, 90
-_DOTS_PER_INCH = 100
+# A scale ends at the second percentile. That of a map ends at _HEADROOM times the first, if that is less.
+_PERCENTILES = (90, 99.9)
+_HEADROOM = 2
+# Small maps are enlarged by a whole factor to this number of rows, so that the colour bar has room for its label.
+_LEAST_HEIGHT = 256
+_BAR_INCHES = 1.25
+_DOTS_PER_INCH = 128  # A power of two, so that the figure has exactly the picture's rows.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -74,6 +76,16 @@ def write(path: Path, image: Image) -> None:
     path.write_bytes(buffer.getbuffer())
 
 
+def top_of_scale(image: Image) -> float:
+    """The modulus at which the shades end, so that a few pixels do not darken the rest.
+
+    Where a fit fails, as it does in noise, a map has many wild values. Its scale ends sooner.
+    """
+    moduli = np.abs(image.image[image.image != 0])
+    usual, high = np.percentile(moduli, _PERCENTILES) if moduli.size else (1, 1)
+    return float(min(high, _HEADROOM * usual) if image.unit else high)
+
+
 def with_colour_bar(values: Image, label: str) -> Image:
     """All planes side by side, on one scale that starts at zero or is centred on it, as a colour picture."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -81,28 +93,17 @@ def with_colour_bar(values: Image, label: str) -> Image:
     from matplotlib.colors import Normalize
     from matplotlib.figure import Figure
 
-    planes = _by_frame(values, values.image)
-    sizes = np.abs(planes)
-    top = float(np.percentile(sizes[sizes > 0], _BAR_PERCENTILE)) if sizes.any() else 1.0
-    sheet = _contact_sheet(planes)
-    zoom = -(-_LEAST_HEIGHT // len(sheet))
-    shades = (
-        ScalarMappable(Normalize(-top, top), "RdBu_r")
-        if planes.min() < 0
-        else ScalarMappable(Normalize(0, top), "inferno")
-    )
-    pixels = shades.to_rgba(sheet, bytes=True)[..., :3].repeat(zoom, 0).repeat(zoom, 1)
+    sheet, top = _contact_sheet(_by_frame(values, values.image)), top_of_scale(values)
+    bottom, colours = (-top, "RdBu_r") if sheet.min() < 0 else (0, "inferno")
+    shades, zoom = ScalarMappable(Normalize(bottom, top), colours), math.ceil(_LEAST_HEIGHT / len(sheet))
+    pixels = shades.to_rgba(sheet, bytes=True).repeat(zoom, 0).repeat(zoom, 1)
 
-    height, width = len(pixels), _MARGIN + _BAR + _LABELS
-    figure = Figure(
-        ((width + 0.5) / _DOTS_PER_INCH, (height + 0.5) / _DOTS_PER_INCH), _DOTS_PER_INCH, facecolor="white"
-    )
-    bar = figure.add_axes((_MARGIN / width, _MARGIN / height, _BAR / width, 1 - 2.5 * _MARGIN / height))
-    figure.colorbar(shades, cax=bar, label=label, extend="max" if planes.max() > top else "neither")
+    figure = Figure((_BAR_INCHES, len(pixels) / _DOTS_PER_INCH), _DOTS_PER_INCH, facecolor="white")
+    bar = figure.add_axes((0.13, 0.06, 0.12, 0.85))
+    figure.colorbar(shades, cax=bar, label=label, extend="max" if sheet.max() > top else "neither")
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
-    picture = np.hstack([pixels, np.asarray(canvas.buffer_rgba())[:height, :, :3]])
-    return Image(image=picture, axes=("y", "x", "contrast"), picture=True)
+    return Image(image=np.hstack([pixels, canvas.buffer_rgba()])[..., :3], axes=("y", "x", "contrast"), picture=True)
 
 
 def _by_frame(image: Image, values: Array) -> Array:

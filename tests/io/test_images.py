@@ -208,3 +208,9 @@ def test_a_tiff_whose_zero_is_white(kind, rng, tmp_path):
     ink = rng.random((12, 17)) < 0.3
     tifffile.imwrite(tmp_path / "x.tif", ink if kind is bool else ink * kind(np.iinfo(kind).max), photometric=0)
     assert_array_equal(load_source(tmp_path / "x.tif").image, ~ink)
+
+
+def test_wild_values_do_not_darken_a_map(rng, tmp_path):
+    times = np.where(rng.random((40, 40)) < 0.02, 60_000, 1000.0)
+    cs.save(tmp_path / "x.png", Pixels(image=times, axes=("y", "x"), quantity="T1", unit="ms"))
+    assert np.median(np.asarray(Image.open(tmp_path / "x.png").convert("L"))[:, :280]) > 80
