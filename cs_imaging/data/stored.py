@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import math
 import os
+import tempfile
+import threading
+import weakref
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from io import BufferedIOBase
@@ -16,12 +19,15 @@ import numpy as np
 
 from cs_imaging._arrays import Array, Shape
 from cs_imaging.errors import InputError, shape_text
-from cs_imaging.limits import parsing, require_expansion, require_memory, require_stored
+from cs_imaging.limits import parsing, require_expansion, require_memory, require_stored, size_text
 
 Index = tuple[slice, ...]
 
 # Interleaved parts of a file are read in blocks of this size: larger means fewer calls, smaller stays in the cache.
 _BLOCK_BYTES = 2**19
+CHUNK_BYTES = 2**20  # Compressed data is expanded this much at a time.
+# Up to this size an expanded part stays in memory. A larger one goes to a temporary file that has no name.
+_IN_MEMORY_BYTES = 2**24
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -145,6 +151,45 @@ class FileState:
         self.require_unchanged()
         with self.path.open("rb") as file:
             yield file
+
+
+@dataclass(eq=False)
+class Expanded:
+    """A compressed part of a file, which `chunks()` yields and checks. Each process expands it once, on first use."""
+
+    path: Path
+    size: int
+    chunks: Callable[[], Iterator[bytes]]
+    _copy: Any = field(default=None, init=False, repr=False)
+    _lock: threading.Lock = field(default_factory=threading.Lock, init=False, repr=False)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Expanded, (self.path, self.size, self.chunks)
+
+    @contextmanager
+    def open(self) -> Iterator[BufferedIOBase]:
+        with self._lock:
+            if self._copy is None:
+                self._copy = self._expand()
+            yield self._copy
+
+    def _expand(self) -> Any:
+        copy = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115 (it lives as long as this object)
+        weakref.finalize(self, copy.close)
+        for chunk in self.chunks():
+            if copy.tell() + len(chunk) > self.size:
+                raise ValueError("it expands to more than its header says")
+            try:
+                copy.write(chunk)
+                copy.flush()
+            except OSError as error:
+                raise InputError(
+                    f"{self.path} expands to {size_text(self.size)}, which {tempfile.gettempdir()} cannot take: "
+                    f"{error.strerror}. Point TMPDIR at a folder with more room."
+                ) from error
+        if copy.tell() < self.size:
+            raise ValueError("it expands to less than its header says")
+        return copy
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

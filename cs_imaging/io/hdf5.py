@@ -33,9 +33,10 @@ def open_file(path: str | os.PathLike[str], *, checked: bool = False) -> Iterato
     `checked` skips that walk, for a file that has been opened before.
     """
     with parsing(path, "HDF5"), h5py.File(path, "r", locking="best-effort") as file:
-        if not checked:
-            for name, dataset in datasets(file):
-                _require_contained(dataset, f"{path}:{name}", Path(path).stat().st_size)
+        for name, dataset in () if checked else datasets(file):
+            for shape in dataset.shape, dataset.chunks:
+                claimed = math.prod(shape or ()) * dataset.id.get_type().get_size()
+                require_expansion(claimed, Path(path).stat().st_size, f"{path}:{name}")
         yield file
 
 
@@ -44,24 +45,16 @@ def datasets(file: h5py.File) -> Iterator[tuple[str, h5py.Dataset]]:
     links: list[tuple[bytes, int]] = []
     file.id.links.visit(lambda name, link: links.append((name, link.type)), info=True)
     for name, kind in links:
-        if kind not in (h5py.h5l.TYPE_HARD, h5py.h5l.TYPE_SOFT):
-            raise _points_elsewhere(f"{file.filename}:{name.decode(errors='replace')}", "is a link to another file")
-    for name, kind in links:
-        if kind == h5py.h5l.TYPE_HARD and isinstance(item := file[name], h5py.Dataset):
-            yield name.decode(errors="replace"), item
-
-
-def _points_elsewhere(name: str, how: str) -> InputError:
-    return InputError(f"{name} {how}, which is not followed. Open that file itself, or copy the data into this one.")
-
-
-def _require_contained(dataset: h5py.Dataset, name: str, file_size: int) -> None:
-    if dataset.is_virtual:
-        raise _points_elsewhere(name, "is a virtual dataset, a kind of link to another file")
-    if dataset.external:
-        raise _points_elsewhere(name, "has external storage, a kind of link to another file")
-    for shape in (dataset.shape, dataset.chunks):
-        require_expansion(math.prod(shape or ()) * dataset.id.get_type().get_size(), file_size, name)
+        key = name.decode(errors="replace")
+        item: Any = file[name] if kind == h5py.h5l.TYPE_HARD else None
+        is_dataset = isinstance(item, h5py.Dataset)
+        if kind not in (h5py.h5l.TYPE_HARD, h5py.h5l.TYPE_SOFT) or (is_dataset and (item.is_virtual or item.external)):
+            raise InputError(
+                f"{file.filename}:{key} is a link to another file, which is not followed. "
+                "Open that file itself, or copy the data into this one."
+            )
+        if is_dataset:
+            yield key, item
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -20,10 +20,19 @@ import numpy as np
 
 from cs_imaging._arrays import Array, Shape, complex_type
 from cs_imaging.data import Image
-from cs_imaging.data.stored import Bytes, Converted, FileState, OnDisk, Stored, checked_sparse, in_memory
+from cs_imaging.data.stored import (
+    CHUNK_BYTES,
+    Bytes,
+    Converted,
+    Expanded,
+    FileState,
+    OnDisk,
+    Stored,
+    checked_sparse,
+    in_memory,
+)
 from cs_imaging.errors import InputError
 from cs_imaging.io.foreign import head_of
-from cs_imaging.io.packed import CHUNK_BYTES, Expanded
 from cs_imaging.limits import parsing, require_expansion, require_memory, require_stored, size_text
 
 _HEADER_BYTES = 128

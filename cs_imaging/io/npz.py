@@ -14,9 +14,8 @@ import numpy as np
 
 from cs_imaging._arrays import Array
 from cs_imaging.data import Image
-from cs_imaging.data.stored import FileState, Stored, checked_sparse
+from cs_imaging.data.stored import CHUNK_BYTES, Expanded, FileState, Stored, checked_sparse
 from cs_imaging.io import foreign, npy
-from cs_imaging.io.packed import CHUNK_BYTES, Expanded
 from cs_imaging.limits import parsing, require_expansion, require_memory
 
 _LOCAL_HEADER = struct.Struct("<26x2H")  # It ends with the lengths of the two fields that come before the data.

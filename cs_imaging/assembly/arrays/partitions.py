@@ -39,9 +39,8 @@ def centre_along(samples: Stored, axis: int) -> int | None:
     if not (peak == 0 or size // 4 <= peak < size - size // 4) or along[peak] <= _CENTRE_TO_MEDIAN * np.median(along):
         return None
     beside = along[[peak - 1, (peak + 1) % size]]
-    if beside.min() < max(
-        np.median(along), beside.max() / _MAX_ASYMMETRY
-    ):  # One or two coils may be much the strongest.
+    # One or two coils may be much the strongest, but their neighbours are then no stronger than the rest.
+    if beside.min() < max(np.median(along), beside.max() / _MAX_ASYMMETRY):
         return None
     across = heuristics.profile(heuristics.power(np.fft.fft(values, axis=axis)), axis)
     return peak if along[peak] / along.sum() > across.max() / across.sum() else None
@@ -62,11 +61,8 @@ def stacked_along(array: Named, points: Array, name: str) -> int | None:
         turning = flat and not shared and array.size("y") > 1 and centre_along(array.stored, axis) is not None
         return axis if shared or turning else None
     suspect = "slice" if array.size("slice") > 1 else "coil"
-    if (
-        flat
-        and array.size(suspect) > 1
-        and centre_along(array.stored, array.axes.index(suspect)) == array.size(suspect) // 2
-    ):
+    count = array.size(suspect)
+    if flat and count > 1 and centre_along(array.stored, array.axes.index(suspect)) == count // 2:
         remarks.warn(
             f"The samples peak in the middle of the axis {suspect} and fall away, as the partitions of a stack of "
             "stars or spirals do. If that is what they are, name that axis z with --axes."
@@ -93,22 +89,18 @@ def numbered(points: Array, matrix: Shape | None) -> int | None:
     if points.shape[-1] != 3:
         return None
     along = (np.moveaxis(points, axis, -2).reshape(-1, 3) for axis in long_axes(points.shape[:-1]))
-    for depth in {stacked_axis(each) for each in along} - {None}:
-        assert depth is not None
+    for depth in {axis for axis in map(stacked_axis, along) if axis is not None}:
         levels = np.unique(points[..., depth])
         if not 1 < len(levels) <= math.sqrt(points.size):
             continue
         step = np.diff(levels).min()
         steps = (levels - levels[0]) / step
-        small = np.abs(np.delete(points, depth, -1)).max() < _MAX_RADIANS
-        mixed = (
-            step == 1
-            if small
-            else np.abs(levels).max() < _MAX_RADIANS and matrix is not None and matrix[depth:][:1] == (len(levels),)
-        )
-        if np.abs(steps - steps.round()).max() < _STEP_TOLERANCE and (
-            levels[0] >= 0 or len(matrix or ()) == 2 or mixed
-        ):
+        if np.abs(np.delete(points, depth, -1)).max() < _MAX_RADIANS:
+            has_own_units = step == 1
+        else:
+            has_own_units = np.abs(levels).max() < _MAX_RADIANS and (matrix or ())[depth:][:1] == (len(levels),)
+        is_even = np.abs(steps - steps.round()).max() < _STEP_TOLERANCE
+        if is_even and (has_own_units or levels[0] >= 0 or len(matrix or ()) == 2):
             middle = levels[0] + step * ((steps[-1].round() + 1) // 2) if levels[0] >= 0 else 0
             points[..., depth] = (points[..., depth] - middle) / step
             return depth
