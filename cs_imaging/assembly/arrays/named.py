@@ -21,7 +21,7 @@ Names = tuple[str | None, ...]
 
 # How much of a large array is read to see what it holds: more sees more coils, less opens the file sooner.
 PREVIEW_BYTES = 2**25
-# A preview gives up after this many blank slices or dead coils.
+# The number of blank slices or dead coils after which a preview gives up.
 _PREVIEW_TRIES = 6
 # Up to this size an array is read and checked whole when it is opened, and its slabs are copied into row-major order.
 # Larger finds bad values sooner; smaller opens files sooner and copies less.

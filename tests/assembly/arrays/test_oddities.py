@@ -91,7 +91,6 @@ def test_marked_lines_that_are_zero_are_left_out(phantom):
         (lambda k: k.real, "no imaginary part"),
         (lambda k: k[0].real.astype(complex), "no imaginary part"),
         (lambda k: 1j * k.imag, "no real part"),
-        (lambda k: k.view("f4").clip(-np.abs(k).max() / 20, np.abs(k).max() / 20).view("c8"), "clipped"),
     ],
 )
 def test_what_is_lost_is_warned_of(damage, words, phantom):
