@@ -15,10 +15,13 @@ from cs_imaging.data.raw import Role, on_rows
 from cs_imaging.data.stored import Stored
 from cs_imaging.errors import InputError, shape_text
 
-# A map is noise where it departs from its local median by so much that this many cycles accrue during the readout.
-_MAX_ROUGHNESS = 0.04
-# The departure is averaged over this many pixels along each axis.
+# A map's roughness is the median of |f − its 3 × 3 mean|, over this many pixels along each axis.
 _WINDOW = 5
+# The map is noise where its roughness is this many times that of its smoothest few percent, which lie in the object,
+_NOISE_RATIO = 6
+_SMOOTHEST_PERCENT = 3
+# unless roughness × the readout's duration is below this many cycles.
+_HARMLESS_CYCLES = 0.02
 # A step of more than this fraction of a trajectory's reach lies between two readouts.
 _JUMP = 0.4
 
@@ -56,19 +59,29 @@ def _without_noise(field: Array, duration: float, name: str) -> Array:
     """Where there is no object, a measured map is noise or NaN. There it is continued from the nearest sound pixels."""
     from scipy import ndimage
 
-    is_sound = np.isfinite(field)
-    field = np.where(is_sound, field, 0)
-    roughness = ndimage.uniform_filter(np.abs(field - ndimage.median_filter(field, 3)), _WINDOW) * duration
-    smooth = is_sound & (roughness < _MAX_ROUGHNESS)
-    smooth &= ndimage.binary_opening(smooth, iterations=2) if not smooth[is_sound].all() else True
-    if not smooth.any():
-        raise InputError(f"the field map {name} is noise or NaN throughout. Check that it is in Hz, or smooth it.")
-    # The window reaches into the object, whose rim is won back where it agrees with the pixels inside.
-    for _ in range(_WINDOW):
-        nearest = field[*ndimage.distance_transform_edt(~smooth, return_distances=False, return_indices=True)]
-        agrees = is_sound & (np.abs(field - nearest) * duration < 4 * _MAX_ROUGHNESS)
-        smooth |= ndimage.binary_dilation(smooth) & agrees
-    return np.where(smooth, field, ndimage.uniform_filter(nearest, _WINDOW))
+    is_known = np.isfinite(field)
+    if not is_known.any():
+        raise InputError(f"the field map {name} is NaN throughout. Give the off-resonance in Hz.")
+    field = _continued(field, is_known)
+    roughness = ndimage.median_filter(np.abs(field - ndimage.uniform_filter(field, 3)), _WINDOW)
+    measured = roughness[is_known & (field != 0)]  # A map may be masked with zeros.
+    own_noise = np.percentile(measured, _SMOOTHEST_PERCENT) if measured.size else 0
+    is_smooth = roughness <= max(_NOISE_RATIO * own_noise, _HARMLESS_CYCLES / (duration or 1))
+    is_sound = ndimage.binary_opening(is_smooth & is_known, iterations=2)
+    if is_smooth.all() or not is_sound.any():
+        return field
+    # The object's rim is won back where it differs from its sound neighbours no more than they do from each other.
+    steps = ndimage.morphological_gradient(field, 3)[ndimage.binary_erosion(is_sound)]
+    for _ in range(_WINDOW // 2 + 1):
+        agrees = np.abs(field - _continued(field, is_sound)) <= np.percentile(steps, 95)
+        is_sound |= ndimage.binary_dilation(is_sound) & is_known & agrees
+    return _continued(field, is_sound)
+
+
+def _continued(field: Array, is_kept: Array) -> Array:
+    from scipy import ndimage
+
+    return field[*ndimage.distance_transform_edt(~is_kept, return_distances=False, return_indices=True)]
 
 
 def padded(field: Array, grid: Shape) -> Array:

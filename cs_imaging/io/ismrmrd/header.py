@@ -9,6 +9,9 @@ from cs_imaging.data.timing import SIEMENS_TICK
 from cs_imaging.errors import InputError
 
 _LARGEST_NUMBER = 1e30
+# A stronger field than any magnet has is in other units.
+_MAX_TESLA = 30
+_HERTZ_PER_TESLA = 42.577e6
 _EPI = "encoding/trajectoryDescription"
 
 
@@ -59,12 +62,15 @@ def read_protocol(root: Element) -> Protocol:
     up, flat, down, delay, dwell = (_parameter(root, _EPI, name) / 1e6 for name in names)
     duration = dwell * _parameter(root, _EPI, "numsamples")
     ramps = Trapezoid(ramp_up=up, flat_top=flat, ramp_down=down, delay=delay, duration=duration)
+    field = _number(root, "acquisitionSystemInformation/systemFieldStrength_T")
+    if field > _MAX_TESLA:
+        field = _number(root, "experimentalConditions/H1resonanceFrequency_Hz") / _HERTZ_PER_TESLA
     return Protocol(
         echo_times=seconds("TE"),
         repetition_time=next(iter(seconds("TR")), None),
         inversion_times=seconds("TI"),
         flip_angle=_number(root, "sequenceParameters/flipAngle_deg") or None,
-        field_strength=_number(root, "acquisitionSystemInformation/systemFieldStrength_T") or None,
+        field_strength=field if 0 < field <= _MAX_TESLA else None,
         echo_spacing=next(iter(seconds("echo_spacing")), None),
         ramp_sampling=ramps if delay < up and duration else None,
     )

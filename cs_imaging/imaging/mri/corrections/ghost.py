@@ -23,25 +23,33 @@ from cs_imaging.imaging.mri.acquisition import Acquisition
 # θ is estimated from this many samples around the centre of each line, and from this many central lines.
 _COLUMNS = 32
 _LINES = 96
-# A run holds at most this many values, from at most this many virtual coils. It takes twice as many runs.
+# A run holds at most this many values, from at most this many virtual coils, and at least this many lines.
 _RUN_VALUES = 24
 _COILS = 8
-_MIN_RUNS = 12
-# Added to C, relative to its mean eigenvalue, so that data without noise has a determinant.
+_MIN_RUN_LINES = 3
+# It takes this many equispaced lines for each of its values. With fewer runs than values, any θ may gain by chance.
+_GAPS_PER_VALUE = 2
+# Runs are scaled down to this quantile of their norms, and that to 1.
+_CAPPED_QUANTILE = 0.7
+# Added to the mean C, so that data without noise has a determinant.
 _RIDGE = 1e-7
 # The search starts from a grid of shifts between the two directions, in samples, and from this many values of θ.
 _SHIFTS = np.arange(-6, 6.1, 0.2)
 _PHASES = 24
 # A ghost is removed if that lowers the mean log det C by this much: where lines are flagged as reversed, and where not.
-# Real scans with no ghost gain up to 0.05, and with a shift of 0.3 samples over 1.5.
+# Real scans from several coils gain under 0.3 with no ghost, and over 2 with a shift of 0.3 samples.
 _MIN_GAIN = 0.1
 _MIN_GAIN_UNFLAGGED = 0.5
+# Few lines from one coil gain more by chance: gain × runs × coils reaches 45, and must exceed this.
+_MIN_LIKELIHOOD_GAIN = 70
 # Unflagged lines are first probed at these θ, in this many columns, and searched only if a probe gains this much.
 _PROBES = np.array([-1.2, -0.3, 0.3, 1.2])
 _PROBED_COLUMNS = 4
 _MIN_PROBED_GAIN = 0.25
 # Those columns are spread over the object: over all that have this fraction of a bright column's energy.
 _MIN_BRIGHTNESS = 0.2
+# The gap between the lines of a train changes at most twice on either side of its ACS.
+_MAX_GAP_CHANGES = 4
 # The numbers of interleaved shots that are tried on unflagged lines.
 _SHOTS = (1, 2, 3, 4, 5, 6, 8)
 
@@ -70,10 +78,16 @@ def without_ghost(acquisition: Acquisition) -> Acquisition:
         ramps, source = [_from_navigators(*pair) for pair in polarity.navigators], "the navigators"
     else:
         at = _strongest_plane(samples)
-        runs = _Runs.of(samples[at[0], :, *at[1:]], polarity.signs[at] != 0)
-        ramp, after, before = _fitted(runs.cost(polarity.signs[at]), runs.columns) if runs else (np.zeros(2), 0, 0)
-        if before - after < _MIN_GAIN:
+        runs, signs = _Runs.of(samples[at[0], :, *at[1:]], polarity.signs[at] != 0), polarity.signs[at]
+        if runs is None:
+            remarks.warn(
+                "This EPI scan has no navigators, and too few lines or coils to find its ghost, which remains."
+            )
             return acquisition
+        ramp, after = _fitted(cost := runs.cost(signs), runs.columns)
+        if cost(np.zeros(runs.columns)).mean() - after < _MIN_GAIN:
+            return acquisition
+        ramp = runs.sharpened(signs, ramp)
         ramps, source = [ramp] * len(samples), "the image"
 
     remarks.note(f"The Nyquist ghost was removed, with a phase between forward and reversed lines from {source}.")
@@ -96,23 +110,28 @@ def _aligned(kspace: Array, signs: Array, ramp: Array, speed: Array) -> Array:
     return aligned
 
 
-def _fitted(cost: Cost, columns: int, max_phase: float = np.pi / 2) -> tuple[Array, float, float]:
-    """(φ, shift) in θ = φ + 2π·shift·x/FOV, and the mean cost with that θ and with none.
+def _fitted(cost: Cost, columns: int, max_phase: float = np.pi / 2) -> tuple[Array, float]:
+    """(φ, shift) in θ = φ + 2π·shift·x/FOV, and the mean cost with that θ.
 
     A descent from zero would stop where ghost and object swap in part. They swap wholly if φ changes by π.
     """
+    angles = 2 * np.pi * np.arange(_PHASES) / _PHASES
+    table = cost(np.repeat(angles[:, None], columns, 1))
+    starts = np.stack(np.meshgrid(angles[np.abs(angles - np.pi) < max_phase] - np.pi, _SHIFTS), -1).reshape(-1, 2)
+    totals = table[np.rint(_theta(starts, columns) / angles[1]).astype(int) % _PHASES, np.arange(columns)].sum(1)
+    return _descended(cost, columns, starts[totals.argmin()])
+
+
+def _descended(cost: Cost, columns: int, start: Array) -> tuple[Array, float]:
     from scipy.optimize import minimize
 
-    x, angles = (np.arange(columns) - columns // 2) / columns, 2 * np.pi * np.arange(_PHASES) / _PHASES
-    table = cost(angles[:, None] + 0 * x)
-    phases = angles[np.abs(angles - np.pi) < max_phase] - np.pi
-    starts = np.stack(np.meshgrid(phases, _SHIFTS), -1).reshape(-1, 2)
-    basis = np.array([np.ones(columns), 2 * np.pi * x])
-    totals = table[np.rint(starts @ basis / angles[1]).astype(int) % _PHASES, np.arange(columns)].sum(1)
-    simplex = starts[totals.argmin()] + [[0, 0], [0.1, 0], [0, 0.1]]
-    options = {"initial_simplex": simplex, "xatol": 1e-3, "fatol": np.inf}
-    best = minimize(lambda ramp: cost(ramp @ basis).mean(), simplex[0], method="Nelder-Mead", options=options)
-    return best.x, float(best.fun), float(table[0].mean())
+    options = {"initial_simplex": start + 0.1 * np.eye(3, 2), "xatol": 2e-3, "fatol": np.inf}
+    best = minimize(lambda ramp: cost(_theta(ramp, columns)).mean(), start, method="Nelder-Mead", options=options)
+    return best.x, float(best.fun)
+
+
+def _theta(ramp: Array, columns: int) -> Array:
+    return ramp[..., :1] + 2 * np.pi * ramp[..., 1:] * (np.arange(columns) - columns // 2) / columns
 
 
 def _from_navigators(forward: Array, reverse: Array) -> Array:
@@ -136,12 +155,12 @@ class _Runs:
     Attributes:
         hybrid: (x, line, virtual coil), after an inverse FFT along the readout.
         lines: Their indices in the plane.
-        groups: For each spacing, such as that of the ACS and that around it, (run, line in the run) into `hybrid`.
+        groups: For each spacing, such as that of the ACS and that around it, the lines of each run, and the coils used.
     """
 
     hybrid: Array
     lines: Array
-    groups: list[Array]
+    groups: list[tuple[Array, int]]
 
     @classmethod
     def of(cls, plane: Array, sampled: Array) -> _Runs | None:
@@ -150,38 +169,47 @@ class _Runs:
         lines = np.sort(lines[np.argsort(np.abs(lines - len(sampled) // 2), kind="stable")[:_LINES]])
         start = max(0, plane.shape[-1] // 2 - _COLUMNS // 2)
         centre = plane[..., start : start + _COLUMNS][:, lines].astype(complex)
-        if len(lines) <= _MIN_RUNS or not centre.any():
+        if not centre.any():
             return None
-        values = min(_RUN_VALUES, len(lines) // 2)
-        coils = min(len(plane), _COILS, values // 3)
         flat = centre.reshape(len(centre), -1) / norm(centre)
-        virtual = (np.linalg.eigh(flat @ flat.conj().T)[1][:, -coils:].conj().T @ flat).reshape(coils, len(lines), -1)
-        runs = sliding_window_view(np.arange(len(lines)), min(values // coils, _RUN_VALUES // 2))
-        gaps = np.diff(lines[runs])
-        groups = [runs[(gaps == gap).all(1)] for gap in np.unique(gaps)]
-        groups = [group for group in groups if len(group) >= _MIN_RUNS]
+        strongest = np.linalg.eigh(flat @ flat.conj().T)[1][:, ::-1][:, :_COILS]
+        virtual = (strongest.conj().T @ flat).reshape(-1, *centre.shape[1:])
+        groups = []
+        for gap, count in zip(*np.unique(np.diff(lines), return_counts=True), strict=True):
+            if (values := min(_RUN_VALUES, int(count) // _GAPS_PER_VALUE)) >= 2 * _MIN_RUN_LINES:
+                coils = min(len(virtual), values // _MIN_RUN_LINES)
+                runs = sliding_window_view(np.arange(len(lines)), min(values // coils, values // 2))
+                runs = runs[(np.diff(lines[runs]) == gap).all(1)]
+                if len(runs) > coils * runs.shape[1] and (gap == 1 or coils > gap):  # Else nothing is redundant.
+                    groups.append((runs, coils))
         return cls(to_kspace(virtual, 1, inverse=True).T, lines, groups) if groups else None
 
     @property
     def columns(self) -> int:
         return len(self.hybrid)
 
-    def cost(self, signs: Array, columns: Array | slice = slice(None)) -> Cost:
+    def cost(self, signs: Array, columns: Array | slice = slice(None), cap: float = _CAPPED_QUANTILE) -> Cost:
         """log det C. With F and R the parts of the runs from forward and reversed lines, they are F·e^(−iθ) + R."""
         hybrid, terms = self.hybrid[columns], []
         parts = [hybrid * own[self.lines, None] for own in (signs > 0, signs < 0)]
-        for runs in self.groups:
-            forward, reverse = (part[:, runs].reshape(len(hybrid), len(runs), -1) for part in parts)
+        for runs, coils in self.groups:
+            forward, reverse = (part[:, runs, :coils].reshape(len(hybrid), len(runs), -1) for part in parts)
+            # The few lines at the centre would outweigh the rest, and some θ suits a few lines by chance.
+            sizes = np.linalg.norm(forward + reverse, axis=2, keepdims=True)
+            weights = 1 / np.maximum(sizes, np.quantile(sizes, cap, axis=1, keepdims=True) + 1e-30)
+            forward, reverse = forward * weights, reverse * weights
             same = _gram(forward, forward) + _gram(reverse, reverse)
-            terms.append(
-                (same + _RIDGE / self.hybrid.size * len(runs) * np.eye(same.shape[-1]), _gram(forward, reverse))
-            )
+            terms.append((same + _RIDGE * len(runs) * np.eye(same.shape[-1]), _gram(forward, reverse)))
 
         def log_determinant(theta: Array) -> Array:
             turned = ((same, cross * np.exp(1j * theta)[..., None, None]) for same, cross in terms)
             return sum(np.linalg.slogdet(same + cross + cross.conj().swapaxes(-1, -2))[1] for same, cross in turned)
 
         return log_determinant
+
+    def sharpened(self, signs: Array, ramp: Array) -> Array:
+        """Once θ is known roughly, the strong central lines tell it best."""
+        return _descended(self.cost(signs, cap=1), self.columns, ramp)[0]
 
 
 def _gram(first: Array, second: Array) -> Array:
@@ -192,7 +220,7 @@ def _unflagged(samples: Array, sampled: Array) -> tuple[Array, bool, Array] | No
     """If lines with no flags are EPI: their signs, whether the reversed ones have yet to be turned, and θ."""
     at = _strongest_plane(samples)
     plane = samples[at[0], :, *at[1:]]
-    if (runs := _Runs.of(plane, sampled[at])) is None:
+    if not _could_be_a_train(sampled[at]) or (runs := _Runs.of(plane, sampled[at])) is None:
         return None
     order, rows = np.cumsum(sampled, -1) - 1, np.indices(sampled.shape)[-1]
     lobes = [order // shots for shots in _SHOTS] + [rows] * (not sampled.all())
@@ -200,26 +228,30 @@ def _unflagged(samples: Array, sampled: Array) -> tuple[Array, bool, Array] | No
     candidates = [(pattern, False, runs) for pattern in patterns]
 
     # Lines that still run backwards are more like their neighbours' mirror image than like their neighbours.
-    moduli = np.abs(runs.hybrid)
-    direct, mirrored = (
-        np.abs(moduli[:, 1:] - each[:, :-1]).sum((0, 2)) for each in (moduli, np.roll(moduli[::-1], 1, 0))
-    )
-    likeness = np.diff([pattern[at][runs.lines] for pattern in patterns]).astype(bool) @ (
-        (direct - mirrored) / (direct + mirrored + 1e-30)
-    )
-    if likeness.max() > 0:
-        pattern = patterns[likeness.argmax()]
-        turned = _Runs.of(np.where(pattern[at][:, None] < 0, plane[..., ::-1], plane), sampled[at])
-        candidates.append((pattern, True, turned or runs))
+    unit = runs.hybrid / (np.linalg.norm(runs.hybrid, axis=(0, 2), keepdims=True) + 1e-30)
+    mirror = np.roll(unit[::-1], 1, 0)
+    direct, mirrored = (np.abs((unit[:, 1:] * each[:, :-1].conj()).sum(2)).sum(0) for each in (unit, mirror))
+    likeness = np.diff([pattern[at][runs.lines] for pattern in patterns]).astype(bool) @ (mirrored - direct)
+    pattern = patterns[likeness.argmax() * (likeness.max() > 0)]
+    turned = _Runs.of(np.where(pattern[at][:, None] < 0, plane[..., ::-1], plane), sampled[at])
+    candidates.append((pattern, True, turned or runs))
 
     # A clean scan ends after a few values of θ in a few of the brighter columns, whatever the pattern.
-    energy = (moduli**2).sum((1, 2))
+    energy = (np.abs(runs.hybrid) ** 2).sum((1, 2))
     bright = np.flatnonzero(energy >= _MIN_BRIGHTNESS * np.sort(energy)[-min(_PROBED_COLUMNS, len(energy))])
     probed = bright[((np.arange(_PROBED_COLUMNS) + 0.5) * len(bright) / _PROBED_COLUMNS).astype(int)]
     as_it_is = runs.cost(patterns[0][at])(np.zeros(runs.columns))
-    found, least = None, as_it_is.mean() - _MIN_GAIN_UNFLAGGED
+    evidence = sum(len(lines) * coils for lines, coils in runs.groups)
+    found, least = None, as_it_is.mean() - max(_MIN_GAIN_UNFLAGGED, _MIN_LIKELIHOOD_GAIN / evidence)
     for pattern, is_backwards, own in candidates:
         if (as_it_is[probed] - own.cost(pattern[at], probed)(_PROBES[:, None]).min(0)).mean() > _MIN_PROBED_GAIN:
-            ramp, cost, _ = _fitted(own.cost(pattern[at]), runs.columns)
-            found, least = ((pattern, is_backwards, ramp), cost) if cost < least else (found, least)
+            ramp, cost = _fitted(own.cost(pattern[at]), runs.columns)
+            if cost < least:
+                found, least = (pattern, is_backwards, own.sharpened(pattern[at], ramp)), cost
     return found
+
+
+def _could_be_a_train(sampled: Array) -> bool:
+    """Whether the lines are equispaced, but for one block of ACS. Random lines are no EPI."""
+    gaps = np.diff(np.flatnonzero(sampled))
+    return int(np.count_nonzero(np.diff(gaps))) <= _MAX_GAP_CHANGES
