@@ -170,7 +170,8 @@ def _readout_last(named: Named, points: Array) -> Named:
 def _radial_travel(points: Array, axis: int) -> float:
     """How much the distance from the centre changes along an axis: most on a readout, and not across partitions."""
     moving = np.ptp(points, axis).reshape(-1, points.shape[-1]).any(0)
-    return float(np.ptp(np.linalg.norm(points, axis=-1), axis).mean()) if moving.sum() > 1 else -1
+    jumps = np.abs(np.diff(points, axis=axis)).max(-1).mean() > np.abs(points).max() / 2  # As across EPI's lines.
+    return float(np.ptp(np.linalg.norm(points, axis=-1), axis).mean()) if moving.sum() > 1 and not jumps else -1
 
 
 def _read_slab(array: Named, positions: Named, given: Named | None, index: int) -> Slab:
