@@ -26,7 +26,7 @@ _FALSE_ALARM = 1e-5
 # The values below the top that show how dense they are.
 _SPACINGS = 16
 # The limit is at least this multiple of the median sample. The flat spectrum of a few points has ties of its own.
-_MIN_DYNAMIC_RANGE = 5
+_MIN_DYNAMIC_RANGE = 2.5
 # The side of the region that shows whether a scan is clipped, and that of the region that is mended, by dimensions.
 _SEARCHED = 12
 _MENDED = {2: 48, 3: 24}
@@ -104,8 +104,9 @@ def _limits(samples: Array, acquisition: Acquisition, tolerance: float) -> tuple
             limits[coil] = tops[coil] if _is_limit(sizes[coil], at[coil], tolerance) else limits[coil]
         if (np.isfinite(limits) & (limits > (1 - tolerance) * tops.max())).any():  # One coil shows the limit of all.
             limits = np.minimum(limits, tops.max())
-        if np.isfinite(limits).any() and tops.max() > _MIN_DYNAMIC_RANGE * np.median(np.abs(samples[samples != 0])):
-            return (1 - 2 * tolerance) * limits, is_modulus
+        if np.isfinite(limits).any():
+            is_flat = tops.max() < _MIN_DYNAMIC_RANGE * np.median(np.abs(samples[samples != 0]))
+            return None if is_flat else ((1 - 2 * tolerance) * limits, is_modulus)
     return None
 
 

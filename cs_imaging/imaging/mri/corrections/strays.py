@@ -4,18 +4,20 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from cs_imaging import remarks
-from cs_imaging._arrays import Array
+from cs_imaging._arrays import Array, squared_modulus
 from cs_imaging._text import counted
 from cs_imaging.imaging.mri.acquisition import Acquisition
 from cs_imaging.imaging.mri.corrections.lines import Lines
 
-# A readout is a stray if its mean modulus differs by this factor from the median of this many lines on each side.
+# A readout is a stray if its root mean square differs by this factor from the median of this many lines on each side.
 _MAX_LEVEL_RATIO = 4
 _NEIGHBOURS = 5
 # A periodic or box-like object has strong and empty lines too, but in pairs: the line at −k is within this factor.
 _MIRROR_RATIO = 2
 # Within this distance of the centre, in cycles per pixel, lines are judged by their ends: the peak may lie anywhere.
 _CENTRAL = 1 / 16
+# This near to it, a straight edge makes even the ends strong.
+_PEAK_LINES = 2
 
 
 def without_strays(acquisition: Acquisition) -> Acquisition:
@@ -26,13 +28,13 @@ def without_strays(acquisition: Acquisition) -> Acquisition:
     counts, quarter = sampled.sum(1), sampled.shape[1] // 4
     if not quarter or np.quantile(counts, 0.25) < 2 * quarter:  # a mask of points
         return acquisition
-    sizes = np.abs(values).sum(1, dtype=values.real.dtype)
+    energy = squared_modulus(values).sum(1)
     ends = np.r_[:quarter, -quarter:0]
-    whole, outer = sizes.sum(1) / counts, sizes[:, ends].sum(1) / np.maximum(sampled[:, ends].sum(1), 1)
+    whole, outer = energy.sum(1) / counts, energy[:, ends].sum(1) / np.maximum(sampled[:, ends].sum(1), 1)
     is_central = (lines.distances < _CENTRAL) & (acquisition.mask is not None)
     is_stray = np.zeros(len(counts), bool)
-    for levels, may_be_strong in (whole, ~is_central), (outer, np.abs(lines.offsets).max(1) != 0):
-        is_stray |= _stand_out(lines, levels, may_be_strong | (acquisition.mask is None))
+    for levels, may_be_strong in (whole, ~is_central), (outer, np.abs(lines.offsets).max(1) > _PEAK_LINES):
+        is_stray |= _stand_out(lines, np.sqrt(levels), may_be_strong | (acquisition.mask is None))
     if not is_stray.any():
         return acquisition
     count = counted(int(is_stray.sum()), "readout")
@@ -46,7 +48,7 @@ def _stand_out(lines: Lines, levels: Array, may_be_strong: Array) -> Array:
     found = np.zeros(len(levels), bool)
     for contrast in np.unique(lines.indices[1:, 0][high > _MAX_LEVEL_RATIO * low]):
         own = np.flatnonzero(lines.indices[:, 0] == contrast)
-        if len(own) <= 2 * _NEIGHBOURS:
+        if len(own) <= 4 * _NEIGHBOURS:
             continue
         level, offsets = levels[own], lines.offsets[own]
         # The neighbours in the array's order, and those at the same distance from the centre.
