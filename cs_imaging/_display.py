@@ -57,9 +57,10 @@ def real_values(values: Array) -> Array:
 
 
 def grey_range(plane: Array, white: float | None = None) -> tuple[float, float]:
-    """The values that are shown as black and white. Black is 0, unless much lies below that."""
+    """Black and white. Black is 0, unless a picture goes far below it, or a vector at all."""
     white = white or white_level(plane)
-    return -white if real_values(plane).min() < -white / 4 else 0.0, white
+    is_signed = real_values(plane).min() < (-white / 4 if plane.ndim > 1 else 0)
+    return -white if is_signed else 0.0, white
 
 
 def middle_plane(channels: Array, picture: bool, frames: int | None = None) -> Array:
