@@ -66,6 +66,12 @@ def test_the_last_step_restores_the_measured_samples_in_any_layout(layout, noisy
     assert row.nrmse < (0.05 if layout == "trajectory" else 1e-4)
 
 
+def test_a_transposed_image_is_scored_as_it_is_with_a_warning(photograph):
+    with pytest.warns(cs.ResultWarning, match="better transposed"):
+        (row,) = cs.compare(photograph, [], results={"other": photograph.swapaxes(0, 1)})
+    assert row.psnr == pytest.approx(cs.metrics.psnr(photograph, photograph.swapaxes(0, 1)), abs=0.01)
+
+
 def test_an_image_that_would_lose_is_left_as_it_is(noisy, scoring):
     full, mask = noisy
     truth = np.linalg.norm(scoring.to_image(full), axis=0)
