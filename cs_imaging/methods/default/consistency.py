@@ -3,15 +3,15 @@
 from cs_imaging._arrays import Array
 from cs_imaging.methods.default.state import State
 
-# With coils, two conjugate-gradient steps are lengthened by this·(1 − 2δ), for a sampled fraction δ. That keeps small
-# lesions as well as a convex penalty does. From twofold undersampling on, the step would only bring noise back.
-OVER_RELAXATION = 2.2
+# With coils, two conjugate-gradient steps are lengthened by this·(1 − 3δ), for a sampled fraction δ. That keeps small
+# lesions as well as a convex penalty does. With a third or more sampled, the step would only bring noise back.
+OVER_RELAXATION = 2.6
 
 
 def data_consistency_step(state: State, image: Array) -> Array:
     """The image, moved towards the data. One detector gets back the share of its residual that is not noise."""
     if state.coils > 1:
-        length = OVER_RELAXATION * (1 - 2 * state.sampled_fraction)
+        length = OVER_RELAXATION * (1 - 3 * state.sampled_fraction)
         return image + length * state.damped_inverse(state.descent(image)[0], iterations=2) if length > 0 else image
     descent, residual = state.descent(image)
     noise_share = min(state.noise / (residual or 1), 1) ** 2

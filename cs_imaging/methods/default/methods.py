@@ -19,12 +19,14 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Self
 
+import numpy as np
+
 from cs_imaging import remarks
 from cs_imaging._arrays import Array, divided
 from cs_imaging.errors import InputError
 from cs_imaging.methods.default.consistency import data_consistency_step
 from cs_imaging.methods.default.regimes import LOW_PASS
-from cs_imaging.methods.default.schedule import Schedule, geometric
+from cs_imaging.methods.default.schedule import DriftTest, Schedule, geometric
 from cs_imaging.methods.default.stages import Acceleration, Progress, Stage, iterate
 from cs_imaging.methods.default.state import State
 from cs_imaging.methods.default.validation import with_validated_extrapolation
@@ -43,8 +45,10 @@ PATCH_ACCELERATION = replace(WAVELET_ACCELERATION, onsager=0.67)
 SAFE_ACCELERATION = replace(WAVELET_ACCELERATION, length=1, momentum=0.6)
 # Where both stages have one regulariser, the final one takes this share of the iterations.
 FINAL_STAGE_FRACTION = 0.4
-# A limit on time: a first stage that has not settled ends at this multiple of its planned length.
+# A limit on time: a stage that has not settled ends at this multiple of its planned length.
 _MAX_OVERRUN = 8
+# From this iteration of the final stage on, a scan's image only jitters, so the mean of the iterates beats the last.
+AVERAGE_FROM = 16
 
 _WAVELET_ITERATIONS = "Wavelet iterations on a noisy multi-coil scan. Other data gets more."
 
@@ -85,14 +89,16 @@ def annealing_stage(
     threshold: float,
     iterations: float,
 ) -> Stage:
-    """Refines the image, with a threshold that falls a little, to `threshold`."""
-    count = math.ceil(iterations * (1 + schedule.regime.slowdown) / 2)
+    """Refines the image, with a threshold that falls a little, to `threshold`. With coils it goes on while it drifts."""
+    count, is_parallel = math.ceil(iterations * (1 + schedule.regime.slowdown) / 2), schedule.state.coils > 1
     return Stage(
         name=name,
         regulariser=regulariser,
         acceleration=schedule.tempered(acceleration, threshold),
         threshold=partial(geometric, first=schedule.annealing_start(threshold), last=threshold, count=count),
-        iterations=count,
+        iterations=_MAX_OVERRUN * count if is_parallel else count,
+        has_settled=DriftTest(schedule.state, count) if is_parallel else None,
+        average_from=AVERAGE_FROM if count > AVERAGE_FROM and not schedule.state.problem.real else math.inf,
     )
 
 
@@ -136,17 +142,17 @@ class StagedMethod(Solver):
             threshold = self.strength * method.final_threshold(schedule) * state.scale
         method = method.with_options(threshold=threshold)
 
-        first_result = state.x
-        results: list[Array] = []
+        first_result, total, count = state.x, np.zeros_like(state.x), 0
         for stage in (stages := method.final_stages(schedule, threshold / state.scale)):
-            if results:
+            if count:
                 state.restart(first_result)
-            for progress in iterate(state, stage, self.tol, schedule.frames):
+            for iteration, progress in enumerate(iterate(state, stage, self.tol, schedule.frames)):
+                if progress.is_last or iteration >= stage.average_from:
+                    total, count = total + state.x, count + 1
                 if not (progress.is_last and stage is stages[-1]):
                     yield method._step(schedule, stage, progress, state.x)
-            results.append(state.x)
 
-        image = divided(sum(results[1:], results[0]), len(results))
+        image = divided(total, count)
         if state.coils == 1 or not schedule.frames:
             image = with_validated_extrapolation(state, data_consistency_step(state, image), _quick_result)
         status = Status.CONVERGED if progress.change <= self.tol and self.tol else Status.COMPLETED

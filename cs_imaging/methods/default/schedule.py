@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 
 import numpy as np
 
 from cs_imaging import remarks
-from cs_imaging._arrays import norm
+from cs_imaging._arrays import Array, inner, norm
 from cs_imaging.methods.default import noise, starts
 from cs_imaging.methods.default.regimes import INCOHERENT, LOW_PASS, regime_of
 from cs_imaging.methods.default.stages import Acceleration
@@ -27,6 +28,8 @@ RESIDUAL_EXPONENT = 0.7
 PATCH_ERROR_WEIGHT = 0.7
 # One detector's error is its texture, up to this. Stronger details are the image itself, as stripes and points are.
 MAX_TEXTURE = 0.08
+# The drift of the final stage is judged over two spans of this many iterations.
+DRIFT_SPAN = 3
 # No threshold is lower, since rounding in single precision would pass for the image.
 _LEAST_THRESHOLD = 1e-4
 
@@ -124,6 +127,28 @@ class Schedule:
         return (
             0.0 if state.noise else state.residual / math.sqrt(state.mean_eigenvalue if state.is_ill_conditioned else 1)
         )
+
+
+class DriftTest:
+    """Whether a stage may end, once it has taken the `planned` iterations.
+
+    An iterate that still converges keeps its direction. One that only jitters with the matches turns back, so that
+    two successive displacements have a negative inner product (Pflug, 1983).
+    """
+
+    def __init__(self, state: State, planned: int) -> None:
+        self.state, self.planned = state, planned
+        self.marks: deque[Array] = deque(maxlen=3)
+
+    def __call__(self, iteration: int) -> bool:
+        left = self.planned - 1 - iteration
+        if left % DRIFT_SPAN or left > 2 * DRIFT_SPAN:
+            return False
+        self.marks.append(self.state.x)
+        if left > 0 or len(self.marks) < 3:
+            return left <= 0
+        first, second, third = self.marks
+        return inner(second - first, third - second) <= 0
 
 
 def geometric(iteration: int, first: float, last: float, count: int) -> float:
