@@ -22,22 +22,28 @@ PCA_SCALE = 4
 def smooth_phase(image: Array, shared: bool = False) -> Array:
     """The low-resolution phase of (set, channel, *grid), as numbers of modulus 1.
 
-    If it is `shared`, all channels get that of their first principal component, as the frames of a series should.
+    If it is `shared`, as by the frames of a series, it is that of the first principal component, times a far smoother
+    phase for each channel: a drift of the field, or a change of sign.
     """
-    image = _first_component(image) if shared else image
-    axes = tuple(range(2, image.ndim))
-    spectrum = fft(image, axes)
-
-    def blurred(width: float) -> Array:
-        gaussians = [np.exp(-2 * (np.pi * width * np.fft.fftfreq(n)) ** 2) for n in image.shape[2:]]
-        # Cutting off the tails keeps subnormal numbers, which are slow, out of the transform.
-        window = reduce(np.multiply.outer, [(each * (each > 1e-6)).astype(np.float32) for each in gaussians])
-        smooth = fft(spectrum * window, axes, inverse=True) + np.float32(1e-20)
-        return smooth * (1 / np.abs(smooth))
-
-    phase = blurred(MAX_PHASE_WIDTH)
+    if shared:
+        first = _first_component(image)
+        return smooth_phase(first) * _blurred_phase(_spectrum(image * first.conj()), max(image.shape[2:]) / 8)
+    spectrum = _spectrum(image)
+    phase = _blurred_phase(spectrum, MAX_PHASE_WIDTH)
     width = PHASE_ROUGHNESS * norm(image) / (norm((image * phase.conj()).imag) or 1e-30)
-    return blurred(max(width, MAX_PHASE_WIDTH / 3)) if 0 < width < MAX_PHASE_WIDTH else phase
+    return _blurred_phase(spectrum, max(width, MAX_PHASE_WIDTH / 3)) if 0 < width < MAX_PHASE_WIDTH else phase
+
+
+def _spectrum(image: Array) -> Array:
+    return fft(image, tuple(range(2, image.ndim)))
+
+
+def _blurred_phase(spectrum: Array, width: float) -> Array:
+    gaussians = [np.exp(-2 * (np.pi * width * np.fft.fftfreq(n)) ** 2) for n in spectrum.shape[2:]]
+    # Cutting off the tails keeps subnormal numbers, which are slow, out of the transform.
+    window = reduce(np.multiply.outer, [(each * (each > 1e-6)).astype(np.float32) for each in gaussians])
+    smooth = fft(spectrum * window, tuple(range(2, spectrum.ndim)), inverse=True) + np.float32(1e-20)
+    return smooth * (1 / np.abs(smooth))
 
 
 def principal_components(image: Array) -> Array | None:
@@ -78,9 +84,9 @@ class Rotation:
 
 
 def _first_component(image: Array) -> Array:
-    """Unlike the channels' sum, it does not cancel where the contrast changes sign."""
+    """Unlike the channels' sum, it does not cancel where the contrast changes its sign or phase."""
     rows = np.moveaxis(image, 1, 0).reshape(image.shape[1], -1)
-    curve = np.linalg.eigh((rows @ rows.conj().T).real)[1][:, -1].astype(image.dtype)
+    curve = np.linalg.eigh(rows @ rows.conj().T)[1][:, -1].conj()
     return (curve @ rows).reshape(len(image), 1, *image.shape[2:])
 
 

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -38,7 +38,7 @@ class MatchedPatches:
         members: int,
         centres: Callable[[Array], list[Array]] = lambda references: [references],
     ) -> None:
-        self.patch, self.members, pixels = patch, members, _pixels(guide.shape, patch)
+        self.patch, pixels = patch, _pixels(guide.shape, patch)
 
         def match(references: Array) -> Array:
             searches = centres(references)
@@ -57,20 +57,22 @@ class MatchedPatches:
         self.cover = cover.reshape(guide.shape[1:])
 
     def shrunk_sums(self, values: Array, sigma: float) -> Array:
-        """The sum of the shrunk patches of `values`, which has the guide's grid and any number of channels.
-
-        Each singular value s of a group is multiplied by (s²/(s² + τ))². Noise of size σ in an m×n matrix has singular
-        values up to σ(√m + √n), and τ is half the square of that.
-        """
-        sums, pixels = np.zeros_like(values), _pixels(values.shape, self.patch)
-        tau = (sigma * (math.sqrt(len(pixels)) + math.sqrt(self.members))) ** 2 / 2
-
-        def shrink(places: Array) -> None:
-            patches.shrink(values, places, pixels, tau, 1, sums)
-
+        """The sum of the shrunk patches of `values`, which has the guide's grid and any number of channels."""
+        sums = np.zeros_like(values)
+        shrink = partial(shrink_groups, values, pixels=_pixels(values.shape, self.patch), sigma=sigma, sums=sums)
         for apart in (self.bands[::2], self.bands[1::2]):
             list(_threads.in_parallel(shrink, apart, len(apart)))
         return sums
+
+
+def shrink_groups(values: Array, places: Array, pixels: Array, sigma: float, sums: Array) -> None:
+    """Add to `sums` the shrunk patches at `places` (group, member), each of which covers the flat offsets `pixels`.
+
+    Each singular value s of a centred group is multiplied by (s²/(s² + τ))². Noise of size σ in an m×n matrix has
+    singular values up to σ(√m + √n), and τ is half the square of that.
+    """
+    tau = (sigma * (math.sqrt(len(pixels)) + math.sqrt(places.shape[1]))) ** 2 / 2
+    patches.shrink(values, places, pixels, tau, 1, sums)
 
 
 @lru_cache(64)

@@ -7,7 +7,7 @@ import numpy as np
 from cs_imaging._arrays import Array, Shape
 from cs_imaging._kernels.matching import RADIUS
 from cs_imaging.regularisers.base import OnRealParts, planes_of
-from cs_imaging.regularisers.matched import MatchedPatches
+from cs_imaging.regularisers.matched import MatchedPatches, shrink_groups
 from cs_imaging.regularisers.planes import inside, padded
 
 # The side of a patch within one frame. A patch through four frames has half that side, and so as many pixels.
@@ -15,6 +15,10 @@ SERIES_PATCH = 6
 # A snapshot's patches have this side, and a group takes this many from each of this many frames. With fewer from each
 # frame all would lie at one place, and the speckle of the masks, which stands still, would pass for the image.
 SNAPSHOT_PATCH = 8
+# Frames have gains of their own only if one differs from the mean by this share. Less may be motion or aliasing.
+MIN_GAIN_CHANGE = 0.3
+# The side of a block of pixels whose time courses form a group: the largest that the compiled loop takes.
+_BLOCK = 8
 # Threads take bands of this many references along the rows. No group spans so many.
 _BAND = 8
 # The guide is padded with a value that no patch resembles.
@@ -22,10 +26,11 @@ _FAR = 1e6
 
 
 class TemporalPatches(OnRealParts):
-    """Two kinds of groups take turns, and both are matched along time, and along y or x in turn.
+    """Three kinds of groups take turns. The first two are matched along time, and along y or x in turn.
 
-    Patches of one frame give a locally low rank (Trzasko and Manduca, 2011) that follows motion. Patches through a
-    few frames let places that change alike share what is known of them (Maggioni et al., 2012).
+    Patches of one frame follow motion. Patches through a few frames let places that change alike share what is known
+    of them (Maggioni et al., 2012). The whole time courses of a block of pixels have a low rank however the contrast
+    changes (Trzasko and Manduca, 2011).
     """
 
     decorrelates = False
@@ -33,12 +38,27 @@ class TemporalPatches(OnRealParts):
     def __init__(self, frames: int, members: int) -> None:
         self.frames, self.members = frames, members
 
+    def adapt(self, image: Array) -> None:
+        """A frame that is dimmer all over would match no other, so its gain is divided out: its median ratio."""
+        frames = np.abs(image).reshape(self.frames, -1)
+        mean = frames.mean(0)
+        is_lit = mean > mean.mean()
+        ratios = np.median(frames[:, is_lit] / mean[is_lit], axis=1) if is_lit.any() else np.ones(self.frames, "f4")
+        gains = np.maximum(ratios, 0.01) if np.abs(ratios - 1).max() > MIN_GAIN_CHANGE else np.ones_like(ratios)
+        self._gains = gains.repeat(len(image) // self.frames).reshape(-1, *[1] * (image.ndim - 1))
+
     def shrink(self, parts: Array, sigma: float) -> Array:
+        cycle, kind = divmod(self.iteration, 3)
+        if kind == 2:
+            return _with_low_rank_blocks(parts, sigma, cycle)
+        return self._in_matched_groups(parts / self._gains, sigma, cycle, kind) * self._gains
+
+    def _in_matched_groups(self, parts: Array, sigma: float, cycle: int, kind: int) -> Array:
         shrunk = np.empty(parts.shape, np.float32)
-        sources, targets = self._volumes(parts), self._volumes(shrunk)
+        sources, targets = (self._volumes(each, cycle, across=(cycle + kind) % 2 == 1) for each in (parts, shrunk))
         rows, frames, columns = grid = sources.shape[-3:]
         margin = 1 + -(-RADIUS * (columns + 1) // (frames * columns))
-        shape = (SERIES_PATCH // 2, 4, SERIES_PATCH // 2) if self.iteration % 2 else (SERIES_PATCH, 1, SERIES_PATCH)
+        shape = (SERIES_PATCH // 2, 4, SERIES_PATCH // 2) if kind else (SERIES_PATCH, 1, SERIES_PATCH)
         patch, middle = tuple(map(min, shape, grid)), slice(margin, margin + rows)
         bands = self._references(grid, patch, margin)
         for plane in range(sources.shape[1]):
@@ -52,11 +72,10 @@ class TemporalPatches(OnRealParts):
                 np.divide(sums[:, middle], groups.cover[middle], out=targets[part, plane])
         return shrunk
 
-    def _volumes(self, parts: Array) -> Array:
+    def _volumes(self, parts: Array, cycle: int, across: bool) -> Array:
         """A view as (part, plane, contrast, row, frame, column). The search runs along the last two axes."""
-        pair, kind = divmod(self.iteration, 2)
-        planes = planes_of(parts, pair)
-        planes = planes.swapaxes(-1, -2) if (pair + kind) % 2 else planes
+        planes = planes_of(parts, cycle)
+        planes = planes.swapaxes(-1, -2) if across else planes
         return np.moveaxis(planes.reshape(*planes.shape[:2], self.frames, -1, *planes.shape[-2:]), 2, -2)
 
     def _references(self, grid: Shape, patch: Shape, margin: int) -> list[Array]:
@@ -105,6 +124,26 @@ class SnapshotPatches(OnRealParts):
             return [references % frame_size + (first + later) * frame_size for later in range(window)]
 
         return MatchedPatches(video, (1, side, side), _in_bands(places), side * side, centres)
+
+
+def _with_low_rank_blocks(parts: Array, sigma: float, cycle: int) -> Array:
+    """Each block's time courses are one group. The blocks are shifted in each cycle."""
+    top, left = np.random.default_rng(cycle).integers(_BLOCK, size=2)
+    shrunk = np.empty(parts.shape, np.float32)
+    for source, target in zip(
+        *(np.moveaxis(planes_of(each, cycle), (0, 2), (3, 4)) for each in (parts, shrunk)), strict=True
+    ):
+        rows, columns = source.shape[:2]
+        margins = (top, -(rows + top) % _BLOCK + 1), (left, -(columns + left) % _BLOCK), (0, 0), (0, 0)
+        # The last row is spare, since the compiled loop reads a few floats beyond a time course.
+        courses = np.ascontiguousarray(np.pad(source, margins, "symmetric"))
+        length = source[0, 0].size
+        places = length * np.arange(courses[:-1].size // length, dtype=np.int32)
+        blocks = places.reshape(-1, _BLOCK, courses.shape[1] // _BLOCK, _BLOCK).swapaxes(1, 2).reshape(-1, _BLOCK**2)
+        sums, flat = np.zeros_like(courses), (1, len(courses), -1)
+        shrink_groups(courses.reshape(flat), blocks, np.arange(length, dtype=np.int32), sigma, sums.reshape(flat))
+        target[...] = sums[top : top + rows, left : left + columns]
+    return shrunk
 
 
 def _in_bands(places: Array) -> list[Array]:

@@ -89,7 +89,7 @@ def annealing_stage(
     threshold: float,
     iterations: float,
 ) -> Stage:
-    """Refines the image, with a threshold that falls a little, to `threshold`. With coils it goes on while it drifts."""
+    """Refines the image, with a threshold that falls a little. With coils it goes on while the image drifts."""
     count, is_parallel = math.ceil(iterations * (1 + schedule.regime.slowdown) / 2), schedule.state.coils > 1
     return Stage(
         name=name,

@@ -8,10 +8,11 @@ from cs_imaging import remarks
 from cs_imaging._arrays import Array, inner
 from cs_imaging.methods.default.regimes import HOLES, MIN_GAIN, Regime
 from cs_imaging.methods.default.state import CG_ITERATIONS, State
+from cs_imaging.regularisers.temporal_patches import MIN_GAIN_CHANGE
 from cs_imaging.solvers.least_squares import conjugate_gradients
 
-# Contrasts are taken for frames if a static image leaves less than this share of their energy, by their least number.
-# Echoes leave more, since their phases drift apart.
+# Contrasts are taken for frames if one image, times a gain for each, leaves less than this share of their
+# energy, by their least number. Echoes leave more, since their phases drift apart.
 MAX_CHANGE_OF_FRAMES = {4: 0.02, 8: 0.3}
 # Holes are filled by minimising ‖Ax − y‖² + weight·‖Δx‖². Any small weight would do.
 _BENDING_WEIGHT = 1e-3
@@ -36,33 +37,45 @@ def start(state: State, regime: Regime) -> int | None:
 
 
 def _as_series(state: State) -> tuple[int | None, Array | None]:
-    """The number of frames and the best static series, or neither. A snapshot holds no frame by itself."""
+    """The number of frames and the best series of rank one, or neither. A snapshot holds no frame by itself."""
     frames, channels = state.layout.frames or 1, state.x.shape[1]
     limit = max((share for count, share in MAX_CHANGE_OF_FRAMES.items() if channels >= count), default=0)
     if state.problem.A.sums_channels or (frames == 1 and (state.problem.real or not limit)):
         return None, None
     if frames > 1:
-        return frames, _static_series(state, frames)
-    static = _static_series(state, channels)
-    if state.descent(static)[1] ** 2 * state.problem.y.size >= limit * state.energy:
+        return frames, _rank_one_series(state, frames)
+    fit = _rank_one_series(state, channels)
+    if state.descent(fit)[1] ** 2 * state.problem.y.size >= limit * state.energy:
         return None, None
     remarks.note("The contrasts are alike, so they were recovered as the frames of a series.")
-    return channels, static
+    return channels, fit
 
 
-def _static_series(state: State, frames: int) -> Array:
-    """The series that stands still and fits the data best."""
+def _rank_one_series(state: State, frames: int) -> Array:
+    """One image times a complex gain for each frame, fitted to the data by alternating least squares."""
 
-    def mean(image: Array) -> Array:
-        return image.reshape(len(image), frames, -1, *image.shape[2:]).mean(1)
+    def by_frame(series: Array) -> Array:
+        return series.reshape(len(series), frames, -1).swapaxes(0, 1).reshape(frames, -1)
 
-    def repeated(image: Array) -> Array:
-        return np.repeat(image[:, None], frames, 1).reshape(state.x.shape)
+    def series(gains: Array, image: Array) -> Array:
+        return (gains @ image).reshape(frames, len(state.x), -1).swapaxes(0, 1).reshape(state.x.shape)
 
     def normal(image: Array) -> Array:
-        return mean(state.normal(repeated(image)))
+        return gains.conj().T @ by_frame(state.normal(series(gains, image)))
 
-    return repeated(conjugate_gradients(normal, mean(state.back_projection), tol=1e-3, max_iter=CG_ITERATIONS))
+    # Frames count alike in the first gains, or the few that hold the centre of k-space would decide them.
+    back = by_frame(state.back_projection)
+    directions = back / np.maximum(np.linalg.norm(back, axis=1, keepdims=True), 1e-20)
+    gains, image = np.linalg.eigh(directions @ directions.conj().T)[1][:, -1:], None
+    for _ in range(CG_ITERATIONS // 2):
+        image = conjugate_gradients(normal, gains.conj().T @ back, image, max_iter=2)
+        seen = (by_frame(state.normal(series(np.ones_like(gains), image))) @ image.conj().T).real
+        is_measured = seen > 1e-6 * seen.max()
+        gains = back @ image.conj().T / np.where(is_measured, seen, 1)
+        gains = np.where(is_measured, gains, gains.sum() / max(int(is_measured.sum()), 1))
+    if np.abs(gains - gains.mean()).max() < MIN_GAIN_CHANGE * abs(gains.mean()):
+        gains = np.full_like(gains, gains.mean())
+    return series(gains, conjugate_gradients(normal, gains.conj().T @ back, image, max_iter=CG_ITERATIONS // 2))
 
 
 def _thin_plate_inpainting(state: State, measured: Array) -> Array:
