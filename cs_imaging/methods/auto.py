@@ -11,6 +11,7 @@ import numpy as np
 
 from cs_imaging import holdout, remarks
 from cs_imaging._arrays import Array, norm
+from cs_imaging.methods.default.methods import EFFORTS
 from cs_imaging.methods.lookup import find_solver
 from cs_imaging.methods.transformed.transforms import NamedTransform
 from cs_imaging.problem import Problem
@@ -18,11 +19,6 @@ from cs_imaging.solvers import estimates
 from cs_imaging.solvers.base import Result, Solver, Status, Step
 from cs_imaging.solvers.options import option
 
-_EFFORTS: dict[str, tuple[str, dict[str, Any]]] = {
-    "fast": ("wavelet-groups", {"iterations": 9}),
-    "normal": ("patch-groups", {"iterations": 5, "patch_iterations": 10, "members": 16, "match_interval": 3}),
-    "best": ("patch-groups", {"runs": 4}),
-}
 # The factors on the patch threshold that the best effort tries.
 _STRENGTHS = (1.0, 0.75, 1.3)
 # A residual below this fraction of ‖y‖ is rounding, and needs no second opinion.
@@ -56,13 +52,12 @@ class Auto(Solver):
     takes_bounds = takes_any_loss = takes_overlap = takes_unpenalised = True
 
     effort: str = option(
-        "normal", "On images: fast takes 2/3 of the time, best ten times.", choices=("fast", "normal", "best")
+        "normal", "On images: fast takes 2/3 of the time, best five times.", choices=("fast", "normal", "best")
     )
 
     def for_images(self) -> Solver:
         """The method for an unknown that is an image, and so not sparse itself."""
-        method, options = _EFFORTS[self.effort]
-        return find_solver(method, **options, **self._limits)
+        return EFFORTS[self.effort].with_options(**self._limits)
 
     def trials(self) -> list[Solver]:
         """Quick methods that differ in their `strength`, among which held-out samples choose for a scan."""
@@ -104,7 +99,7 @@ class SparseOrNot(Solver):
 
     max_iter: int = option(5000, "Stop after this many iterations, of all methods together.", minimum=1)
     tol: float | None = option(None, "Default: the chosen method's.", minimum=0)  # type: ignore[assignment]
-    effort: str = option("normal", "If the unknown turns out to be an image.", choices=tuple(_EFFORTS))
+    effort: str = option("normal", "If the unknown turns out to be an image.", choices=tuple(EFFORTS))
 
     def steps(self, problem: Problem) -> Iterator[Step]:
         may_be_image = _may_be_image(problem)
@@ -120,14 +115,13 @@ class SparseOrNot(Solver):
             yield from self._steps_of("dc-line-search", problem)
         elif is_scan or (may_be_image and _is_image(problem)):
             remarks.note("The unknown is not sparse itself, so it was recovered as an image.")
-            method, options = _EFFORTS[self.effort]
-            yield from self._steps_of(method, problem, **options)
+            yield from self._steps_of(EFFORTS[self.effort], problem)
         else:
             yield from self._steps_of("group-lasso", problem)
 
-    def _steps_of(self, method: str, problem: Problem, **options: Any) -> Iterator[Step]:
+    def _steps_of(self, method: str | Solver, problem: Problem) -> Iterator[Step]:
         limits = {"max_iter": self.max_iter} | ({} if self.tol is None else {"tol": self.tol})
-        solver = find_solver(method, **limits, **options).resolve(problem)
+        solver = find_solver(method, **limits).resolve(problem)
         return (replace(step, solver=step.solver or solver) for step in solver.steps(problem))
 
 

@@ -142,13 +142,13 @@ class StagedMethod(Solver):
             threshold = self.strength * method.final_threshold(schedule) * state.scale
         method = method.with_options(threshold=threshold)
 
-        first_result, total, count = state.x, np.zeros_like(state.x), 0
+        first_result, total, count = state.x, np.zeros_like(state.x), 0.0
         for stage in (stages := method.final_stages(schedule, threshold / state.scale)):
             if count:
                 state.restart(first_result)
             for iteration, progress in enumerate(iterate(state, stage, self.tol, schedule.frames)):
-                if progress.is_last or iteration >= stage.average_from:
-                    total, count = total + state.x, count + 1
+                if weight := max(iteration - stage.average_from, progress.is_last) ** 2:  # Later iterates count more.
+                    total, count = total + weight * state.x, count + weight
                 if not (progress.is_last and stage is stages[-1]):
                     yield method._step(schedule, stage, progress, state.x)
 
@@ -286,3 +286,11 @@ class PlugAndPlay(StagedMethod):
     def final_stages(self, schedule: Schedule, threshold: float) -> list[Stage]:
         own = partial(Checked, self.denoiser if isinstance(self.denoiser, Regulariser) else Denoiser(self.denoiser))
         return [annealing_stage(schedule, "denoiser", own, SAFE_ACCELERATION, threshold, self.denoiser_iterations)]
+
+
+# What `auto` runs on an image, for each effort.
+EFFORTS: dict[str, StagedMethod] = {
+    "fast": WaveletGroups(iterations=9),
+    "normal": PatchGroups(iterations=5, patch_iterations=10, members=16, match_interval=3),
+    "best": PatchGroups(iterations=8, patch_iterations=30, members=16),
+}

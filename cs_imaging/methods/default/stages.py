@@ -44,7 +44,7 @@ class Stage:
         threshold: From the number of the iteration to its σ. It is called after the gradient step.
         iterations: The most that it takes.
         has_settled: Whether it may end after the iteration of this number.
-        average_from: Its result is the mean of the iterates from this one on, and otherwise the last.
+        average_from: Its result is a weighted mean of the iterates after this one, and otherwise the last.
     """
 
     name: str

@@ -18,7 +18,7 @@ from cs_imaging._arrays import Array, as_floating
 from cs_imaging.errors import InputError
 from cs_imaging.groups import Groups
 from cs_imaging.methods.default.guide import first_image
-from cs_imaging.methods.default.methods import PatchGroups
+from cs_imaging.methods.default.methods import EFFORTS
 from cs_imaging.methods.transformed.transforms import Transform
 from cs_imaging.operators.base import Operator
 from cs_imaging.problem import Problem
@@ -30,8 +30,6 @@ from cs_imaging.solvers.thresholds import NoiseMultiples, Thresholds
 # In a frame that is fitted to the image, signal and noise lie further apart, so concave penalties can act higher.
 _FITTED_FRAME = NoiseMultiples(soft=0.27, hard=3.3, firm=0.48, cap=11)
 _FIXED_FRAME = NoiseMultiples(soft=0.27, hard=0.9, firm=0.27, cap=9)
-# What `auto` runs. A frame fitted to a wavelet image, and twice more to the method's own, is 0.6 dB worse and slower.
-_GUIDING_METHOD = PatchGroups(iterations=5, patch_iterations=10, members=16, match_interval=3)
 # The first steps may be short while the momentum builds up, so this many cannot meet `tol`.
 _WARM_UP = 4
 # The default tolerance is min(_TOL, _TOL_PER_PIXEL · pixels), since precision is cheap on a small image.
@@ -57,10 +55,13 @@ def steps_in_frames(problem: Problem, method: Solver, transform: Transform) -> I
 
 
 def _guide(problem: Problem, transform: Transform) -> Array:
-    """The first image. A frame is fitted to the default's result; a fixed one stands alone."""
+    """The first image. A frame is fitted to the default's result; a fixed one stands alone.
+
+    Fitting it to a wavelet image, and twice more to the method's own, is 0.6 dB worse and slower.
+    """
     if not transform.is_fitted:
         return estimates.image_pilot(problem).image
-    image = deque(_GUIDING_METHOD.steps(problem), maxlen=1).pop().x
+    image = deque(EFFORTS["normal"].steps(problem), maxlen=1).pop().x
     return image - problem.step * problem.gradient(image)
 
 

@@ -25,11 +25,12 @@ def body():
         pytest.param(lambda body: np.where(FRAME % 3 == 1, 0.25, 1), 0.05, id="dim frames"),
     ],
 )
-def test_interleaved_frames_whose_contrast_changes(change, limit, body, draw, distance):
+def test_interleaved_frames_whose_contrast_changes(change, limit, body, draw, distance, scoring):
     series = body * change(body)
     kspace = np.stack([coil_kspace(frame, 4) for frame in series])
     lines = (np.arange(40) - np.arange(8)[:, None]) % 4 == 0
-    result = cs.reconstruct((kspace + 0.003 * draw(kspace.shape)) * lines[:, None, :, None], axes="time,coil,y,x")
+    samples, maps = (kspace + 0.003 * draw(kspace.shape)) * lines[:, None, :, None], coil_kspace(np.ones((40, 40)), 4)
+    result = cs.reconstruct(samples, axes="time,coil,y,x", maps=scoring.to_image(maps))
     assert distance(np.abs(result.image), np.abs(series)) < limit
 
 
