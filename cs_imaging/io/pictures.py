@@ -26,8 +26,8 @@ def read(path: Path) -> dict[str, Stored]:
         size = picture.width * picture.height * len(picture.getbands()) * (2 if deep else 1)
         require_expansion(size, path.stat().st_size, str(path))
         require_memory(4 * size, str(path))
-        if getattr(picture, "n_frames", 1) > 1:
-            raise InputError(f"{path} is an animation of {picture.n_frames} frames. Save them as a TIFF stack.")
+        if (frames := getattr(picture, "n_frames", 1)) > 1:
+            raise InputError(f"{path} is an animation of {frames} frames. Save them as a TIFF stack.")
         pixels = _deep_pixels(path) if deep else _pixels(picture)
         pixels = upright(pixels, picture.getexif().get(ExifTags.Base.Orientation), 0, 1)
     return {"": in_memory(pixels, str(path), ("y", "x", "contrast")[: pixels.ndim])}
