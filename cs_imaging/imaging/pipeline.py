@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 from cs_imaging import _threads, holdout, remarks
 from cs_imaging._arrays import Array, norm, require_squarable
 from cs_imaging.assembly.options import INPUT_OPTIONS
-from cs_imaging.coils import Calibration, to_kspace
+from cs_imaging.coils import to_kspace
 from cs_imaging.data import Measurements, Scan, arrange
 from cs_imaging.data.axes import IMAGE_AXES
 from cs_imaging.errors import InputError, shape_text
@@ -29,6 +29,7 @@ from cs_imaging.imaging.cameras.pictures import recover_picture
 from cs_imaging.imaging.description import load_measured
 from cs_imaging.imaging.mri import volumes
 from cs_imaging.imaging.mri.acquisition import Acquisition
+from cs_imaging.imaging.mri.blending import blended_with_grappa
 from cs_imaging.imaging.mri.calibration import calibrate
 from cs_imaging.imaging.mri.checks import check, is_undetermined
 from cs_imaging.imaging.mri.combining import Combined, Combining, combine
@@ -140,7 +141,7 @@ def _reconstruct_slice(acquisition: Acquisition, recipe: Recipe, combining: Comb
         noise = pixel_noise(acquisition) if denoise else 0.0
         recipe = _suited_to_sampling(recipe, acquisition)
         acquisition, recipe, filler = _with_kspace_filled(acquisition, recipe)
-        predicts = recipe.solver.predicts
+        predicts, is_left_to_us = recipe.solver.predicts, recipe.convex() is not recipe
 
         coils = calibrate(acquisition, predicts)
         if predicts and recipe.solver.takes_any_size:
@@ -148,7 +149,8 @@ def _reconstruct_slice(acquisition: Acquisition, recipe: Recipe, combining: Comb
         recipe = _called_back_on(acquisition, _cross_validated(recipe, acquisition, coils))
         result = recipe.solve(encode(acquisition, coils))
         images = with_unmeasured_filled(acquisition, decode(acquisition, result.x) if predicts else None)
-        combined = combine(acquisition, coils, images, combining)
+        filled = blended_with_grappa(acquisition, coils, images) if is_left_to_us else acquisition
+        combined = combine(filled, coils, images, combining)
         check(acquisition, combined.image, predicts)
         combined = replace(combined, image=denoised(combined.image, noise))
 
@@ -178,10 +180,9 @@ def _with_kspace_filled(acquisition: Acquisition, recipe: Recipe) -> tuple[Acqui
             f"{recipe.solver.name} fills the gaps in Cartesian k-space from two or more coils, which this is not. "
             "Use cg-sense or auto."
         )
-    # Its kernel learns from the ACS lines at their full length, or else from their average over time.
-    acs = acquisition.acs if acquisition.has_reference_scan else Calibration(acquisition.samples, acquisition.mask)
-    training = acs if acquisition.acs.is_sufficient else acs.time_average()
-    kspace, used = cast("Grappa", recipe.solver).fill(acquisition.samples, acquisition.mask, training)
+    kspace, used = cast("Grappa", recipe.solver).fill(
+        acquisition.samples, acquisition.mask, acquisition.grappa_training
+    )
     mask = np.ones_like(acquisition.mask)
     mask[~acquisition.measured_contrasts] = False
     return replace(acquisition, samples=kspace, mask=mask), _zero_filling(recipe), used

@@ -144,6 +144,12 @@ class Acquisition(Slab):
         # The maps are the same for all contrasts, whose spokes together cover the centre best.
         return trajectories.gridded_acs(self.trajectory[self.sampled], self._by_coil(), self.grid, self.cache)
 
+    @property
+    def grappa_training(self) -> Calibration:
+        """What a Cartesian scan's kernel learns from: the ACS lines at their full length, or their mean over time."""
+        acs = self.acs if self.has_reference_scan else Calibration(self.samples, self.sampled)
+        return acs if self.acs.is_sufficient else acs.time_average()
+
     def _by_coil(self) -> Array:
         """(coil, sample), of all contrasts one after the other."""
         by_coil = self.samples.swapaxes(0, 1)

@@ -34,7 +34,7 @@ def calibrate(acquisition: Acquisition, predicts: bool = True) -> Coils:
     maps = (_completed(acs) if has_gaps else acs).maps(acquisition.grid)
     if predicts and has_gaps:
         _remark_on_gaps(acs)
-    if predicts and len(maps) > 1:
+    if predicts and len(maps) > 1 and not acquisition.is_damaged:
         remarks.note("The object seems to fold over, so two sets of coil maps were used.")
     return Coils(virtual, maps)
 
