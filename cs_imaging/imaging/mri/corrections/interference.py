@@ -56,7 +56,9 @@ def _less_a_tone(lines: Lines) -> tuple[Acquisition, float] | None:
     """The acquisition without its clearest tone, and that tone's frequency in cycles per sample."""
     if len(lines.indices) < _MIN_LINES or lines.sampled.shape[-1] < _MIN_SAMPLES:
         return None
-    outer = np.argsort(-lines.distances, kind="stable")
+    # A mask of points leaves the outermost lines too few samples, so only the fuller half counts.
+    outer, counts = np.argsort(-lines.distances, kind="stable"), lines.sampled.sum(-1)[*lines.indices.T]
+    outer = outer[counts[outer] >= 0.9 * np.median(counts)]
     outer = outer[: max(_SEARCHED_LINES, len(outer) // 2 if lines.offsets.any() else len(outer))]
     values, sampled = lines.read(outer[:: max(len(outer) // _SEARCHED_LINES, 1)][:_SEARCHED_LINES])
     # Each line counts alike, so that a burst in one is no tone.
@@ -88,7 +90,10 @@ def _peaks(values: Array, sampled: Array) -> list[tuple[int, float]]:
     ratios = power / (around + 1e-30)
     best = ratios.max(0)
     peaks = np.flatnonzero((best > _MIN_PEAK_RATIO) & (best >= np.maximum(np.roll(best, 1), np.roll(best, -1))))
-    return [(int(ratios[:, peak].argmax()), peak / len(bins)) for peak in peaks[np.argsort(-best[peaks])][:_CANDIDATES]]
+    coils = ratios[:, peaks].argmax(0)
+    # Regular gaps give a peak aliases, which are lower than it is.
+    order = np.argsort(-power[coils, peaks] / power.mean(1)[coils])[:_CANDIDATES]
+    return list(zip(coils[order].tolist(), (peaks[order] / len(bins)).tolist(), strict=True))
 
 
 def _is_tone(values: Array, sampled: Array, frequency: float) -> bool:
@@ -134,7 +139,9 @@ def _tone(values: Array, sampled: Array, frequency: float) -> tuple[Array, Array
     wave, weights = _wave(frequency, values.shape[1]), sampled.astype(float)
     for _ in range(_FIT_ROUNDS):
         tone = ((values * weights) @ wave.conj() / weights.sum(1))[:, None] * wave * sampled
-        weights = sampled / _smoothed(squared_modulus(values - tone), sampled)
+        # The floor keeps a line with few samples from being fitted through one of them.
+        energy = squared_modulus(values - tone)
+        weights = sampled / (_smoothed(energy, sampled) + np.median(energy[sampled]))
     return tone, weights
 
 
