@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cs_imaging._arrays import Array, Shape, complex_type, finite_copy, real_type, require_squarable
+from cs_imaging._arrays import Array, Shape, complex_type, finite_copy, is_tensor, real_type, require_squarable
 from cs_imaging.errors import InputError, shape_text
 from cs_imaging.groups import Groups
 from cs_imaging.losses import LeastSquares, Loss, as_loss
@@ -33,6 +33,7 @@ class Problem:
         A: An `Operator`, an array, a sparse matrix, or anything with `shape`, `matvec` and `rmatvec`.
         y: The measurements. Their precision is the precision of the solution. With an m×n matrix, a `y` of
             shape (m, k) is k measurement vectors, and x is (n, k), with one support for all its columns.
+            If it is a PyTorch tensor, so is the solution, on the same `device`.
         groups: Which unknowns go together, as `Groups` or labels. Default: each is its own group.
         noise: The standard deviation of one measurement, so that E|n|² = noise².
         sparsity: The number of non-zero groups.
@@ -59,6 +60,7 @@ class Problem:
     transform: Operator | None
     axes: tuple[str, ...] | None
     has_groups: bool
+    device: Any
     _start: Array | None
 
     def __init__(
@@ -77,6 +79,7 @@ class Problem:
         axes: Axes = None,
     ) -> None:
         A, loss = as_operator(A), as_loss(loss)
+        device = y.device if is_tensor(y) else None  # type: ignore[union-attr]
         transform = None if transform is None else _checked_transform(transform, A)
         if len(A.out_shape) == 1 and np.ndim(y) == 2 and np.shape(y)[0] == A.shape[0] and np.shape(y)[1] > 1:
             A, groups, bounds, transform = _for_each_column(np.shape(y)[1], A, groups, bounds, transform)
@@ -111,6 +114,7 @@ class Problem:
             transform=transform,
             axes=None if axes is None else named_axes(axes, A.in_shape),
             has_groups=has_groups,
+            device=device,
             _start=None,
         )
         if transform is not None and transform.guide is not None:
@@ -130,6 +134,14 @@ class Problem:
         started = copy.copy(self)
         vars(started)["_start"] = self.cast(in_shape_of(x, self.shape, "the start"))
         return started
+
+    def on(self, device: Any) -> Problem:
+        """The same problem, to be solved on a PyTorch device, or in NumPy for None. Its own arrays stay NumPy's."""
+        if device == self.device:
+            return self
+        moved = copy.copy(self)
+        vars(moved)["device"] = device
+        return moved
 
     @property
     def has_start(self) -> bool:
