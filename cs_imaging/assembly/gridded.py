@@ -4,7 +4,6 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy import fft
 
 from cs_imaging import remarks
 from cs_imaging._arrays import Array, Shape
@@ -27,6 +26,8 @@ def assemble(file: Gridded, mask: Stored | None, maps: Stored | None) -> Scan:
 
     The `mask` is on the file's grid. So may the `maps` be, and that grid is then kept; or they are on the scan's.
     """
+    from scipy.fft import next_fast_len
+
     array = require_plane(Named(file.kspace, ("slice", *["coil"] * (len(file.kspace.shape) == 4), "y", "x")))
     scan = cartesian.read(array, mask=mask)
     scan = replace(scan, axes=("slice", "y", "x")[len(scan.slabs) == 1 :], coil_axis=None, readout=-2)
@@ -45,7 +46,7 @@ def assemble(file: Gridded, mask: Stored | None, maps: Stored | None) -> Scan:
         sampled = np.any(scan.slabs[len(scan.slabs) // 2].mask, 0) & seen if mask else seen
         whole_readouts = sampled.any(1).all() and sampled[:, sampled.any(0)].mean() > cartesian.WHOLE_LINE
         used = np.flatnonzero(~padding) - columns // 2
-        grid = (matrix[0] if whole_readouts else rows, min(fft.next_fast_len(centred_size(used[0], used[-1])), columns))
+        grid = (matrix[0] if whole_readouts else rows, min(next_fast_len(centred_size(used[0], used[-1])), columns))
     interpolated = (grid[0], columns)
     # fastMRI's crop starts at (N − n) // 2, and ours at N // 2 − n // 2.
     moved = tuple(axis for axis in (-2, -1) if size[axis] % 2 < matrix[axis] % 2)
