@@ -121,7 +121,10 @@ def _padded(acquisition: Acquisition, grid: Shape) -> Acquisition:
 def _measured_kspace(acquisition: Acquisition, images: Array) -> Array:
     kspace = to_kspace(images, len(acquisition.grid))
     grid = kspace.shape[-len(acquisition.grid) :]
-    return kspace if grid == acquisition.grid else kspace[..., *_places(acquisition, grid)]
+    if grid == acquisition.grid:
+        return kspace
+    rows, columns = _places(acquisition, grid)
+    return kspace.take(rows.ravel(), -2).take(columns.ravel(), -1)
 
 
 def _places(acquisition: Acquisition, finer: Shape) -> tuple[Array, ...]:

@@ -20,6 +20,9 @@ from cs_imaging.imaging.mri.encoding import Coils
 # Samples correlate up to this many places apart, through the coil maps and the outline of the object. Each side of
 # k-space gets a margin at least this wide.
 _REACH = 4
+# A fully sampled readout that is longer than this gets none. Its ends hold little, and the FFT along it would no
+# longer cancel.
+_MAX_EXTENDED_READOUT = 160
 # The correlation is measured in this many of the strongest virtual coils, on this many samples nearest to an edge.
 _TESTED_COILS = 4
 _TESTED_SAMPLES = 2000
@@ -36,7 +39,7 @@ def with_margin(acquisition: Acquisition, coils: Coils) -> Coils:
     is_on_grid = acquisition.mask is not None and acquisition.field_map is None
     if not is_on_grid or len(grid) != 2 or min(grid) < 8 * _REACH or _may_wrap(acquisition, coils):
         return coils
-    finer = _resampled(coils.maps, tuple(_fast_length(n + 2 * _REACH) for n in grid))
+    finer = _resampled(coils.maps, _finer_grid(acquisition.sampled))
     if acquisition.maps is not None:
         change = orthonormal(_resampled(finer, grid)) - coils.maps
         if norm(change) > _MAX_RESAMPLING_ERROR * norm(coils.maps):
@@ -61,33 +64,48 @@ def _across_edge(acquisition: Acquisition, whitening: Array, axis: int) -> Array
     half = int(
         np.clip(np.searchsorted(np.cumsum(by_row + by_row[::-1]), _TESTED_SAMPLES), 2 * _REACH, len(by_row) // 4)
     )
-    band = np.moveaxis(samples.take(range(edge - half, edge + half), -2, mode="wrap"), 1, -1)
-    band = band / (norm(band) or 1) @ whitening.T.astype(band.dtype)
-    band *= 1 / np.sqrt(squared_modulus(band).sum(-1, keepdims=True) + np.float32(1e-30))
-    contrast, row, column = np.nonzero(band[:, :-_REACH, :, 0])
-    first, totals = band[contrast, row, column], np.zeros(3)
-    beside = sliding_window_view(np.pad(band, [(0, 0), (0, 0), (_REACH, _REACH), (0, 0)]), 2 * _REACH + 1, 2)
-    for down in range(1, _REACH + 1):  # The second samples of the pairs are (lag along the row, coil, pair).
-        second, crosses = beside[contrast, row + down, column].T, (row < half) & (row + down >= half)
-        pairs, crossing_pairs = (np.count_nonzero(second[:, 0, kind], axis=1) for kind in (~crosses, crosses))
-        sums = second @ (first.conj() * ~crosses[:, None])
-        scores = ((sums @ first[crosses].T) * second[..., crosses].conj()).sum(1) / np.maximum(pairs, 1)[:, None]
+    rows = np.arange(edge - half, edge + half) % len(by_row)
+    contrast, row, column = np.nonzero(mask[:, rows])
+    vectors = samples[contrast, :, rows[row], column]
+    vectors = vectors / (norm(vectors) or 1) @ whitening.T.astype(vectors.dtype)
+    vectors *= 1 / np.sqrt(squared_modulus(vectors).sum(1, keepdims=True) + np.float32(1e-30))
+    band = np.zeros((len(mask), len(rows) + _REACH, mask.shape[2] + 2 * _REACH, len(whitening)), vectors.dtype)
+    band[contrast, row, column + _REACH] = vectors
+    beside, totals = sliding_window_view(band, 2 * _REACH + 1, 2).swapaxes(-1, -2), np.zeros(3)
+    for down in range(1, _REACH + 1):  # The second samples of the pairs are (pair, lag along the row, coil).
+        second, crosses = beside[contrast, row + down, column], (row < half) & (row + down >= half)
+        is_pair = second[..., 0] != 0
+        pairs, crossing_pairs = is_pair[~crosses].sum(0), is_pair[crosses].sum(0)
+        sums = np.tensordot(second, vectors.conj() * ~crosses[:, None], (0, 0))
+        scores = np.einsum("lab,pb,pla->pl", sums, vectors[crosses], second[crosses].conj()) / np.maximum(pairs, 1)
         # ‖C‖², without each pair's product with itself
         mean_scores = (squared_modulus(sums).sum((1, 2)) - pairs) / np.maximum(pairs * (pairs - 1), 1)
         totals += scores.real.sum(), crossing_pairs @ mean_scores, norm(scores) ** 2 / 2
     return totals
 
 
-def _fast_length(least: int) -> int:
-    """The next even length with no prime factor above 7."""
-    return next(n for n in itertools.count(least + least % 2, 2) if pow(2 * 3 * 5 * 7, n.bit_length(), n) == 0)
+def _finer_grid(mask: Array) -> Shape:
+    def length(axis: int) -> int:
+        n = mask.shape[axis]
+        if n > _MAX_EXTENDED_READOUT and (mask == mask.take([0], axis)).all():
+            return n
+        # The FFT is fast for an even length with no prime factor above 11.
+        return next(m for m in itertools.count(n + n % 2 + 2 * _REACH, 2) if pow(2 * 3 * 5 * 7 * 11, m, m) == 0)
+
+    return length(1), length(2)
 
 
 def _resampled(maps: Array, grid: Shape) -> Array:
     """By linear interpolation, which keeps the centre at index n // 2 and raises no map's gain."""
-    for axis, n in reversed(list(enumerate(grid, 2))):
-        m = maps.shape[axis]
-        places = np.clip((np.arange(n) - n // 2) * m / n + m // 2, 0, m - 1)
-        before, after = (maps.take(rounded(places).astype(int), axis) for rounded in (np.floor, np.ceil))
-        maps = before + (after - before) * np.expand_dims(places % 1, tuple(range(1, maps.ndim - axis))).astype("f4")
-    return maps
+
+    def rows_resampled(plane: Array, n: int) -> Array:
+        if n == len(plane):
+            return plane
+        places = np.clip((np.arange(n) - n // 2) * len(plane) / n + len(plane) // 2, 0, len(plane) - 1)
+        before, after = plane[np.floor(places).astype(int)], plane[np.ceil(places).astype(int)]
+        return before + (after - before) * (places % 1).astype(np.float32)[:, None]
+
+    finer = np.empty((*maps.shape[:2], *grid), maps.dtype)
+    for index in np.ndindex(maps.shape[:2]):  # A map at a time stays in the cache.
+        finer[index] = rows_resampled(rows_resampled(maps[index], grid[0]).T, grid[1]).T
+    return finer
