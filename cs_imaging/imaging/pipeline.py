@@ -37,14 +37,14 @@ from cs_imaging.imaging.mri.corrections import correct
 from cs_imaging.imaging.mri.denoising import check_noise_options, denoised, pixel_noise
 from cs_imaging.imaging.mri.encoding import Coils, cropped, decode, encode, require_working_memory
 from cs_imaging.imaging.mri.framing import framed
-from cs_imaging.imaging.mri.margin import with_margin
+from cs_imaging.imaging.mri.margin import with_margin, wraps_after_all
 from cs_imaging.imaging.mri.trajectories import OperatorCache
 from cs_imaging.imaging.mri.unmeasured import with_unmeasured_filled
 from cs_imaging.imaging.reconstruction import Reconstruction
 from cs_imaging.limits import require_memory
 from cs_imaging.methods.recipe import Recipe
 from cs_imaging.operators.layout import Layout
-from cs_imaging.solvers import Result, Solver, Step
+from cs_imaging.solvers import Result, Solver, Status, Step
 from cs_imaging.solvers.baselines.grappa import Grappa
 
 # Cross-validation keeps the first setting unless another cuts the held-out error by this fraction. Less may be chance.
@@ -143,11 +143,7 @@ def _reconstruct_slice(acquisition: Acquisition, recipe: Recipe, combining: Comb
         acquisition, recipe, filler = _with_kspace_filled(acquisition, recipe)
         predicts, is_left_to_us = recipe.solver.predicts, recipe.convex() is not recipe
 
-        coils = calibrate(acquisition, predicts)
-        if predicts and recipe.solver.takes_any_size:
-            coils = with_margin(acquisition, coils)
-        recipe = _called_back_on(acquisition, _cross_validated(recipe, acquisition, coils))
-        result = recipe.solve(encode(acquisition, coils))
+        coils, result = _solved(acquisition, calibrate(acquisition, predicts), recipe)
         images = with_unmeasured_filled(acquisition, decode(acquisition, result.x) if predicts else None)
         filled = blended_with_grappa(acquisition, coils, images) if is_left_to_us else acquisition
         combined = combine(filled, coils, images, combining)
@@ -157,6 +153,16 @@ def _reconstruct_slice(acquisition: Acquisition, recipe: Recipe, combining: Comb
     notes, warnings = said.notes + result.notes, said.warnings + result.warnings
     result = replace(result, x=combined.image, solver=filler or result.solver, notes=notes, warnings=warnings)
     return replace(combined, results=[result])
+
+
+def _solved(acquisition: Acquisition, coils: Coils, recipe: Recipe) -> tuple[Coils, Result]:
+    """With a margin in k-space, unless it wraps. The coils that are returned have maps on the solution's grid."""
+    used = with_margin(acquisition, coils) if recipe.solver.predicts and recipe.solver.takes_any_size else coils
+    recipe = _called_back_on(acquisition, _cross_validated(recipe, acquisition, used))
+    result = recipe.solve(encode(acquisition, used))
+    if result.status is not Status.STOPPED and wraps_after_all(acquisition, used, decode(acquisition, result.x)):
+        return coils, recipe.solve(encode(acquisition, coils))
+    return used, result
 
 
 def _suited_to_sampling(recipe: Recipe, acquisition: Acquisition) -> Recipe:

@@ -13,9 +13,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from cs_imaging._arrays import Array, Shape, norm, squared_modulus
-from cs_imaging.coils import orthonormal
+from cs_imaging.coils import mix, orthonormal, to_kspace
 from cs_imaging.imaging.mri.acquisition import Acquisition
-from cs_imaging.imaging.mri.encoding import Coils
+from cs_imaging.imaging.mri.encoding import Coils, through_map
 
 # Samples correlate up to this many places apart, through the coil maps and the outline of the object. Each side of
 # k-space gets a margin at least this wide.
@@ -29,6 +29,10 @@ _TESTED_SAMPLES = 2000
 # K-space is taken to wrap unless the samples refute it by this many standard deviations. A margin costs a simulated
 # phantom more than it gains a scan.
 _SIGNIFICANCE = 3
+# The margin is compared with the opposite edge to this depth. They correlate by 0.75 or more if k-space wraps, and
+# otherwise by 0.3 or less.
+_PREDICTED_DEPTH = 2
+_MIN_WRAPPED_CORRELATION = 0.5
 # Maps that change by more than this fraction on their way to the finer grid and back hold only on the measured one.
 _MAX_RESAMPLING_ERROR = 0.05
 
@@ -45,6 +49,27 @@ def with_margin(acquisition: Acquisition, coils: Coils) -> Coils:
         if norm(change) > _MAX_RESAMPLING_ERROR * norm(coils.maps):
             return coils
     return replace(coils, finer_maps=finer)
+
+
+def wraps_after_all(acquisition: Acquisition, coils: Coils, images: Array) -> bool:
+    """Whether the solution's margin predicts the samples at the opposite edge, which it was not fitted to.
+
+    The thin rings of a phantom can hide from the samples alone that its k-space wraps.
+    """
+    if coils.finer_maps is None:
+        return False
+    kspace = to_kspace(through_map(images, coils.finer_maps[:, 0]), 2)
+    opposite, depths = [], []
+    for n, m, shift in zip(acquisition.grid, kspace.shape[1:], acquisition.peak_shift, strict=True):
+        unrolled = (np.arange(m) - shift) % m - m // 2 + n // 2
+        opposite.append((unrolled + shift) % n)
+        depths.append(np.maximum(-unrolled, unrolled - n + 1))
+    depth = np.maximum.outer(*depths)
+    rows, columns = np.nonzero((depth > 0) & (depth <= _PREDICTED_DEPTH))
+    samples = acquisition.samples[..., opposite[0][rows], opposite[1][columns]]
+    measured = mix(coils.virtual.whitening[:1], samples, 1)[:, 0].astype(complex)
+    predicted = kspace[:, rows, columns] * (measured != 0)
+    return bool(np.vdot(predicted, measured).real > _MIN_WRAPPED_CORRELATION * norm(predicted) * norm(measured))
 
 
 def _may_wrap(acquisition: Acquisition, coils: Coils) -> bool:

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from skimage.data import shepp_logan_phantom
+from skimage.transform import resize
 
 import cs_imaging as cs
 from cs_imaging.imaging.mri.acquisition import Acquisition
@@ -52,6 +53,13 @@ def test_all_that_is_returned_lies_on_the_measured_grid(full, scoring, distance)
     assert distance((maps.conj() * scoring.to_image(kspace)).sum(1), result.image) < 1e-4
     assert distance(steps[-1].x[0], result.image) < 0.03
     assert distance(cs.reconstruct(samples, axes=AXES, combine="linear", maps=maps[0]).image, result.image) < 1e-3
+
+
+def test_a_phantom_whose_thin_ring_hides_the_wrap_is_solved_on_its_own_grid(scoring):
+    full = scoring.to_kspace(resize(shepp_logan_phantom(), (96, 96), order=0))[None, None]
+    samples = scoring.undersample(full, "points4")
+    assert has_margin(samples)
+    assert scoring.score(cs.reconstruct(samples, axes=AXES).image, full)[0] > 50  # It is 45 with the margin.
 
 
 def test_rough_maps_keep_their_own_grid(full, scoring):
