@@ -4,6 +4,7 @@ nav:
   - First steps: index.md
   - MRI: mri.md
   - Damaged scans: corrections.md
+  - EPI, Pulseq and off-resonance: sequences.md
   - Axes and trajectories: axes.md
   - Series: series.md
   - The viewer: viewer.md

@@ -110,7 +110,8 @@ def _some_samples(slab: SomeSlab, kept: Array) -> SomeSlab:
     if slab.mask is not None:
         return replace(slab, samples=slab.samples * kept[:, None], mask=slab.mask & kept)
     assert slab.trajectory is not None
-    return replace(slab, samples=slab.samples[..., kept], trajectory=slab.trajectory[:, kept])
+    times = None if slab.times is None else slab.times[:, kept]
+    return replace(slab, samples=slab.samples[..., kept], trajectory=slab.trajectory[:, kept], times=times)
 
 
 def _some_measurements(data: Measurements, kept: Array) -> Measurements:

@@ -59,23 +59,24 @@ def _without_noise(field: Array, duration: float, name: str) -> Array:
     """Where there is no object, a measured map is noise or NaN. There it is continued from the nearest sound pixels."""
     from scipy import ndimage
 
-    is_known = np.isfinite(field)
-    if not is_known.any():
+    if not np.isfinite(field).any():
         raise InputError(f"the field map {name} is NaN throughout. Give the off-resonance in Hz.")
+    is_zero = field == 0  # It may be a mask or a true value, so it is kept, and nothing is judged by it.
+    if not (is_known := np.isfinite(field) & ~is_zero).any():
+        return np.zeros_like(field)
     field = _continued(field, is_known)
     roughness = ndimage.median_filter(np.abs(field - ndimage.uniform_filter(field, 3)), _WINDOW)
-    measured = roughness[is_known & (field != 0)]  # A map may be masked with zeros.
-    own_noise = np.percentile(measured, _SMOOTHEST_PERCENT) if measured.size else 0
+    own_noise = np.percentile(roughness[is_known], _SMOOTHEST_PERCENT)
     is_smooth = roughness <= max(_NOISE_RATIO * own_noise, _HARMLESS_CYCLES / (duration or 1))
     is_sound = ndimage.binary_opening(is_smooth & is_known, iterations=2)
     if is_smooth.all() or not is_sound.any():
-        return field
+        return field * ~is_zero
     # The object's rim is won back where it differs from its sound neighbours no more than they do from each other.
     steps = ndimage.morphological_gradient(field, 3)[ndimage.binary_erosion(is_sound)]
     for _ in range(_WINDOW // 2 + 1):
         agrees = np.abs(field - _continued(field, is_sound)) <= np.percentile(steps, 95)
         is_sound |= ndimage.binary_dilation(is_sound) & is_known & agrees
-    return _continued(field, is_sound)
+    return _continued(field, is_sound) * ~is_zero
 
 
 def _continued(field: Array, is_kept: Array) -> Array:

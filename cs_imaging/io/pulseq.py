@@ -3,6 +3,7 @@
 import re
 import tempfile
 import warnings
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,10 @@ from cs_imaging.limits import require_memory
 
 # A pulse whose use the file does not state excites up to this flip angle in degrees, and refocuses above it.
 _MAX_EXCITATION = 90.5
+# Before an excitation, a pulse above this angle inverts, and a smaller one saturates fat.
+_MIN_INVERSION = 135
+# Where a block has the numbers of its events.
+_RF_COLUMN, _ADC_COLUMN = 1, 5
 # PyPulseq holds about this many bytes for each sample of an ADC or of a shape.
 _BYTES_PER_SAMPLE = 200
 _HEAD_BYTES = 2**16
@@ -76,11 +81,19 @@ def _state_uses(sequence: Any) -> None:
     """PyPulseq takes a pulse of undefined use for an excitation, which would misplace every spin echo."""
     library = sequence.rf_library
     angles = {key: _flip_angle(sequence.rf_from_lib_data(values)) for key, values in library.data.items()}
-    for key, angle in angles.items():
-        if library.type.get(key, "u") in "ur" and min(angles.values()) > _MAX_EXCITATION:
-            library.type[key] = "e" if angle == min(angles.values()) else "r"
-        elif library.type.get(key, "u") == "u" and angle > _MAX_EXCITATION:
-            library.type[key] = "r"
+    uses = {key: library.type.get(key, "u") for key in angles}
+    uses |= {key: "e" if angles[key] <= _MAX_EXCITATION else "r" for key, use in uses.items() if use == "u"}
+    if "e" not in uses.values():  # Some pulse must excite.
+        uses |= {key: "e" for key, angle in angles.items() if angle < min(angles.values()) + 1}
+    # A large pulse that no ADC ever follows prepares the next excitation. A dummy shot's refocusing pulse does not.
+    events = np.array(list(sequence.block_events.values()))
+    pulses = events[np.maximum.accumulate(np.arange(len(events)) * (events[:, _RF_COLUMN] > 0)), _RF_COLUMN]
+    read = set(pulses[events[:, _ADC_COLUMN] > 0].tolist())
+    played = events[events[:, _RF_COLUMN] > 0, _RF_COLUMN].tolist()
+    for key, after in dict(pairwise(played)).items():
+        if uses[key] == "r" and uses[after] != "r" and key not in read:
+            uses[key] = "i" if angles[key] > _MIN_INVERSION else "s"
+    library.type.update(uses)
     sequence.block_cache.clear()
 
 
@@ -89,21 +102,22 @@ def _adcs(sequence: Any) -> Array:
 
     rows, gradients = [], [each for each in sequence.get_gradients() if each is not None]
     now, excited, in_phase, inversion_time, flip_angle, offset = 0.0, np.nan, np.nan, 0.0, 0.0, 0.0
-    inverted = unread = None  # The times of the last inversion, and of a large pulse that no ADC has followed.
+    inverted = None
     for index in sequence.block_events:
         block = sequence.get_block(index)
         if (pulse := block.rf) is not None:
             centre = now + pulse.delay + calc_rf_center(pulse)[0]
-            if pulse.use in ("excitation", "undefined"):
-                inverted = inverted if unread is None else unread
-                inversion_time, unread = 0.0 if inverted is None else centre - inverted, None
+            if pulse.use == "excitation":
+                inversion_time = 0.0 if inverted is None else centre - inverted
                 excited, in_phase, flip_angle = centre, centre, _flip_angle(pulse)
                 selecting = max((float(each(centre)) for each in gradients), key=abs, default=0)
                 offset = pulse.freq_offset / selecting if selecting else 0.0
-            elif pulse.use in ("refocusing", "inversion"):
-                in_phase, unread = 2 * centre - in_phase if pulse.use == "refocusing" else in_phase, centre
+            elif pulse.use == "refocusing":
+                in_phase = 2 * centre - in_phase
+            elif pulse.use == "inversion":
+                inverted = centre
         if (adc := block.adc) is not None:
-            start, unread = now + adc.delay + adc.dwell / 2, None
+            start = now + adc.delay + adc.dwell / 2
             rows.append((adc.num_samples, adc.dwell, start, excited, in_phase, inversion_time, flip_angle, offset))
         now += sequence.block_durations[index]
     return np.array(rows, ADC)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from cs_imaging._arrays import Array
 from cs_imaging.data.protocol import MAX_SIZE, Extent
@@ -86,6 +86,6 @@ def sizes(axes: Sequence[Axis]) -> dict[str, Any]:
 
 def crop_view(kspace: Array, size: int, axis: int = -1) -> Array:
     """The k-space of the middle `size` pixels along a fully sampled axis. Pixels and white noise keep their scale."""
-    image = fft.ifft(fft.ifftshift(kspace, axis), axis=axis, norm="ortho", overwrite_x=True)
+    image = fft.ifft(fft.ifftshift(kspace, axis), axis=axis, norm="ortho")
     middle = np.take(image, fft.ifftshift(np.arange(size) - size // 2), axis)
-    return fft.fftshift(fft.fft(middle, axis=axis, norm="ortho", overwrite_x=True), axis)
+    return fft.fftshift(fft.fft(middle, axis=axis, norm="ortho"), axis)

@@ -1,7 +1,7 @@
 """The covariance between coils, from a noise scan."""
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from cs_imaging._arrays import Array, squared_modulus
 from cs_imaging.data.raw import Source

@@ -39,6 +39,11 @@ def number_in_order(source: Source, lines: Array, matrix: Shape | None, name: st
         )
     _require_rows(source, lines[images[len(images) // 2]], name)
     remarks.note("The file holds no line numbers, so its lines were taken as rows, in order.")
+    if (samples := int(lines["samples"][0])) > matrix[1] and samples % matrix[1]:
+        remarks.warn(
+            f"Lines of {samples} samples for {matrix[1]} columns suggest ramp sampling, which distorts the image "
+            "unless its timing is known. Give the scan's --sequence."
+        )
     lines = lines.copy()
     for image in images:
         lines["y"][image] = np.arange(count)

@@ -65,7 +65,12 @@ def tell_apart(lines: Array, adcs: Array, places: Array, centres: Array, echo_ti
             lines[counter][chosen] += numbers
 
     preparation = ranks(levels(adcs["inversion_time"], _TIME_TOLERANCE), levels(adcs["flip_angle"], 0.1))
-    count("echo", _ranks_within(alike(centres), levels(echo_times, _TIME_TOLERANCE)[chosen]))
+    count(
+        "echo",
+        _ranks_within(
+            alike(centres), levels(echo_times, max(_TIME_TOLERANCE, 2 * lines["dwell"][chosen].max()))[chosen]
+        ),
+    )
     count("set", _ranks_within(alike(places), preparation[chosen]))
     # A frame is complete before the next begins. Otherwise the repeats are averages.
     passes, images = _ranks_within(alike(places), chosen), alike(np.zeros(len(lines)))

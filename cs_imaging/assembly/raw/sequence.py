@@ -25,6 +25,10 @@ def described(readouts: Readouts, sequence: PulseSequence, options: Options) -> 
     lines = np.zeros(len(adcs), LINE)
     lines["samples"], lines["dwell"], lines["coils"] = adcs["samples"], adcs["dwell"], stored["coils"][0]
     lines["record"] = starts = np.cumsum(adcs["samples"]) - adcs["samples"]
+    if np.any(sequence.labels.get("SMS", 0)):
+        raise InputError(
+            f"{sequence.name} is simultaneous multi-slice. Separate its slices, and pass them as an array."
+        )
     repeats.label(lines, sequence)
     travel = np.maximum.reduceat(sequence.k, starts) - np.minimum.reduceat(sequence.k, starts)
     lines["role"][~travel.any(1) & (lines["role"] != Role.NOISE)] = Role.OTHER
@@ -34,13 +38,14 @@ def described(readouts: Readouts, sequence: PulseSequence, options: Options) -> 
     spans = np.ptp(sequence.k[np.repeat(imaging, adcs["samples"])], axis=0) if step else np.zeros(3)
     if np.count_nonzero(spans > step / 2) < 2:
         raise InputError(f"{sequence.name} encodes fewer than two axes, so it makes no image. Give the scan's own.")
-    moves, fov = travel[imaging].max(0) > step / 2, _field_of_view(readouts.encoding, sequence, options)
+    moves, fov = travel[imaging].max(0) > step / 2, _field_of_view(sequence, options)
 
     axes = sorted(range(3), key=lambda axis: (axis != travel[imaging].sum(0).argmax(), spans[axis] <= step / 2))
     if on_grid := sequence_lines.on_grid(lines, adcs, sequence.k[:, axes], fov[axes]):
         lines, extents = on_grid
     else:
         axes = sorted(range(3), key=lambda axis: (not moves[axis], spans[axis] <= step / 2))
+        fov = np.where(fov, fov, [getattr(readouts.encoding, axis).view / 1000 for axis in "xyz"])
         if not fov[spans > step / 2].all():
             raise InputError(f"{sequence.name} does not define its field of view. Give it in mm, as --fov.")
         lines, extents = _on_trajectory(lines, sequence.k[:, axes], fov[axes], moves[axes])
@@ -61,10 +66,9 @@ def described(readouts: Readouts, sequence: PulseSequence, options: Options) -> 
     return (sequence_lines.evenly_spaced(readouts, sequence.k[:, axes[0]]) if on_grid else readouts), axes
 
 
-def _field_of_view(encoding: Encoding, sequence: PulseSequence, options: Options) -> Array:
-    """In metres along the gradients: the user's, or else the sequence's, or else that of the file's header, or 0."""
-    fov = np.where(sequence.fov, sequence.fov, np.array([encoding.x.view, encoding.y.view, encoding.z.view]) / 1000)
-    given = for_each_axis(options.get("fov", ()), 2)
+def _field_of_view(sequence: PulseSequence, options: Options) -> Array:
+    """In metres along the gradients: the user's, or else the sequence's, or 0."""
+    fov, given = sequence.fov.copy(), for_each_axis(options.get("fov", ()), 2)
     fov[: len(given)] = np.array(given[::-1]) / 1000
     return fov
 

@@ -121,6 +121,7 @@ def test_bipolar_echoes_in_any_order_from_a_raw_file(mri, scanner, write_twix):
 
 @pytest.mark.parametrize("use", [{"use": "refocusing"}, {}])
 def test_turbo_spin_echo_with_interleaved_slices(mri, scanner, use):
+    scanner.excite(0, 90).refocus(**use)  # A dummy shot.
     for shot in range(N // 3):
         for offset, gain in (0.01, 3), (-0.01, 1), (0, 2):
             scanner.excite(offset, 90).move([5, 0, 0])
@@ -129,6 +130,7 @@ def test_turbo_spin_echo_with_interleaved_slices(mri, scanner, use):
     scan = scanner.load()
     assert_images(mri, scan, scanner.coils, [[1], [2], [3]])
     assert_allclose(scan.geometry.spacing, [8, 8, 10], rtol=1e-3)
+    assert not scan.protocol.inversion_times
 
 
 def test_repeats_are_averages_if_they_are_interleaved_and_else_frames(mri, scanner, tmp_path):
@@ -152,9 +154,10 @@ def test_labels_overrule_the_order(mri, scanner):
     assert scan.noise_covariance is not None
 
 
-def test_inversion_times_become_contrasts(mri, scanner):
+@pytest.mark.parametrize("use", [{"use": "inversion"}, {}])
+def test_inversion_times_become_contrasts(mri, scanner, use):
     for y, wait in [(y, wait) for y in ROWS for wait in (0.3, 0.1)]:
-        scanner.refocus(use="inversion").wait(wait).excite().row(y, gain=wait)
+        scanner.refocus(**use).wait(wait).excite().row(y, gain=wait)
     assert_images(mri, scan := scanner.load(), scanner.coils, [[0.1, 0.3]])
     assert_allclose(scan.protocol.inversion_times, [0.1, 0.3], atol=1e-3)
 
@@ -244,7 +247,7 @@ def test_the_command_and_a_batch(gradient_echo, tmp_path):
     np.save(scan := tmp_path / "scan.npy", gradient_echo.samples())
     sequence = ["--sequence", str(gradient_echo.written())]
     assert not main(["reconstruct", str(scan), *sequence, "-o", str(tmp_path / "image.npy")])
-    assert not main(["batch", str(scan), *sequence, "-o", str(tmp_path / "out")])
+    assert not main(["batch", str(scan), *sequence, "-o", str(tmp_path / "out"), "--workers", "1"])
     assert error(np.load(tmp_path / "image.npy"), gradient_echo.coils) < 0.01
 
 

@@ -62,35 +62,23 @@ def without_ghost(acquisition: Acquisition) -> Acquisition:
         return acquisition
     axis, polarity = acquisition.readout, acquisition.polarity
     samples, mask = (each.swapaxes(axis, -1) for each in (acquisition.samples, acquisition.mask))
-    if polarity is None:
-        if (found := _unflagged(samples, mask.any(-1))) is None:
+    if polarity is not None:
+        ramps = _of_flagged(samples, polarity)
+        if not ramps.any():
             return acquisition
+    elif found := _of_unflagged(samples, mask):
         signs, is_backwards, ramp = found
+        polarity, ramps = Polarity(signs, np.ones(samples.shape[-1])), np.tile(ramp, (len(samples), 1))
         if is_backwards:
             remarks.note("The lines alternate in direction, as in EPI, and the reversed ones were turned round.")
             turned = (signs < 0)[..., None]
-            samples, mask = (
-                np.where(turned[:, None], samples[..., ::-1], samples),
-                np.where(turned, mask[..., ::-1], mask),
-            )
-        polarity, ramps, source = Polarity(signs, np.ones(samples.shape[-1])), [ramp] * len(samples), "the image"
-    elif polarity.navigators is not None:
-        ramps, source = [_from_navigators(*pair) for pair in polarity.navigators], "the navigators"
+            samples = np.where(turned[:, None], samples[..., ::-1], samples)
+            mask = np.where(turned, mask[..., ::-1], mask)
     else:
-        at = _strongest_plane(samples)
-        runs, signs = _Runs.of(samples[at[0], :, *at[1:]], polarity.signs[at] != 0), polarity.signs[at]
-        if runs is None:
-            remarks.warn(
-                "This EPI scan has no navigators, and too few lines or coils to find its ghost, which remains."
-            )
-            return acquisition
-        ramp, after = _fitted(cost := runs.cost(signs), runs.columns)
-        if cost(np.zeros(runs.columns)).mean() - after < _MIN_GAIN:
-            return acquisition
-        ramp = runs.sharpened(signs, ramp)
-        ramps, source = [ramp] * len(samples), "the image"
+        return acquisition
 
-    remarks.note(f"The Nyquist ghost was removed, with a phase between forward and reversed lines from {source}.")
+    source = "image" if polarity.navigators is None else "navigators"
+    remarks.note(f"The Nyquist ghost was removed, with a phase between forward and reversed lines from the {source}.")
     aligned = [_aligned(*each, polarity.speed) for each in zip(samples, polarity.signs, ramps, strict=True)]
     samples, calibration = np.stack(aligned) * mask[:, None], acquisition.calibration
     if calibration is not None and polarity.calibration_signs is not None:
@@ -134,6 +122,22 @@ def _theta(ramp: Array, columns: int) -> Array:
     return ramp[..., :1] + 2 * np.pi * ramp[..., 1:] * (np.arange(columns) - columns // 2) / columns
 
 
+def _of_flagged(samples: Array, polarity: Polarity) -> Array:
+    """θ for each contrast. The image refines that of the navigators, which come before eddy currents have settled."""
+    at, navigators = _strongest_plane(samples), polarity.navigators
+    ramps = np.zeros((len(samples), 2)) if navigators is None else np.array([_from_navigators(*n) for n in navigators])
+    signs = polarity.signs[at]
+    runs = _Runs.of(_aligned(samples[at[0], :, *at[1:]], signs, ramps[at[0]], polarity.speed), signs != 0)
+    if runs is None:
+        if navigators is None:
+            remarks.warn("This EPI has no navigators, and too few lines or coils to find its ghost. Add navigators.")
+        return ramps
+    cost = runs.cost(signs)
+    ramp, after = _fitted(cost, runs.columns) if navigators is None else _descended(cost, runs.columns, np.zeros(2))
+    is_better = after < cost(np.zeros(runs.columns)).mean() - _MIN_GAIN
+    return ramps + runs.sharpened(signs, ramp) if is_better else ramps
+
+
 def _from_navigators(forward: Array, reverse: Array) -> Array:
     size = norm(forward) or 1
     products = (to_kspace(forward / size, 1, inverse=True) * to_kspace(reverse / size, 1, inverse=True).conj()).sum(0)
@@ -167,8 +171,8 @@ class _Runs:
         """From (coil, line, kx), or None if too few lines are equispaced."""
         lines = np.flatnonzero(sampled)
         lines = np.sort(lines[np.argsort(np.abs(lines - len(sampled) // 2), kind="stable")[:_LINES]])
-        start = max(0, plane.shape[-1] // 2 - _COLUMNS // 2)
-        centre = plane[..., start : start + _COLUMNS][:, lines].astype(complex)
+        margin = max(0, (plane.shape[-1] - _COLUMNS) // 2)
+        centre = plane[..., margin : plane.shape[-1] - margin][:, lines].astype(complex)
         if not centre.any():
             return None
         flat = centre.reshape(len(centre), -1) / norm(centre)
@@ -196,7 +200,7 @@ class _Runs:
             forward, reverse = (part[:, runs, :coils].reshape(len(hybrid), len(runs), -1) for part in parts)
             # The few lines at the centre would outweigh the rest, and some θ suits a few lines by chance.
             sizes = np.linalg.norm(forward + reverse, axis=2, keepdims=True)
-            weights = 1 / np.maximum(sizes, np.quantile(sizes, cap, axis=1, keepdims=True) + 1e-30)
+            weights = 1 / np.maximum(sizes, np.sort(sizes, 1)[:, [int(cap * (len(runs) - 1))]] + 1e-30)
             forward, reverse = forward * weights, reverse * weights
             same = _gram(forward, forward) + _gram(reverse, reverse)
             terms.append((same + _RIDGE * len(runs) * np.eye(same.shape[-1]), _gram(forward, reverse)))
@@ -216,42 +220,50 @@ def _gram(first: Array, second: Array) -> Array:
     return first.conj().swapaxes(1, 2) @ second
 
 
-def _unflagged(samples: Array, sampled: Array) -> tuple[Array, bool, Array] | None:
+def _of_unflagged(samples: Array, mask: Array) -> tuple[Array, bool, Array] | None:
     """If lines with no flags are EPI: their signs, whether the reversed ones have yet to be turned, and θ."""
     at = _strongest_plane(samples)
-    plane = samples[at[0], :, *at[1:]]
-    if not _could_be_a_train(sampled[at]) or (runs := _Runs.of(plane, sampled[at])) is None:
+    plane, sampled = samples[at[0], :, *at[1:]], mask.any(-1)
+    if not _could_be_a_train(mask[at]) or (runs := _Runs.of(plane, sampled[at])) is None:
         return None
     order, rows = np.cumsum(sampled, -1) - 1, np.indices(sampled.shape)[-1]
-    lobes = [order // shots for shots in _SHOTS] + [rows] * (not sampled.all())
+    has_acs = np.ptp(np.diff(np.flatnonzero(sampled[at]))) > 0  # Then it is one shot, or was undersampled afterwards.
+    lobes = [order, rows] if has_acs else [order // shots for shots in _SHOTS]
     patterns = [sampled * (1 - 2 * (each % 2)) for each in lobes]
     candidates = [(pattern, False, runs) for pattern in patterns]
 
     # Lines that still run backwards are more like their neighbours' mirror image than like their neighbours.
-    unit = runs.hybrid / (np.linalg.norm(runs.hybrid, axis=(0, 2), keepdims=True) + 1e-30)
-    mirror = np.roll(unit[::-1], 1, 0)
-    direct, mirrored = (np.abs((unit[:, 1:] * each[:, :-1].conj()).sum(2)).sum(0) for each in (unit, mirror))
-    likeness = np.diff([pattern[at][runs.lines] for pattern in patterns]).astype(bool) @ (mirrored - direct)
+    mirror = to_kspace(to_kspace(runs.hybrid.T, 1)[..., ::-1], 1, inverse=True).T
+    sizes = np.linalg.norm(runs.hybrid, axis=(0, 2)) + 1e-30
+    direct, mirrored = (np.abs(np.vecdot(runs.hybrid[:, 1:], each[:, :-1])).sum(0) for each in (runs.hybrid, mirror))
+    advantage = (mirrored - direct) / (sizes[1:] * sizes[:-1])
+    likeness = np.diff([pattern[at][runs.lines] for pattern in patterns]).astype(bool) @ advantage
     pattern = patterns[likeness.argmax() * (likeness.max() > 0)]
-    turned = _Runs.of(np.where(pattern[at][:, None] < 0, plane[..., ::-1], plane), sampled[at])
-    candidates.append((pattern, True, turned or runs))
+    turned = replace(runs, hybrid=np.where(pattern[at][runs.lines, None] < 0, mirror, runs.hybrid))
+    candidates.append((pattern, True, turned))
 
     # A clean scan ends after a few values of θ in a few of the brighter columns, whatever the pattern.
     energy = (np.abs(runs.hybrid) ** 2).sum((1, 2))
     bright = np.flatnonzero(energy >= _MIN_BRIGHTNESS * np.sort(energy)[-min(_PROBED_COLUMNS, len(energy))])
     probed = bright[((np.arange(_PROBED_COLUMNS) + 0.5) * len(bright) / _PROBED_COLUMNS).astype(int)]
-    as_it_is = runs.cost(patterns[0][at])(np.zeros(runs.columns))
+    as_it_is = runs.cost(patterns[0][at], probed)(np.zeros(len(probed)))
+    gains = [(as_it_is - own.cost(each[at], probed)(_PROBES[:, None]).min(0)).mean() for each, _, own in candidates]
+    if max(gains) <= _MIN_PROBED_GAIN:
+        return None
+
     evidence = sum(len(lines) * coils for lines, coils in runs.groups)
-    found, least = None, as_it_is.mean() - max(_MIN_GAIN_UNFLAGGED, _MIN_LIKELIHOOD_GAIN / evidence)
-    for pattern, is_backwards, own in candidates:
-        if (as_it_is[probed] - own.cost(pattern[at], probed)(_PROBES[:, None]).min(0)).mean() > _MIN_PROBED_GAIN:
+    needed = max(_MIN_GAIN_UNFLAGGED, _MIN_LIKELIHOOD_GAIN / evidence)
+    found, least = None, runs.cost(patterns[0][at])(np.zeros(runs.columns)).mean() - needed
+    for (pattern, is_backwards, own), gain in zip(candidates, gains, strict=True):
+        if gain > _MIN_PROBED_GAIN:
             ramp, cost = _fitted(own.cost(pattern[at]), runs.columns)
             if cost < least:
                 found, least = (pattern, is_backwards, own.sharpened(pattern[at], ramp)), cost
     return found
 
 
-def _could_be_a_train(sampled: Array) -> bool:
-    """Whether the lines are equispaced, but for one block of ACS. Random lines are no EPI."""
-    gaps = np.diff(np.flatnonzero(sampled))
-    return int(np.count_nonzero(np.diff(gaps))) <= _MAX_GAP_CHANGES
+def _could_be_a_train(mask: Array) -> bool:
+    """Whether a plane has whole lines that are equispaced, but for one block of ACS. Random samples are no EPI."""
+    lengths = np.count_nonzero(mask, 1)
+    lines = np.flatnonzero(lengths)
+    return bool(np.count_nonzero(np.diff(lines, 2)) <= _MAX_GAP_CHANGES and (2 * lengths[lines] > lengths.max()).all())

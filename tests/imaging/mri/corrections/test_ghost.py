@@ -62,6 +62,22 @@ def test_a_clean_scan_is_left_alone(sampled, coils, noise, symmetric):
     assert without_ghost(acquisition) is acquisition
 
 
+def test_random_lines_and_points_are_never_taken_for_epi():
+    backwards = np.where(ROWS[:, None] % 2, kspace(4)[..., ::-1], kspace(4))
+    for shape in (N, 1), (N, N):
+        acquisition = acquisition_of(backwards * (np.random.default_rng(0).random(shape) < 0.4 + (abs(Y[:, :1]) < 0.2)))
+        assert without_ghost(acquisition) is acquisition
+
+
+def test_no_real_scan_has_a_ghost(real_data):
+    for path in sorted((real_data / "mri").glob("*.npy")):
+        for full in np.load(path)[0], np.load(path)[0].swapaxes(1, 2):
+            rows = np.arange(full.shape[1])[:, None] - full.shape[1] // 2
+            for step, acs in (1, 0), (2, 0), (3, 0), (2, 8), (4, 12):
+                acquisition = acquisition_of(full * ((rows % step == 0) | (abs(rows + 0.5) < acs)))
+                assert without_ghost(acquisition) is acquisition, (path.name, step, acs)
+
+
 def test_it_is_on_by_default_and_says_so():
     truth = kspace(4)
     samples = np.where(ROWS[:, None] % 2, truth[..., ::-1], truth)
