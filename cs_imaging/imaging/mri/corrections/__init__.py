@@ -23,7 +23,7 @@ from cs_imaging.imaging.mri.corrections import (
     strays,
 )
 
-# The order matters. The clipping limit shows only in untouched samples, and interference would pass for coils' noise.
+# The order matters. Clipping and averages need untouched samples, and interference would pass for noise or a ghost.
 CORRECTIONS: tuple[Callable[[Acquisition], Acquisition], ...] = (
     gaps.without_round_off,
     gaps.without_blank_contrasts,
@@ -36,6 +36,7 @@ CORRECTIONS: tuple[Callable[[Acquisition], Acquisition], ...] = (
     clipping.without_blurred_clipping,
     spikes.without_spikes,
     coil_noise.with_bad_coils_weighted,
+    ghost.without_ghost,
     strays.without_strays,
     motion.without_motion,
     delays.without_delays,

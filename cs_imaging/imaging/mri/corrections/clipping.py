@@ -7,6 +7,7 @@ least energy in that null space.
 
 from dataclasses import replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -52,7 +53,8 @@ def without_clipping(acquisition: Acquisition, tolerance: float = _EXACT) -> Acq
     if mask is not None and samples.shape[1] > 1:
         side = _MENDED[len(acquisition.grid)]
         samples, mask = (samples, mask) if samples is acquisition.samples else _as_received(acquisition, side)
-        region = (..., *middle(mask.shape[1:], tuple(min(n, side) for n in mask.shape[1:])))
+        assert mask is not None
+        region: tuple[Any, ...] = (..., *middle(mask.shape[1:], tuple(min(n, side) for n in mask.shape[1:])))
         places, directions = _clipped(samples[region], *limits)
         if (growth := _growth(samples[region], mask[region], places, directions)) is not None:
             remarks.note("The centre of k-space was clipped, and was recovered from the other coils and samples.")
@@ -89,7 +91,9 @@ def _limits(samples: Array, acquisition: Acquisition, tolerance: float) -> tuple
     space, coils = samples.shape[2:], samples.shape[1]
     if acquisition.trajectory is None:
         strong = samples[:, :, *middle(space, tuple(min(n, _SEARCHED) for n in space))]
-        radii = sum(np.ix_(*((np.arange(n) - n // 2) ** 2 for n in strong.shape[2:]))) + np.zeros(strong[:, 0].shape)
+        radii: Array = sum(np.ix_(*((np.arange(n) - n // 2) ** 2 for n in strong.shape[2:]))) + np.zeros(
+            strong[:, 0].shape
+        )
     else:
         chosen = np.argpartition(-np.abs(samples[0, 0]), min(_SEARCHED_POINTS, space[0] - 1))[:_SEARCHED_POINTS]
         strong = samples[..., chosen]
@@ -97,7 +101,7 @@ def _limits(samples: Array, acquisition: Acquisition, tolerance: float) -> tuple
     strong, radii = strong.swapaxes(0, 1).reshape(coils, -1), radii.ravel()
     for is_modulus, sizes in (False, np.abs(np.hstack([strong.real, strong.imag]))), (True, np.abs(strong)):
         tops, at = sizes.max(1), np.resize(radii, sizes.shape)
-        limits = np.full(coils, tops.max() if _is_limit(sizes, at, tolerance) else np.inf)
+        limits: Array = np.full(coils, tops.max() if _is_limit(sizes, at, tolerance) else np.inf)
         for coil in np.flatnonzero(
             (sizes > (1 - tolerance) * tops[:, None]).sum(1) > (1 if tolerance == _EXACT else 4)
         ):

@@ -11,6 +11,7 @@ import numpy as np
 
 from cs_imaging import remarks
 from cs_imaging._arrays import Array, squared_modulus
+from cs_imaging.coils import mix
 from cs_imaging.imaging.mri.acquisition import Acquisition
 from cs_imaging.imaging.mri.corrections.lines import strongest_contrast
 
@@ -54,14 +55,12 @@ def with_bad_coils_weighted(acquisition: Acquisition) -> Acquisition:
     found = np.median(stated[~is_bad]) * np.maximum(noise / typical, 1)
     factors = weights * np.sqrt(np.where(is_bad & (stated > 0), found / np.where(stated > 0, stated, 1), 1))
 
-    def weighted(array: Array | None, axis: int) -> Array | None:
-        return None if array is None else array * weights.astype("f4").reshape(-1, *[1] * (array.ndim - axis - 1))
-
+    scaling, calibration, maps = np.diag(weights), acquisition.calibration, acquisition.maps
     return replace(
         acquisition,
-        samples=weighted(acquisition.samples, 1),
-        calibration=weighted(acquisition.calibration, 0),
-        maps=weighted(acquisition.maps, 1),
+        samples=mix(scaling, acquisition.samples, 1).copy(),
+        calibration=None if calibration is None else mix(scaling, calibration),
+        maps=None if maps is None else mix(scaling, maps, 1),
         noise_covariance=covariance * np.outer(factors, factors),
     )
 

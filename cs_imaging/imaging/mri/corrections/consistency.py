@@ -22,6 +22,8 @@ _MAX_LINES = 44
 # With fewer lines or samples than these, the kernel would fit anything.
 _MIN_LINES = 6
 _MIN_SAMPLES = 16
+# Coils that hold less than this fraction of the energy outside their first virtual coil are as good as one.
+_MIN_DIVERSITY = 0.01
 # Lines further apart than this do not predict each other.
 _MAX_SPACING = 4
 # A line has moved if half of it is turned from its prediction by this angle, and by this many standard errors.
@@ -62,8 +64,8 @@ def agreement(samples: Array, mask: Array) -> Agreement:
         virtual = compressed(samples[:, whole[:, None], np.flatnonzero(columns)].reshape(len(samples), -1))
         # (line, sample, coil, tap)
         taps = np.moveaxis(sliding_window_view(virtual.reshape(len(virtual), len(whole), -1), _TAPS, 2), 0, 2)
-        gaps = np.diff(whole)
-        for spacing in range(1, _MAX_SPACING + 1):
+        gaps, coils_differ = np.diff(whole), squared_modulus(virtual[:-1]).sum() > _MIN_DIVERSITY
+        for spacing in range(1, _MAX_SPACING + 1) if coils_differ else ():
             if len(inner := 1 + np.flatnonzero((gaps[:-1] == spacing) & (gaps[1:] == spacing))) >= _MIN_LINES:
                 parts.append(_compared(whole[inner], taps[inner], taps[inner - 1], taps[inner + 1], spacing))
     return Agreement(*map(np.concatenate, zip(*parts, strict=True)))

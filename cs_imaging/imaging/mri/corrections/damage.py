@@ -30,7 +30,9 @@ def warn_of_damage(acquisition: Acquisition) -> Acquisition:
             "Some coils are zero where others were sampled, and those zeros were taken as measured. "
             "If that axis holds contrasts or slices, say so with --axes. Otherwise leave out the damaged coils."
         )
-    if acquisition.mask is not None and _has_hole(centre_of(acquisition.mask.any(0), len(acquisition.grid))):
+    if acquisition.mask is not None and _has_hole(
+        np.asarray(centre_of(acquisition.mask, len(acquisition.grid)).any(0))
+    ):
         remarks.warn(
             "The very centre of k-space is missing in every coil, though the samples around it are there. The image "
             "may be shaded, with a halo. If those samples were clipped, keep them: they are then recovered."

@@ -39,7 +39,7 @@ def without_interference(acquisition: Acquisition) -> Acquisition:
     # An array does not say which axis was read out, and its mask may have been applied afterwards.
     is_sure = acquisition.readouts is not None or acquisition.mask is None
     for axis in [acquisition.readout or -1] if is_sure else range(-len(acquisition.grid), 0):
-        pixels = []
+        pixels: list[int] = []
         while len(pixels) < _MAX_TONES and (lines := Lines.of(acquisition, axis)) and (found := _less_a_tone(lines)):
             acquisition, frequency = found
             length = lines.sampled.shape[-1]
@@ -83,7 +83,7 @@ def _peaks(values: Array, sampled: Array) -> list[tuple[int, float]]:
     from scipy import fft
 
     profile = squared_modulus(values).sum((0, 1)) / np.maximum(sampled.sum(0), 1)
-    flattened = values * (_smoothed(profile, sampled.any(0)) ** -0.5).astype(np.float32)
+    flattened = values * (_smoothed(profile, sampled.max(0)) ** -0.5).astype(np.float32)
     power = squared_modulus(fft.fft(flattened, overwrite_x=True)).sum(0)
     bins = np.arange(power.shape[1])
     around = power.take(bins + np.array(_NEIGHBOURS)[:, None], 1, mode="wrap").mean(1)
@@ -150,7 +150,7 @@ def _is_point(lines: Lines, amplitudes: Array) -> bool:
     phases = np.zeros(lines.sampled.shape[:-1], complex)
     phases[*lines.indices.T] = np.exp(1j * np.angle(amplitudes))
     axes = tuple(range(1, phases.ndim))
-    brightest = squared_modulus(np.fft.fftn(phases, [2 * n for n in phases.shape[1:]], axes)).max(axes)
+    brightest = squared_modulus(np.fft.fftn(phases, np.multiply(2, phases.shape[1:]).tolist(), axes)).max(axes)
     # For random phases, each pixel's energy is exponentially distributed, with the number of lines as its mean.
     counts = np.count_nonzero(phases, axes)
     chance = math.log(phases[0].size) - math.log(1e-4) / math.sqrt(len(phases))

@@ -18,6 +18,8 @@ _MIRROR_RATIO = 2
 _CENTRAL = 1 / 16
 # This near to it, a straight edge makes even the ends strong.
 _PEAK_LINES = 2
+# Only within this distance does a weak line lack anything that matters.
+_INNER = 1 / 4
 
 
 def without_strays(acquisition: Acquisition) -> Acquisition:
@@ -55,7 +57,8 @@ def _stand_out(lines: Lines, levels: Array, may_be_strong: Array) -> Array:
         by_distance = np.argsort(lines.distances[own], kind="stable")
         around = np.vstack([_side_medians(level), _side_medians(level[by_distance])[:, np.argsort(by_distance)]])
         is_strong = (level > _MAX_LEVEL_RATIO * around.max(0)) & may_be_strong[own]
-        suspects = np.flatnonzero(is_strong | (_MAX_LEVEL_RATIO * level < around.min(0)))
+        is_weak = (_MAX_LEVEL_RATIO * level < around.min(0)) & (lines.distances[own] < _INNER)
+        suspects = np.flatnonzero(is_strong | is_weak)
         is_mirror = (offsets[suspects, None] == -offsets).all(2) & offsets.any(1)
         is_alike = np.maximum.outer(level[suspects], level) <= _MIRROR_RATIO * np.minimum.outer(level[suspects], level)
         is_paired = (is_mirror & is_alike).any(1)
