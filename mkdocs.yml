@@ -15,6 +15,7 @@ nav:
   - The default method: default.md
   - Comparing methods: comparing.md
   - Your own parts: extending.md
+  - PyTorch and GPUs: pytorch.md
   - Coming from BART or SigPy: bart-sigpy.md
   - Formats and limits: formats.md
   - Clusters: clusters.md

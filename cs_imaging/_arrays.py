@@ -27,11 +27,28 @@ def namespace(array: Array) -> Any:
     """The array's library, as the array API standard defines it."""
     if not is_tensor(array):
         return array.__array_namespace__()
+    return _torch()
+
+
+def _torch() -> Any:
     try:
         from array_api_compat import torch
     except ImportError:
-        raise InputError("PyTorch tensors need an extra: pip install 'cs-imaging[torch]'") from None
+        raise InputError("PyTorch tensors and devices need an extra: pip install 'cs-imaging[torch]'") from None
     return torch
+
+
+def checked_device(name: Any) -> Any:
+    """The PyTorch device of this name, after a small sum on it has shown that it works."""
+    torch = _torch()
+    try:
+        # PyTorch loads CUDA's linear algebra on first use, which must not happen in two threads at once.
+        probe = torch.linalg.inv(torch.ones((1, 1), dtype=torch.complex128, device=name))
+        probe.item()
+    except Exception as error:  # Each backend has its own kind.
+        reason = str(error).partition("\n")[0].partition(". ")[0]
+        raise InputError(f"PyTorch cannot use the device {name!r} ({reason}). Leave out --device.") from None
+    return probe.device
 
 
 def cast(array: Any, dtype: np.dtype[Any]) -> Array:
@@ -42,6 +59,11 @@ def cast(array: Any, dtype: np.dtype[Any]) -> Array:
 def copied(array: Any) -> Array:
     """A copy in C order. A tensor's copy passes gradients on."""
     return array.clone().contiguous() if is_tensor(array) else array.copy()
+
+
+def contiguous(array: Any) -> Array:
+    """In C order, copied only if it is not."""
+    return array.contiguous() if is_tensor(array) else np.ascontiguousarray(array)
 
 
 def to_numpy(values: Any) -> Array:
@@ -78,12 +100,21 @@ def in_precision_of(array: Any, x: Array) -> Any:
     return array.astype((complex_type if array.dtype.kind == "c" else real_type)(x.dtype), copy=False)
 
 
-def on_device_of(array: Array, x: Array) -> Array:
-    """A NumPy array as a tensor on the device of `x`, if `x` is a tensor."""
-    if not is_tensor(x):
+def device_of(values: Any) -> Any:
+    """A tensor's device, and None for anything else."""
+    return values.device if is_tensor(values) else None
+
+
+def on_device(array: Array, device: Any) -> Array:
+    """As a tensor on a PyTorch device. None leaves the array as it is."""
+    if device is None:
         return array
-    with namespace(x).inference_mode(False):  # a tensor made while validating could not serve in training afterwards
-        return namespace(x).asarray(array.copy(), device=x.device)
+    with _torch().inference_mode(False):  # a tensor made while validating could not serve in training afterwards
+        return _torch().asarray(array if is_tensor(array) else array.copy(), device=device)
+
+
+def on_device_of(array: Array, x: Array) -> Array:
+    return on_device(array, device_of(x))
 
 
 class Constant:
@@ -150,6 +181,12 @@ def squared_modulus(array: Array) -> Array:
 def divided(array: Array, number: float) -> Array:
     """`array / number`, which NumPy does ten times as slowly for complex arrays."""
     return array * (1 / number) if 1e-30 < abs(number) < 1e30 else array / number
+
+
+def quantile(values: Any, fraction: float) -> Array:
+    """The entry at this fraction of the sorted last axis. `np.quantile` interpolates, and takes five times as long."""
+    rank = round(fraction * (values.shape[-1] - 1))
+    return values.kthvalue(rank + 1).values if is_tensor(values) else np.partition(values, rank)[..., rank]
 
 
 def inner(a: Array, b: Array) -> float:

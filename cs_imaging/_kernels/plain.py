@@ -48,8 +48,7 @@ def _flat(array: Array) -> Array:
 
 def _take(array: Array, indices: Array) -> Array:
     """`array.flat[indices]`."""
-    xp = namespace(array)
-    return xp.reshape(xp.take(_flat(array), _flat(indices)), indices.shape)
+    return _flat(array)[indices]
 
 
 def fft2(images: Array, inverse: bool) -> Array:
@@ -155,8 +154,10 @@ def match(planes: Array, references: Array, centres: Array, pixels: Array, membe
     shifts = xp.arange(-RADIUS, RADIUS, dtype=centres.dtype, device=centres.device)
     offsets = _flat(shifts[:, None] * planes.shape[-1] + shifts)
     candidates, own = centres[:, None] + offsets, references[:, None]
-    differences = _take(planes, candidates[..., None] + pixels) - _take(planes, own[..., None] + pixels)
-    distances = xp.sum(differences**2, axis=-1)
+    patches, distances = _take(planes, own[..., None] + pixels), xp.empty_like(candidates, dtype=planes.dtype)
+    for first in range(0, offsets.shape[0], 2 * RADIUS):  # A row of candidates at a time bounds the memory.
+        row = slice(first, first + 2 * RADIUS)
+        distances[:, row] = xp.sum((_take(planes, candidates[:, row, None] + pixels) - patches) ** 2, axis=-1)
     distances[(candidates == own) & (offsets == 0)] = -1
     nearest = xp.argsort(distances, axis=1, stable=True)[:, : members.shape[1]]
     members[...] = centres[:, None] + _take(offsets, nearest)

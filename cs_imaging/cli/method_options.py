@@ -87,6 +87,7 @@ _DATA = (
         type=click.Choice(["rss", "linear"]),
         help="How the coils become one image. Default: linear (no noise floor) for a series or contrasts, else rss.",
     ),
+    click.Option(["--device"], metavar="NAME", help="A PyTorch device to iterate on, such as cuda (extra: torch)."),
 )
 
 method_options = bundle("recovery", *_METHOD, *_TRANSFORM, *_DATA, convert=_with_solver)

@@ -6,7 +6,7 @@ which time runs slowest.
 
 from collections.abc import Sequence
 
-from cs_imaging._arrays import Array
+from cs_imaging._arrays import Array, to_numpy
 
 AXES = ("slice", "time", "contrast", "coil", "z", "y", "x")
 SPACE = ("z", "y", "x")
@@ -33,7 +33,7 @@ def arrange(array: Array, axes: Sequence[str], wanted: Sequence[str], frames: in
         at = list(axes).index("contrast")
         array = array.reshape(*array.shape[:at], frames or array.shape[at], -1, *array.shape[at + 1 :])
         axes = [*axes[:at], "time", *axes[at:]]
-    array = array.squeeze(tuple(index for index, name in enumerate(axes) if name not in wanted))
+    array = to_numpy(array).squeeze(tuple(index for index, name in enumerate(axes) if name not in wanted))
     kept = [name for name in axes if name in wanted]
     array = array.transpose([kept.index(name) for name in wanted if name in kept])
     return array[tuple(slice(None) if name in kept else None for name in wanted)]

@@ -17,7 +17,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from cs_imaging._arrays import Array, Shape
+from cs_imaging._arrays import Array, Shape, is_tensor, to_numpy
 from cs_imaging.errors import InputError, shape_text
 from cs_imaging.limits import parsing, require_expansion, require_memory, require_stored, size_text
 
@@ -108,9 +108,10 @@ def checked_sparse(matrix: Any, name: str) -> Stored:
 
 
 def in_memory(values: Any, name: str, axes: tuple[str, ...] | None = None) -> Stored:
-    """A caller's array, nested list or SciPy sparse matrix."""
+    """A caller's array, tensor, nested list or SciPy sparse matrix."""
     if hasattr(values, "tocsr"):
         return Sparse(name=name, shape=values.shape, dtype=values.dtype, matrix=values.tocsr())
+    values = to_numpy(values) if is_tensor(values) else values
     try:
         array = np.asarray(values.filled(0) if hasattr(values, "filled") else values)
     except (TypeError, ValueError) as error:

@@ -18,7 +18,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from cs_imaging import _threads, holdout, remarks
-from cs_imaging._arrays import Array, norm, require_squarable
+from cs_imaging._arrays import Array, device_of, norm, on_device, require_squarable
 from cs_imaging.assembly.options import INPUT_OPTIONS
 from cs_imaging.coils import to_kspace
 from cs_imaging.data import Measurements, Scan, arrange
@@ -65,6 +65,7 @@ def reconstruct(
     error: bool = False,
     keep_maps: bool = False,
     keep_kspace: bool = False,
+    device: Any = None,
     threads: int | None = None,
     callback: Callable[[Step], bool | None] | None = None,
     progress: bool = False,
@@ -74,6 +75,7 @@ def reconstruct(
 
     Args:
         data: What `load` returns, a file's path, or an array of centred k-space with zeros where nothing was sampled.
+            A PyTorch tensor gives the `image` and its `error` as tensors, on the same device.
         method: A name from `cs-imaging methods`, `NAME@TRANSFORM`, or a solver object.
         transform: Where the image is sparse: "wavelet" (the default for a method that brings none), "undecimated",
             "differences", "patches" or "none".
@@ -88,6 +90,7 @@ def reconstruct(
         error: Estimate each pixel's error, as the result's `error` and `expected_psnr`. It takes six times as long.
         keep_maps: Keep the coil maps, as the result's `maps`.
         keep_kspace: Keep each coil's k-space with its gaps filled, as the result's `kspace`.
+        device: A PyTorch device to iterate on, such as "cuda". Default: that of `data`, if it is a tensor.
         threads: The most threads to use. Default: one for each core. The image does not depend on it.
         callback: Called with each `Step`, whose `x` is the image as (set, contrast, *grid). It returns True to stop.
         progress: Show a progress bar on standard error.
@@ -98,6 +101,8 @@ def reconstruct(
     reading = {name: options.pop(name) for name in INPUT_OPTIONS if name in options}
     shaping: dict[str, Any] = {"transform": transform, "wavelet": wavelet, "levels": levels, "grouping": grouping}
     recipe = replace(Recipe.of(method, **shaping, **options), callback=callback, progress=progress)
+    home = device_of(data)
+    recipe = replace(recipe, device=home) if device is None else recipe.on(device)
     check_noise_options(noise, denoise)
     if threads is not None and not (isinstance(threads, int) and threads > 0):
         raise InputError(f"threads is a count, so it cannot be {threads!r}. Give 1 or more.")
@@ -117,11 +122,14 @@ def reconstruct(
     remarks.warn(*said.warnings)
     return replace(
         result,
+        image=on_device(result.image, home),
+        error=None if result.error is None else on_device(result.error, home),
         notes=tuple(said.notes),
         warnings=list(dict.fromkeys([*data.warnings, *said.warnings])),
         settings=result.settings
         | ({} if noise is None else {"noise": data.noise})
-        | ({"denoise": True} if denoise else {}),
+        | ({"denoise": True} if denoise else {})
+        | ({} if device is None else {"device": str(device)}),
         seconds=time.perf_counter() - began,
     )
 

@@ -3,11 +3,13 @@
 import os
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cs_imaging._arrays import to_numpy
 from cs_imaging.assembly.arrays import image as image_arrays
 from cs_imaging.data import Image, Measurements, Scan
 from cs_imaging.errors import InputError
@@ -86,6 +88,7 @@ def save(path: PathLike, data: Image | Measurements | Scan | ArrayLike, *, phase
         _save_measurements(path, data, phase)
         return
     image = data if isinstance(data, Image) else image_arrays.for_saving(data, path)
+    image = replace(image, image=to_numpy(image.image))
     outputs = [(path, image)]
     if phase is not None:
         check_output(phase := as_path(phase), [path])

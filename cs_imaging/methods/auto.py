@@ -49,7 +49,7 @@ class Auto(Solver):
     """Choose among wavelet-groups, patch-groups, group-l0 and group-lasso, from the data."""
 
     name = "auto"
-    takes_bounds = takes_any_loss = takes_overlap = takes_unpenalised = True
+    takes_bounds = takes_any_loss = takes_overlap = takes_unpenalised = runs_on_device = True
 
     effort: str = option(
         "normal", "On images: fast takes 2/3 of the time, best five times.", choices=("fast", "normal", "best")
@@ -95,7 +95,7 @@ class SparseOrNot(Solver):
     """
 
     name = "auto"
-    takes_bounds = takes_any_loss = takes_overlap = takes_unpenalised = True
+    takes_bounds = takes_any_loss = takes_overlap = takes_unpenalised = runs_on_device = True
 
     max_iter: int = option(5000, "Stop after this many iterations, of all methods together.", minimum=1)
     tol: float | None = option(None, "Default: the chosen method's.", minimum=0)  # type: ignore[assignment]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, cast
 
+from cs_imaging._arrays import checked_device
 from cs_imaging.errors import InputError
 from cs_imaging.methods import auto
 from cs_imaging.methods.lookup import Method, find_solver, with_transform
@@ -35,6 +36,7 @@ class Recipe:
     grouping: str | None = None
     callback: Callback | None = None
     progress: bool = False
+    device: Any = None
 
     def __post_init__(self) -> None:
         _ = self._runnable
@@ -63,6 +65,12 @@ class Recipe:
         takes = TRANSFORMS[solver.transform_name][1] if solver.bare is not solver and solver.transform_name else ()
         return {name: value for name, value in options.items() if name in takes or not solver.on_images}
 
+    def on(self, device: Any) -> Recipe:
+        """The same on the PyTorch device of this name, if the method runs on one."""
+        if not self._runnable.runs_on_device:
+            raise InputError(f"{self._runnable.name} does not run on a device. Use auto, or leave out --device.")
+        return replace(self, device=checked_device(device))
+
     @property
     def names_transform(self) -> bool:
         """Whether the caller said in what the image is sparse."""
@@ -78,7 +86,7 @@ class Recipe:
             warn(f"{self._runnable.name} does not use the wavelet, levels or grouping given. Leave them out.")
         if self.levels is not None and self._pixels_are_sparse:
             warn("levels is not used, since the wavelet is none. Leave it out.")
-        return checked_run(problem, self._runnable, self.callback, self.progress)
+        return checked_run(problem.on(self.device), self._runnable, self.callback, self.progress)
 
     def solve_picture(self, problem: Problem) -> tuple[Result, Recipe]:
         """`solve`, and the recipe that gave the result: group ℓ0 in a basis, if the picture is sparse there."""

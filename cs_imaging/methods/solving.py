@@ -6,6 +6,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from cs_imaging import remarks
+from cs_imaging._arrays import on_device
 from cs_imaging.errors import InputError
 from cs_imaging.methods.checks import checked
 from cs_imaging.methods.lookup import Method, find_solver
@@ -41,15 +42,16 @@ def solve(
     result = checked_run(problem if start is None else problem.starting_from(start), solver, callback, progress)
     remarks.note(*result.notes)
     remarks.warn(*result.warnings)
-    return result
+    return replace(result, x=on_device(result.x, problem.device))
 
 
 def checked_run(problem: Problem, solver: Solver, callback: Callback | None = None, progress: bool = False) -> Result:
     """`solve`, with its notes and warnings only in the result."""
     is_image = len(problem.shape) > 1 and (problem.axes is not None or solver.on_images)
+    device = problem.device
     with remarks.collected() as said:
         problem, solver = with_transform_in_solver(problem, solver)
-    result = run(problem, solver, callback, progress)
+    result = run(problem.on(device), solver, callback, progress)
     return checked(problem, replace(result, warnings=said.warnings + result.warnings), is_image)
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import torch
 
+from cs_imaging import remarks
 from cs_imaging._arrays import Array, cast, complex_type
 
 Map = Callable[[Array], Array]
@@ -15,6 +16,7 @@ class ThroughNumPy(torch.autograd.Function):
 
     @staticmethod
     def forward(context: Any, x: Any, linear: Map, adjoint: Map) -> Any:
+        remarks.note("An operator does not run on a device, so it copied each tensor to NumPy and back.")
         context.transposed, context.is_real = (adjoint, linear), not x.is_complex()
         return torch.from_numpy(linear(x.numpy(force=True)).copy()).to(x.device)
 

@@ -6,7 +6,7 @@ from functools import reduce
 
 import numpy as np
 
-from cs_imaging._arrays import Array, norm
+from cs_imaging._arrays import Array, cast, copied, namespace, norm, on_device_of, real_type
 from cs_imaging.operators.partial import fft
 
 # The phase is that of the image under a Gaussian blur of at most this width in pixels, and at least a third of it.
@@ -42,19 +42,22 @@ def _blurred_phase(spectrum: Array, width: float) -> Array:
     gaussians = [np.exp(-2 * (np.pi * width * np.fft.fftfreq(n)) ** 2) for n in spectrum.shape[2:]]
     # Cutting off the tails keeps subnormal numbers, which are slow, out of the transform.
     window = reduce(np.multiply.outer, [(each * (each > 1e-6)).astype(np.float32) for each in gaussians])
-    smooth = fft(spectrum * window, tuple(range(2, spectrum.ndim)), inverse=True) + np.float32(1e-20)
-    return smooth * (1 / np.abs(smooth))
+    smooth = fft(spectrum * on_device_of(window, spectrum), tuple(range(2, spectrum.ndim)), inverse=True)
+    smooth += 1e-20
+    smooth *= 1 / abs(smooth)
+    return smooth
 
 
 def principal_components(image: Array) -> Array | None:
     """The orthogonal matrix that decorrelates the details of (channel, …), strongest first. None for one channel."""
     if len(image) == 1:
         return None
+    xp = namespace(image)
     rows, columns = (max(n // PCA_SCALE, 1) for n in image.shape[-2:])
     blocks = image.real[..., : rows * PCA_SCALE, : columns * PCA_SCALE]
     means = blocks.reshape(len(image), -1, blocks.shape[-2] // rows, columns, blocks.shape[-1] // columns).mean((2, 4))
-    details = np.diff(means).reshape(len(image), -1)
-    return np.linalg.eigh(details @ details.T)[1].T[::-1].copy()
+    details = xp.diff(means).reshape(len(image), -1)
+    return copied(xp.flip(xp.linalg.eigh(details @ details.T)[1].T, axis=0))
 
 
 def mixed(matrix: Array | None, images: Array) -> Array:
@@ -62,7 +65,7 @@ def mixed(matrix: Array | None, images: Array) -> Array:
     if matrix is None:
         return images
     flat = images.reshape(*images.shape[:2], -1)
-    return (matrix.astype(images.real.dtype, copy=False) @ flat).reshape(images.shape)
+    return (cast(matrix, real_type(images.dtype)) @ flat).reshape(images.shape)
 
 
 class Rotation:
@@ -85,8 +88,8 @@ class Rotation:
 
 def _first_component(image: Array) -> Array:
     """Unlike the channels' sum, it does not cancel where the contrast changes its sign or phase."""
-    rows = np.moveaxis(image, 1, 0).reshape(image.shape[1], -1)
-    curve = np.linalg.eigh(rows @ rows.conj().T)[1][:, -1].conj()
+    rows = image.swapaxes(0, 1).reshape(image.shape[1], -1)
+    curve = namespace(image).linalg.eigh(rows @ rows.conj().T)[1][:, -1].conj()
     return (curve @ rows).reshape(len(image), 1, *image.shape[2:])
 
 

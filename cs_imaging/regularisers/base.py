@@ -3,13 +3,27 @@
 from __future__ import annotations
 
 import copy
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from cs_imaging._arrays import Array, require_finite
+from cs_imaging import remarks
+from cs_imaging._arrays import (
+    Array,
+    cast,
+    contiguous,
+    copied,
+    floating_type,
+    is_tensor,
+    namespace,
+    norm,
+    on_device_of,
+    require_finite,
+    to_numpy,
+)
 from cs_imaging.errors import InputError, shape_text
 from cs_imaging.operators.base import Operator
 from cs_imaging.operators.rotation import mixed, principal_components
@@ -23,6 +37,7 @@ class Regulariser(ABC):
     """What is known of images, as a map from a noisy image to a likelier one. It serves as a method.
 
     Images are real or complex, as (channel, *grid), with bright pixels near 1 and the smooth phase taken out.
+    If the run is on a PyTorch device, they are tensors there.
     Slices run in parallel threads, so each gets a shallow copy of a regulariser that overrides `adapt`.
     """
 
@@ -53,22 +68,24 @@ class OnRealParts(Regulariser):
     _components: Array | None = None
 
     @abstractmethod
-    def shrink(self, parts: Array, sigma: float) -> Array:
-        """`prox` on real values, as (part, channel, *grid)."""
+    def shrink(self, parts: Array, sigma: float, shrunk: Array) -> None:
+        """Write `prox` of real values, as (part, channel, *grid), into `shrunk`."""
 
     def adapt(self, image: Array) -> None:
         self._components = principal_components(image) if self.decorrelates else None
 
     def prox(self, image: Array, sigma: float) -> Array:
-        pairs = np.ascontiguousarray(image)[..., None].view(image.real.dtype)
-        shrunk = self.shrink(mixed(self._components, np.moveaxis(pairs, -1, 0)), sigma)
-        shrunk = mixed(None if self._components is None else self._components.T, shrunk)
+        result = namespace(image).empty_like(image := contiguous(image))
+        self.shrink(mixed(self._components, _parts(image)), sigma, shrunk := _parts(result))
+        if self._components is not None:
+            shrunk[...] = mixed(self._components.T, shrunk)
         self.iteration += 1
-        if len(shrunk) == 1:
-            return shrunk[0]
-        image = np.empty(image.shape, image.dtype)
-        image.real, image.imag = shrunk
-        return image
+        return result
+
+
+def _parts(image: Array) -> Array:
+    """A view of a contiguous image as (part, …): the real part, and the imaginary one if it is complex."""
+    return namespace(image).moveaxis(image[..., None].view(image.real.dtype), -1, 0)
 
 
 def planes_of(parts: Array, iteration: int) -> Array:
@@ -76,7 +93,8 @@ def planes_of(parts: Array, iteration: int) -> Array:
     if parts.ndim == 4:
         return parts[:, None]
     thinnest = 2 + int(np.argmin(parts.shape[2:]))
-    return np.moveaxis(parts, thinnest if parts.shape[thinnest] < _MIN_PLANE_SIDE else 2 + iteration % 3, 1)
+    across = thinnest if parts.shape[thinnest] < _MIN_PLANE_SIDE else 2 + iteration % 3
+    return namespace(parts).moveaxis(parts, across, 1)
 
 
 class Denoiser(OnRealParts):
@@ -85,12 +103,10 @@ class Denoiser(OnRealParts):
     def __init__(self, denoise: Callable[[Array, float], Array]) -> None:
         self.denoise = denoise
 
-    def shrink(self, parts: Array, sigma: float) -> Array:
-        denoised = np.empty(parts.shape, np.float32)
-        sources, targets = planes_of(parts, self.iteration), planes_of(denoised, self.iteration)
+    def shrink(self, parts: Array, sigma: float, shrunk: Array) -> None:
+        sources, targets = planes_of(parts, self.iteration), planes_of(shrunk, self.iteration)
         for index in np.ndindex(sources.shape[:3]):
-            targets[index] = _checked_like(self.denoise(sources[index].copy(), sigma), sources[index], "the denoiser")
-        return denoised
+            targets[index] = _checked_like(self.denoise(copied(sources[index]), sigma), sources[index], "the denoiser")
 
 
 class Penalised(Regulariser):
@@ -105,11 +121,13 @@ class Penalised(Regulariser):
         self.penalty, self.transform = penalty, transform
 
     def adapt(self, image: Array) -> None:
-        self._frame = self.transform(image)
+        if is_tensor(image):
+            remarks.note("Penalties do not run on a device, so each iteration copied the image to NumPy.")
+        self._frame = self.transform(to_numpy(image))
         self._shrinker = self.penalty(self._frame.groups)
 
     def prox(self, image: Array, sigma: float) -> Array:
-        return self._frame.adjoint(self._shrinker.prox(self._frame.forward(image), sigma))
+        return self._frame.adjoint(self._shrinker.prox(self._frame.forward(to_numpy(image)), sigma))
 
 
 class Checked(Regulariser):
@@ -120,22 +138,25 @@ class Checked(Regulariser):
         self.regulariser = copy.copy(regulariser) if adapts else regulariser
 
     def adapt(self, image: Array) -> None:
-        self.regulariser.adapt(image.copy())
+        self.regulariser.adapt(copied(image))
 
     def prox(self, image: Array, sigma: float) -> Array:
-        return _checked_like(self.regulariser.prox(image.copy(), sigma), image, "the regulariser")
+        return _checked_like(self.regulariser.prox(copied(image), sigma), image, "the regulariser")
 
     def value(self, image: Array) -> float | None:
-        return self.regulariser.value(image.copy())
+        return self.regulariser.value(copied(image))
 
 
 def _checked_like(result: Any, given: Array, source: str) -> Array:
     """What a user's function returned, in the type of what it was given. A real result will do for a complex image."""
-    array = np.asarray(result)
-    if array.shape != given.shape or not np.can_cast(array.dtype, given.dtype, "same_kind"):
+    array, dtype = result.detach() if is_tensor(result) else np.asarray(result), floating_type(given.dtype)
+    returned = floating_type(array.dtype) if is_tensor(array) else array.dtype
+    if array.shape != given.shape or not np.can_cast(returned, dtype, "same_kind"):
         raise InputError(
             f"{source} was given {shape_text(given.shape)} of {given.dtype}, and returned {shape_text(array.shape)} "
             f"of {array.dtype}. It must return an array of the same shape and kind."
         )
-    require_finite(array, f"the result of {source}")
-    return array.astype(given.dtype, copy=False)
+    array = cast(on_device_of(array, given) if is_tensor(given) else to_numpy(array), dtype)
+    if not math.isfinite(norm(array)):
+        require_finite(to_numpy(array), f"the result of {source}")
+    return array

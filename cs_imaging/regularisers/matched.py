@@ -12,7 +12,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from cs_imaging import _threads
-from cs_imaging._arrays import Array, Shape
+from cs_imaging._arrays import Array, Shape, cast, copied, namespace, on_device_of
 from cs_imaging._kernels import matching, patches
 
 
@@ -38,27 +38,28 @@ class MatchedPatches:
         members: int,
         centres: Callable[[Array], list[Array]] = lambda references: [references],
     ) -> None:
-        self.patch, pixels = patch, _pixels(guide.shape, patch)
+        self.patch, pixels, xp = patch, on_device_of(_pixels(guide.shape, patch), guide), namespace(guide)
 
         def match(references: Array) -> Array:
             searches = centres(references)
-            shares = [len(share) for share in np.array_split(range(members), len(searches))]
-            found = [np.empty((len(references), share), np.int32) for share in shares]
+            shares = [len(range(first, members, len(searches))) for first in range(len(searches))]
+            found = [xp.empty((len(references), share), dtype=xp.int32, device=guide.device) for share in shares]
             for around, places in zip(searches, found, strict=True):
-                matching.match(guide, references, around, pixels, places)
-            return np.hstack(found)
+                matching.match(guide, on_device_of(references, guide), on_device_of(around, guide), pixels, places)
+            return xp.concat(found, axis=1)
 
         self.bands = list(_threads.in_parallel(match, bands, len(bands)))
-        cover: Array = np.bincount(np.concatenate(self.bands).ravel(), minlength=guide[0].size).astype(np.float32)
+        counts = xp.bincount(xp.concat(self.bands).ravel(), minlength=math.prod(guide.shape[1:]))
+        cover = cast(counts, np.dtype(np.float32))
         for axis, side in enumerate(patch, start=2):
-            step, first = math.prod(guide.shape[axis:]), cover.copy()
+            step, first = math.prod(guide.shape[axis:]), copied(cover)
             for offset in range(step, side * step, step):
                 cover[offset:] += first[:-offset]
         self.cover = cover.reshape(guide.shape[1:])
 
     def shrunk_sums(self, values: Array, sigma: float) -> Array:
         """The sum of the shrunk patches of `values`, which has the guide's grid and any number of channels."""
-        sums = np.zeros_like(values)
+        sums = namespace(values).zeros_like(values)
         shrink = partial(shrink_groups, values, pixels=_pixels(values.shape, self.patch), sigma=sigma, sums=sums)
         for apart in (self.bands[::2], self.bands[1::2]):
             list(_threads.in_parallel(shrink, apart, len(apart)))
@@ -72,7 +73,7 @@ def shrink_groups(values: Array, places: Array, pixels: Array, sigma: float, sum
     singular values up to σ(√m + √n), and τ is half the square of that.
     """
     tau = (sigma * (math.sqrt(len(pixels)) + math.sqrt(places.shape[1]))) ** 2 / 2
-    patches.shrink(values, places, pixels, tau, 1, sums)
+    patches.shrink(values, on_device_of(places, values), on_device_of(pixels, values), tau, 1, sums)
 
 
 @lru_cache(64)

@@ -6,7 +6,7 @@ import itertools
 
 import numpy as np
 
-from cs_imaging._arrays import Array
+from cs_imaging._arrays import Array, copied, namespace, on_device_of
 from cs_imaging._kernels import matching, patches
 from cs_imaging.regularisers.base import OnRealParts, planes_of
 from cs_imaging.regularisers.matched import MatchedPatches
@@ -43,15 +43,15 @@ class SimilarPatches(OnRealParts):
         super().adapt(image)
         self._guide = None
 
-    def shrink(self, parts: Array, sigma: float) -> Array:
+    def shrink(self, parts: Array, sigma: float, shrunk: Array) -> None:
         search, since_search = divmod(self.iteration, self.match_interval)
         # Matching in each new iterate would let every near tie that rounding decides change the next matches too.
-        self._guide = parts.copy() if self._guide is None else self._guide
+        self._guide = copied(parts) if self._guide is None else self._guide
         if not since_search:
             self._groups = [
                 self._matched(plane, sigma, search) for plane in planes_of(self._guide, search).swapaxes(0, 1)
             ]
-        shrunk, is_complex = np.empty(parts.shape, np.float32), len(parts) == 2
+        is_complex = len(parts) == 2
         sources, targets = planes_of(parts, search), planes_of(shrunk, search)
         # Real and imaginary parts share a matrix in every other iteration. Each way removes what the other leaves.
         part_groups = [slice(1), slice(1, 2)][: len(parts)] if self.iteration % 2 else [slice(None)]
@@ -62,7 +62,6 @@ class SimilarPatches(OnRealParts):
                 sums = groups.shrunk_sums(values, sigma)
                 patches.average(sums, groups.cover, values, self.margin)
                 target[...] = inside(sums, self.margin, target.shape).reshape(target.shape)
-        return shrunk
 
     def _matched(self, plane: Array, sigma: float, search: int) -> MatchedPatches:
         """The groups of one plane, which is (part, channel, row, column)."""
@@ -72,8 +71,8 @@ class SimilarPatches(OnRealParts):
             np.arange(-1 - offset % self.stride, n, self.stride, dtype=np.int32) + self.margin
             for offset, n in zip(_OFFSETS[search % len(_OFFSETS)], plane.shape[2:], strict=True)
         )
-        places = rows[:, None] * guide.shape[2] + columns
-        needed = self._in_foreground(guide, rows, columns, sigma) if is_complex else np.ones(places.shape, bool)
+        places = on_device_of(rows[:, None] * guide.shape[2] + columns, guide)
+        needed = self._in_foreground(guide, rows, columns, sigma) if is_complex else places >= 0
         needed[::2, ::2] = True
         height = _BAND_ROWS // self.stride
         bands = [places[top : top + height][needed[top : top + height]] for top in range(0, len(rows), height)]
@@ -82,7 +81,7 @@ class SimilarPatches(OnRealParts):
     def _in_foreground(self, guide: Array, rows: Array, columns: Array, sigma: float) -> Array:
         """A flag for each reference patch."""
         within = np.arange(self.side)
-        strips = np.einsum("cyx,cyx->yx", guide, guide)[rows[:, None] + within].sum(1)
+        strips = namespace(guide).einsum("cyx,cyx->yx", guide, guide)[rows[:, None] + within].sum(1)
         return strips[:, columns + within[:, None]].sum(1) >= (self.side * BACKGROUND_LEVEL * sigma) ** 2
 
 

@@ -1,10 +1,10 @@
 """Planes with a margin all round, as the compiled loops take them."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
-from cs_imaging._arrays import Array, Shape
+from cs_imaging._arrays import Array, Shape, is_tensor, namespace
 from cs_imaging._kernels.compiling import aligned_empty
 from cs_imaging._kernels.simd import LANES
 
@@ -18,7 +18,8 @@ def padded(planes: Array, margin: int, periodic: bool) -> Array:
     """(channel, row, column) with a margin all round, and rows of whole packs."""
     channels, rows, columns = planes.shape
     width = columns + 2 * margin + -(columns + 2 * margin) % LANES
-    whole = aligned_empty((channels, rows + 2 * margin, width), planes.dtype)
+    empty = partial(namespace(planes).empty, device=planes.device) if is_tensor(planes) else aligned_empty
+    whole = empty((channels, rows + 2 * margin, width), dtype=planes.dtype)
     inside(whole, margin, planes.shape)[...] = planes
     for view, length in (whole[:, margin : margin + rows].swapaxes(1, 2), columns), (whole, rows):
         before, after = _sources(length, margin, view.shape[1], periodic)

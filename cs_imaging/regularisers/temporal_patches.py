@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from cs_imaging._arrays import Array, Shape
+from cs_imaging._arrays import Array, Shape, contiguous, namespace, quantile
 from cs_imaging._kernels.matching import RADIUS
 from cs_imaging.regularisers.base import OnRealParts, planes_of
 from cs_imaging.regularisers.matched import MatchedPatches, shrink_groups
@@ -34,49 +34,59 @@ class TemporalPatches(OnRealParts):
     """
 
     decorrelates = False
+    _gains: Array | None
 
     def __init__(self, frames: int, members: int) -> None:
         self.frames, self.members = frames, members
 
     def adapt(self, image: Array) -> None:
         """A frame that is dimmer all over would match no other, so its gain is divided out: its median ratio."""
-        frames = np.abs(image).reshape(self.frames, -1)
+        frames, self._gains = abs(image).reshape(self.frames, -1), None
         mean = frames.mean(0)
         is_lit = mean > mean.mean()
-        ratios = np.median(frames[:, is_lit] / mean[is_lit], axis=1) if is_lit.any() else np.ones(self.frames, "f4")
-        gains = np.maximum(ratios, 0.01) if np.abs(ratios - 1).max() > MIN_GAIN_CHANGE else np.ones_like(ratios)
-        self._gains = gains.repeat(len(image) // self.frames).reshape(-1, *[1] * (image.ndim - 1))
+        if (
+            is_lit.any()
+            and abs((ratios := quantile(frames[:, is_lit] / mean[is_lit], 0.5)) - 1).max() > MIN_GAIN_CHANGE
+        ):
+            of_channels = ratios[np.arange(len(image)) * self.frames // len(image)].clip(0.01)
+            self._gains = of_channels.reshape(-1, *[1] * (image.ndim - 1))
 
-    def shrink(self, parts: Array, sigma: float) -> Array:
+    def shrink(self, parts: Array, sigma: float, shrunk: Array) -> None:
         cycle, kind = divmod(self.iteration, 3)
         if kind == 2:
-            return _with_low_rank_blocks(parts, sigma, cycle)
-        return self._in_matched_groups(parts / self._gains, sigma, cycle, kind) * self._gains
+            _shrink_time_courses(parts, sigma, shrunk, cycle)
+        elif self._gains is None:
+            self._shrink_matched_groups(parts, sigma, shrunk, cycle, kind)
+        else:
+            self._shrink_matched_groups(parts / self._gains, sigma, shrunk, cycle, kind)
+            shrunk *= self._gains
 
-    def _in_matched_groups(self, parts: Array, sigma: float, cycle: int, kind: int) -> Array:
-        shrunk = np.empty(parts.shape, np.float32)
+    def _shrink_matched_groups(self, parts: Array, sigma: float, shrunk: Array, cycle: int, kind: int) -> None:
         sources, targets = (self._volumes(each, cycle, across=(cycle + kind) % 2 == 1) for each in (parts, shrunk))
         rows, frames, columns = grid = sources.shape[-3:]
         margin = 1 + -(-RADIUS * (columns + 1) // (frames * columns))
         shape = (SERIES_PATCH // 2, 4, SERIES_PATCH // 2) if kind else (SERIES_PATCH, 1, SERIES_PATCH)
         patch, middle = tuple(map(min, shape, grid)), slice(margin, margin + rows)
-        bands = self._references(grid, patch, margin)
+        bands, xp = self._references(grid, patch, margin), namespace(parts)
+        values = xp.empty((sources.shape[2], rows + 2 * margin, frames, columns), dtype=xp.float32, device=parts.device)
         for plane in range(sources.shape[1]):
-            values = np.full((sources.shape[2], rows + 2 * margin, frames, columns), _FAR, np.float32)
+            values[:, :margin] = values[:, -margin:] = _FAR
             values[:, middle] = sources[0, plane]
             groups = MatchedPatches(values, patch, bands, self.members)
             values[:, :margin] = values[:, -margin:] = 0
             for part in range(len(parts)):
-                values[:, middle] = sources[part, plane]
-                sums = groups.shrunk_sums(values, sigma)
-                np.divide(sums[:, middle], groups.cover[middle], out=targets[part, plane])
-        return shrunk
+                if part:
+                    values[:, middle] = sources[part, plane]
+                sums = groups.shrunk_sums(values, sigma)[:, middle]
+                sums /= groups.cover[middle]
+                targets[part, plane] = sums
 
     def _volumes(self, parts: Array, cycle: int, across: bool) -> Array:
         """A view as (part, plane, contrast, row, frame, column). The search runs along the last two axes."""
         planes = planes_of(parts, cycle)
         planes = planes.swapaxes(-1, -2) if across else planes
-        return np.moveaxis(planes.reshape(*planes.shape[:2], self.frames, -1, *planes.shape[-2:]), 2, -2)
+        by_frame = planes.reshape(*planes.shape[:2], self.frames, -1, *planes.shape[-2:])
+        return namespace(parts).moveaxis(by_frame, 2, -2)
 
     def _references(self, grid: Shape, patch: Shape, margin: int) -> list[Array]:
         """Patches that tile the volume, from another corner in each iteration so that no grid shows."""
@@ -97,8 +107,8 @@ class SnapshotPatches(OnRealParts):
         self.frames, self.match_interval = frames, match_interval
         self._groups: dict[tuple[int, ...], MatchedPatches] = {}
 
-    def shrink(self, parts: Array, sigma: float) -> Array:
-        shrunk, margin = np.empty(parts.shape, np.float32), RADIUS + 2 * SNAPSHOT_PATCH
+    def shrink(self, parts: Array, sigma: float, shrunk: Array) -> None:
+        margin = RADIUS + 2 * SNAPSHOT_PATCH
         sources, targets = self._videos(parts), self._videos(shrunk)
         for index in np.ndindex(sources.shape[:3]):
             video = padded(sources[index], margin, periodic=False)[None]
@@ -106,7 +116,6 @@ class SnapshotPatches(OnRealParts):
                 self._groups[index] = self._matched(video, sources.shape[-2:], margin)
             sums, cover = self._groups[index].shrunk_sums(video, sigma)[0], self._groups[index].cover
             targets[index] = inside(sums, margin, sources.shape) / inside(cover, margin, sources.shape)
-        return shrunk
 
     def _videos(self, parts: Array) -> Array:
         """A view as (part, plane, colour, frame, row, column)."""
@@ -114,7 +123,7 @@ class SnapshotPatches(OnRealParts):
         return planes.reshape(*planes.shape[:2], self.frames, -1, *planes.shape[-2:]).swapaxes(2, 3)
 
     def _matched(self, video: Array, grid: Shape, margin: int) -> MatchedPatches:
-        side, frame_size = SNAPSHOT_PATCH, video[0, 0].size
+        side, frame_size = SNAPSHOT_PATCH, video.shape[-2] * video.shape[-1]
         offsets, window = np.random.default_rng(self.iteration).integers(side, size=2), min(side, self.frames)
         rows, columns = (np.arange(-offset, n, side) + margin for offset, n in zip(offsets, grid, strict=True))
         places = rows[:, None, None] * video.shape[-1] + np.arange(self.frames)[:, None] * frame_size + columns
@@ -126,24 +135,22 @@ class SnapshotPatches(OnRealParts):
         return MatchedPatches(video, (1, side, side), _in_bands(places), side * side, centres)
 
 
-def _with_low_rank_blocks(parts: Array, sigma: float, cycle: int) -> Array:
+def _shrink_time_courses(parts: Array, sigma: float, shrunk: Array, cycle: int) -> None:
     """Each block's time courses are one group. The blocks are shifted in each cycle."""
     top, left = np.random.default_rng(cycle).integers(_BLOCK, size=2)
-    shrunk = np.empty(parts.shape, np.float32)
-    for source, target in zip(
-        *(np.moveaxis(planes_of(each, cycle), (0, 2), (3, 4)) for each in (parts, shrunk)), strict=True
-    ):
-        rows, columns = source.shape[:2]
-        margins = (top, -(rows + top) % _BLOCK + 1), (left, -(columns + left) % _BLOCK), (0, 0), (0, 0)
-        # The last row is spare, since the compiled loop reads a few floats beyond a time course.
-        courses = np.ascontiguousarray(np.pad(source, margins, "symmetric"))
-        length = source[0, 0].size
-        places = length * np.arange(courses[:-1].size // length, dtype=np.int32)
-        blocks = places.reshape(-1, _BLOCK, courses.shape[1] // _BLOCK, _BLOCK).swapaxes(1, 2).reshape(-1, _BLOCK**2)
-        sums, flat = np.zeros_like(courses), (1, len(courses), -1)
+    xp = namespace(parts)
+    sources, targets = (xp.moveaxis(planes_of(each, cycle), (0, 2), (3, 4)) for each in (parts, shrunk))
+    rows, columns, length = *sources.shape[1:3], len(parts) * parts.shape[1]
+    # The last row is spare, since the compiled loop reads a few floats beyond a time course.
+    down = np.pad(np.arange(rows), (top, -(rows + top) % _BLOCK + 1), "symmetric")
+    along = np.pad(np.arange(columns), (left, -(columns + left) % _BLOCK), "symmetric")
+    places = length * np.arange((len(down) - 1) * len(along), dtype=np.int32)
+    blocks = places.reshape(-1, _BLOCK, len(along) // _BLOCK, _BLOCK).swapaxes(1, 2).reshape(-1, _BLOCK**2)
+    for source, target in zip(sources, targets, strict=True):
+        courses = contiguous(contiguous(source)[down[:, None], along])
+        sums, flat = xp.zeros_like(courses), (1, len(courses), -1)
         shrink_groups(courses.reshape(flat), blocks, np.arange(length, dtype=np.int32), sigma, sums.reshape(flat))
         target[...] = sums[top : top + rows, left : left + columns]
-    return shrunk
 
 
 def _in_bands(places: Array) -> list[Array]:

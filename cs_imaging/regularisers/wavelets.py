@@ -32,8 +32,8 @@ class WaveletShrinkage(OnRealParts):
         self.ratios = level_ratio ** np.arange(LEVELS)
         self._kernels: dict[Shape, WaveletKernel] = {}
 
-    def shrink(self, parts: Array, sigma: float) -> Array:
-        shrunk, margin = np.empty(parts.shape, np.float32), reach(LEVELS) // 2 + 2
+    def shrink(self, parts: Array, sigma: float, shrunk: Array) -> None:
+        margin = reach(LEVELS) // 2 + 2
         sources, targets = planes_of(parts, self.iteration), planes_of(shrunk, self.iteration)
         wavelet = ("haar", "db2")[self.iteration % 2]
         for index in np.ndindex(sources.shape[:2]):
@@ -43,4 +43,3 @@ class WaveletShrinkage(OnRealParts):
                     self._kernels[planes.shape] = WaveletKernel(planes.shape, LEVELS)
                 self._kernels[planes.shape](planes, wavelet, sigma * self.ratios, NEIGHBOUR_WEIGHT, SHRINKAGE_EXPONENT)
                 targets[index][channels] = inside(planes, margin, sources.shape)
-        return shrunk

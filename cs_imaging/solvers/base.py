@@ -81,6 +81,7 @@ class Solver(ABC):
         takes_frames: It can work in a redundant tight frame, such as `patches`.
         takes_any_size: A scan may be solved on a finer grid than it was measured on.
         takes_analysis: It minimises loss + weight · Σ‖x_g‖, which can be solved for any transform of x.
+        runs_on_device: It iterates on tensors if the problem has a PyTorch `device`.
     """
 
     name: ClassVar[str] = "custom"
@@ -98,6 +99,7 @@ class Solver(ABC):
     takes_frames: ClassVar[bool] = True
     takes_any_size: ClassVar[bool] = True
     takes_analysis: ClassVar[bool] = False
+    runs_on_device: ClassVar[bool] = False
 
     max_iter: int = option(1000, "Stop after this many iterations.", minimum=1)
     tol: float = option(1e-5, "Stop when the relative change falls to this.", minimum=0)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from cs_imaging import remarks
-from cs_imaging._arrays import norm
+from cs_imaging._arrays import norm, to_numpy
 from cs_imaging.errors import InputError
 from cs_imaging.problem import Problem
 from cs_imaging.progress import progress_bar
@@ -28,7 +28,10 @@ _ADVICE = {
 def run(problem: Problem, solver: Solver, callback: Callback | None = None, progress: bool = False) -> Result:
     """Iterate until there is a reason to stop. Notes and warnings go into the result, which is not checked."""
     with remarks.collected() as said:
-        result = _iterate(posed(problem, keep_objective=solver.has_weight), solver, callback, progress)
+        device = problem.device if solver.runs_on_device else None
+        result = _iterate(posed(problem, keep_objective=solver.has_weight).on(device), solver, callback, progress)
+        if problem.device is not None and not result.solver.runs_on_device:
+            remarks.note(f"{result.solver.name} does not run on a device, so it ran in NumPy.")
         if result.status in _ADVICE:
             remarks.warn(f"{result.solver.name} {_ADVICE[result.status].format(n=result.n_iter)}")
     return replace(result, warnings=said.warnings, notes=said.notes, intercept=intercept(problem, result.x))
@@ -56,7 +59,8 @@ def _iterate(problem: Problem, solver: Solver, callback: Callback | None, progre
             if reason := _reason_to_stop(step, solver, len(history), asked_to_stop):
                 status = reason
                 break
-    return Result(x, status, len(history), time.perf_counter() - began, history, solver, estimated_noise=noise)
+    x, seconds = to_numpy(x), time.perf_counter() - began
+    return Result(x, status, len(history), seconds, history, solver, estimated_noise=noise)
 
 
 def _reason_to_stop(step: Step, solver: Solver, iterations: int, asked_to_stop: bool) -> Status | None:

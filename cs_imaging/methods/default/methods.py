@@ -19,10 +19,8 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Self
 
-import numpy as np
-
 from cs_imaging import remarks
-from cs_imaging._arrays import Array, divided
+from cs_imaging._arrays import Array, divided, namespace
 from cs_imaging.errors import InputError
 from cs_imaging.methods.default.consistency import data_consistency_step
 from cs_imaging.methods.default.regimes import LOW_PASS
@@ -106,7 +104,7 @@ def annealing_stage(
 class StagedMethod(Solver):
     """A row of the table: a first stage, final stages whose results are averaged, and a last step."""
 
-    on_images = takes_overlap = takes_unpenalised = gives_second_opinion = True
+    on_images = takes_overlap = takes_unpenalised = gives_second_opinion = runs_on_device = True
     tunable = "threshold"
 
     tol: float = option(0.0, "End a stage early when the relative change falls to this.", minimum=0)
@@ -142,7 +140,7 @@ class StagedMethod(Solver):
             threshold = self.strength * method.final_threshold(schedule) * state.scale
         method = method.with_options(threshold=threshold)
 
-        first_result, total, count = state.x, np.zeros_like(state.x), 0.0
+        first_result, total, count = state.x, namespace(state.x).zeros_like(state.x), 0.0
         for stage in (stages := method.final_stages(schedule, threshold / state.scale)):
             if count:
                 state.restart(first_result)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cs_imaging._arrays import Array, inner, norm
+from cs_imaging._arrays import Array, inner, norm, on_device_of, to_numpy
 from cs_imaging.methods.default.state import State
 
 # If a step lets noise σ into a pixel and restores the share m of an image, the threshold is this multiple of σ/∛m:
@@ -74,11 +74,14 @@ def from_flat_regions(state: State, undersampling: float) -> float:
     def blurred(image: Array) -> Array:
         return ndimage.gaussian_filter(image, TILE / 4, axes=(-2, -1))
 
-    if min(state.x.shape[-2:]) < TILE + 2:
+    def descent(image: Array) -> Array:
+        return to_numpy(state.descent(on_device_of(image, state.x))[0])
+
+    if min((x := to_numpy(state.x)).shape[-2:]) < TILE + 2:
         return 0.0
     # Shot noise spares a black background, and clipping hides noise in it, so tiles count only if they have half
     # the brightness of a typical lit one.
-    brightness = _tile_means(np.abs(state.x[..., 1:-1, 1:-1]))
+    brightness = _tile_means(np.abs(x[..., 1:-1, 1:-1]))
     is_lit = 2 * brightness * brightness.sum() >= (brightness**2).sum()
 
     def flat_level(details: Array) -> float:
@@ -88,7 +91,7 @@ def from_flat_regions(state: State, undersampling: float) -> float:
         return flat_level(np.diff(np.diff(image, 2, axis=-1), 2, axis=-2))
 
     # Both hold all of the noise. The first holds the errors of the iterate too, and the second the image's edges.
-    fitted, details = state.x + state.descent(state.x)[0], state.descent(blurred(state.x))[0]
+    fitted, details = x + descent(x), descent(blurred(x))
     unit = state.adjoint(_white_noise(state))
     level = min(finest(fitted), finest(details)) / (finest(unit) or math.inf)
     all_details, of_unit_noise = (flat_level(each[..., 1:-1, 1:-1]) for each in (details, unit - blurred(unit)))

@@ -5,10 +5,8 @@ from __future__ import annotations
 import math
 from collections import deque
 
-import numpy as np
-
 from cs_imaging import remarks
-from cs_imaging._arrays import Array, inner, norm
+from cs_imaging._arrays import Array, inner, namespace, norm, quantile
 from cs_imaging.methods.default import noise, starts
 from cs_imaging.methods.default.regimes import INCOHERENT, LOW_PASS, regime_of
 from cs_imaging.methods.default.stages import Acceleration
@@ -111,9 +109,10 @@ class Schedule:
 
     def _pixel_error(self) -> float:
         """From the texture: the geometric mean of the root mean square and the median of the finest details."""
-        state = self.state
-        details = np.abs(np.diff(np.diff(state.x[0], axis=-1), axis=-2)) / 2
-        texture = math.sqrt(norm(details) / math.sqrt(details.size) * float(np.median(details))) if details.size else 0
+        state, xp = self.state, namespace(self.state.x)
+        details = abs(xp.diff(xp.diff(state.x[0], axis=-1), axis=-2)).ravel()
+        count = len(details)
+        texture = math.sqrt(norm(details) / math.sqrt(count) * float(quantile(details, 0.5))) / 2 if count else 0
         if state.coils == 1:
             return min(texture if state.problem.real else math.sqrt(2) * texture, MAX_TEXTURE)
         # On a trajectory a few large singular values shorten the step, and the residual with it.

@@ -6,9 +6,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
-from cs_imaging._arrays import Array, norm
+from cs_imaging._arrays import Array, copied, norm
 from cs_imaging.methods.default.state import State
 from cs_imaging.operators.rotation import smooth_phase
 from cs_imaging.regularisers import Regulariser
@@ -93,20 +91,21 @@ def iterate(state: State, stage: Stage, tol: float, frames: int | None) -> Itera
         change = _advance(state, image, stage.acceleration.momentum)
         has_settled = stage.has_settled is not None and stage.has_settled(iteration)
         is_last = has_settled or (change <= tol and tol > 0) or iteration + 1 == stage.iterations
-        yield Progress(change, is_last, None if values[0] is None else float(np.sum(np.array(values))))
+        yield Progress(change, is_last, None if values[0] is None else sum(float(value or 0) for value in values))
         if is_last:
             return
 
 
 def _gradient_step(state: State, acceleration: Acceleration) -> Array:
     if state.is_at_zero:
-        descent, state.is_at_zero = state.back_projection.copy(), False
+        descent, state.is_at_zero = copied(state.back_projection), False
     else:
         descent, state.residual = state.descent(state.extrapolated)
     correction = state.preconditioned(descent)
     correction *= acceleration.length
     if acceleration.onsager and state.correction is not None:
-        correction += acceleration.onsager * state.correction
+        state.correction *= acceleration.onsager
+        correction += state.correction
     state.correction = correction
     return state.extrapolated + correction
 
@@ -115,6 +114,8 @@ def _advance(state: State, image: Array, momentum: float) -> float:
     """Accept the image and extrapolate from it. Returns the relative change."""
     update = image - state.x
     size = norm(update)
-    state.x, state.extrapolated = image, image + momentum * min(state.count / 2, 1) * update
-    state.update, state.count = size / math.sqrt(image.size), state.count + 1
+    update *= momentum * min(state.count / 2, 1)
+    update += image
+    state.x, state.extrapolated = image, update
+    state.update, state.count = size / math.sqrt(state.size), state.count + 1
     return size / (norm(image) or size or 1)

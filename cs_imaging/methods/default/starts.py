@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from cs_imaging import remarks
-from cs_imaging._arrays import Array, inner
+from cs_imaging._arrays import Array, inner, namespace, to_numpy
 from cs_imaging.methods.default.regimes import HOLES, MIN_GAIN, Regime
 from cs_imaging.methods.default.state import CG_ITERATIONS, State
 from cs_imaging.regularisers.temporal_patches import MIN_GAIN_CHANGE
@@ -28,7 +28,7 @@ def start(state: State, regime: Regime) -> int | None:
     if regime is HOLES and mask is not None:
         measured = state.layout.view(mask)
         filled = _thin_plate_inpainting(state, measured)
-        image = filled if image is None else np.where(measured.any((-2, -1), keepdims=True), filled, image)
+        image = filled if image is None else np.where(measured.any((-2, -1), keepdims=True), filled, to_numpy(image))
     elif not frames and state.coils > 1 and state.data_gain < MIN_GAIN:
         image = state.least_squares(state.back_projection)  # CG-SENSE, for a scan with no ACS lines
     if image is not None:
@@ -58,29 +58,29 @@ def _rank_one_series(state: State, frames: int) -> Array:
         return series.reshape(len(series), frames, -1).swapaxes(0, 1).reshape(frames, -1)
 
     def series(gains: Array, image: Array) -> Array:
-        return (gains @ image).reshape(frames, len(state.x), -1).swapaxes(0, 1).reshape(state.x.shape)
+        return (gains * image).reshape(frames, len(state.x), -1).swapaxes(0, 1).reshape(state.x.shape)
 
     def normal(image: Array) -> Array:
         return gains.conj().T @ by_frame(state.normal(series(gains, image)))
 
     # Frames count alike in the first gains, or the few that hold the centre of k-space would decide them.
-    back = by_frame(state.back_projection)
-    directions = back / np.maximum(np.linalg.norm(back, axis=1, keepdims=True), 1e-20)
-    gains, image = np.linalg.eigh(directions @ directions.conj().T)[1][:, -1:], None
+    back, xp = by_frame(state.back_projection), namespace(state.x)
+    directions = back / xp.sqrt(xp.vecdot(back, back).real).clip(1e-20)[:, None]
+    gains, image = xp.linalg.eigh(directions @ directions.conj().T)[1][:, -1:], None
     for _ in range(CG_ITERATIONS // 2):
         image = conjugate_gradients(normal, gains.conj().T @ back, image, max_iter=2)
-        seen = (by_frame(state.normal(series(np.ones_like(gains), image))) @ image.conj().T).real
+        seen = (by_frame(state.normal(series(xp.ones_like(gains), image))) @ image.conj().T).real
         is_measured = seen > 1e-6 * seen.max()
-        gains = back @ image.conj().T / np.where(is_measured, seen, 1)
-        gains = np.where(is_measured, gains, gains.sum() / max(int(is_measured.sum()), 1))
-    if np.abs(gains - gains.mean()).max() < MIN_GAIN_CHANGE * abs(gains.mean()):
-        gains = np.full_like(gains, gains.mean())
+        gains = back @ image.conj().T / xp.where(is_measured, seen, 1)
+        gains = xp.where(is_measured, gains, gains.sum() / max(int(is_measured.sum()), 1))
+    if abs(gains - gains.mean()).max() < MIN_GAIN_CHANGE * abs(gains.mean()):
+        gains = xp.ones_like(gains) * gains.mean()
     return series(gains, conjugate_gradients(normal, gains.conj().T @ back, image, max_iter=CG_ITERATIONS // 2))
 
 
 def _thin_plate_inpainting(state: State, measured: Array) -> Array:
     """The image that fits the `measured` pixels and bends least (Duchon, 1977)."""
-    gain, back = state.data_gain, state.back_projection
+    gain, back = state.data_gain, to_numpy(state.back_projection)
 
     def normal(image: Array) -> Array:
         return state.normal(image) + _BENDING_WEIGHT * gain * _laplacian(_laplacian(image))

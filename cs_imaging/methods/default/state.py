@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cs_imaging._arrays import Array, divided, inner, norm
+from cs_imaging._arrays import Array, cast, contiguous, divided, inner, namespace, norm, on_device, quantile
 from cs_imaging.problem import Problem
 from cs_imaging.solvers.least_squares import conjugate_gradients
 
@@ -26,9 +26,12 @@ PRIOR_ERROR = 0.05
 class State:
     """Images are (set, channel, *grid) in single precision, with a bright pixel near 1. A is scaled to a norm of 1.
 
+    Its own images are on the problem's `device`. Its methods return arrays of the library that they are given.
+
     Attributes:
         coils: The detectors that measure the same places of k-space.
         scale: A bright pixel, in the problem's units.
+        size: The number of unknowns.
         back_projection: Aᴴy.
         energy: ‖y‖².
         noise: The standard deviation of one measurement, stated or estimated. 0 if it is neither.
@@ -46,11 +49,11 @@ class State:
         self.problem, self.layout, self.coils = problem, problem.layout, problem.A.detector_count
         self.dtype = np.dtype(np.float32 if problem.real else np.complex64)
         self.noise = self.residual = self.update = 0.0
-        self.sigma = math.inf
+        self.sigma, self.size = math.inf, math.prod(problem.shape)
         back = self.layout.view(problem.back_projection) * problem.step
         unit = norm(back) / math.sqrt(back.size) or 1.0
-        first = np.abs(self.preconditioned(divided(back, unit).astype(self.dtype)))
-        self.scale = unit * (float(np.percentile(first, 99)) or float(first.max()) or 1.0)
+        first = np.abs(self.preconditioned(cast(divided(back, unit), self.dtype)))
+        self.scale = unit * (float(quantile(first.ravel(), 0.99)) or float(first.max()) or 1.0)
         self.back_projection = self._normalised(back)
         self.energy = (norm(problem.y.astype(np.result_type(problem.y, float))) / self.scale) ** 2 * problem.step
         self.noise = (problem.noise or 0) / self.measurement_scale
@@ -59,7 +62,7 @@ class State:
 
     def restart(self, image: Array) -> None:
         """Go on from another image, with no momentum."""
-        self.x = self.extrapolated = image
+        self.x = self.extrapolated = on_device(image, self.problem.device)
         self.correction: Array | None = None
         self.count, self.is_at_zero = 0, False
 
@@ -70,7 +73,7 @@ class State:
 
     def to_problem_units(self, image: Array) -> Array:
         """An image in the problem's own shape, type and units."""
-        return self.problem.cast(self.layout.restored(image)) * self.scale
+        return contiguous(cast(self.layout.restored(image), self.problem.dtype) * self.scale)
 
     def adjoint(self, y: Array) -> Array:
         return (self.layout.view(self.problem.adjoint(y)) * math.sqrt(self.problem.step)).astype(self.dtype)
@@ -79,13 +82,14 @@ class State:
         """AᴴAx."""
         result = self.layout.view(self.problem.A.normal(self.layout.restored(image)))
         result = result.real if self.problem.real else result
-        return (result if self.problem.step == 1 else result * self.problem.step).astype(self.dtype, copy=False)
+        return cast(result if self.problem.step == 1 else result * self.problem.step, self.dtype)
 
     def descent(self, image: Array) -> tuple[Array, float]:
         """Aᴴ(y − Ax), and the root mean square of y − Ax, which follows from it without another transform."""
         descent = self.back_projection - self.normal(image)
         # The terms nearly cancel, so rows are added up in double precision.
-        explained = float(np.vecdot(self.back_projection, image).real.sum(dtype=float)) + inner(image, descent)
+        rows = namespace(image).vecdot(self.back_projection, image).real
+        explained = float(rows.sum(dtype=float)) + inner(image, descent)
         return descent, math.sqrt(max(self.energy - explained, 0) / max(self.problem.y.size, 1))
 
     def damped_inverse(self, image: Array, iterations: int = CG_ITERATIONS) -> Array:
@@ -116,12 +120,12 @@ class State:
         """‖Aᴴy‖²/‖y‖²: the typical eigenvalue of AᴴA among the components that the data has."""
         return inner(self.back_projection, self.back_projection) / (self.energy or 1) or 1.0
 
-    @property
+    @cached_property
     def sampled_fraction(self) -> float:
         """Measurements for each unknown; with coils, the share of k-space that is sampled, which is tr(AᴴA)/n."""
         if self.coils == 1:
-            return self.problem.y.size / self.x.size
-        return self._trace / (np.count_nonzero(self.back_projection[0]) or 1)
+            return self.problem.y.size / self.size
+        return self._trace / (int((self.back_projection[0] != 0).sum()) or 1)
 
     @cached_property
     def _trace(self) -> float:
@@ -132,4 +136,4 @@ class State:
         return inner(signs, self.normal(signs))
 
     def _normalised(self, image: Array) -> Array:
-        return divided(image, self.scale).astype(self.dtype, order="C")
+        return on_device(contiguous(cast(divided(image, self.scale), self.dtype)), self.problem.device)
