@@ -9,6 +9,16 @@ from cs_imaging.cli import console
 from cs_imaging.cli.input_options import input_options
 from cs_imaging.cli.options import FILE, Keywords, json_option
 
+_HEADINGS = {
+    "notes": "What was assumed or noticed",
+    "corrections": "What the corrections do",
+    "warnings": "What may be wrong",
+    "obstacles": "Why it cannot be reconstructed as it stands",
+    "plan": "What will be done",
+}
+# These are lists. Other sequences of numbers are sizes.
+_LISTS = ("echo_times_ms", "inversion_times_ms", "coil_noise")
+
 
 @click.command()
 @click.argument("source", metavar="INPUT", type=FILE)
@@ -16,22 +26,22 @@ from cs_imaging.cli.options import FILE, Keywords, json_option
 @json_option
 def info(source: str, reading: Keywords, as_json: bool) -> None:
     """Say what a file holds, and what will be done with it."""
-    from cs_imaging.imaging.description import describe, load_any
+    from cs_imaging.imaging.description import describe_file
 
-    facts = {"input": source} | describe(load_any(source, **reading))
+    facts = {"input": source} | describe_file(source, **reading)
     if as_json:
         console.print_json(facts)
         return
-    sentences = {"What was assumed or noticed": facts.pop("notes"), "What will be done": facts.pop("plan")}
+    sentences = {heading: facts.pop(name, []) for name, heading in _HEADINGS.items()}
     width = max(map(len, facts))
     for name, value in facts.items():
-        print(f"{name.replace('_', ' '):<{width}}  {_in_words(value)}")
+        print(f"{name.replace('_', ' '):<{width}}  {_in_words(value, ', ' if name in _LISTS else '×')}")
     for heading, lines in sentences.items():
         if lines:
             print(f"\n{heading}:", *(f"  - {printable(line)}" for line in lines), sep="\n")
 
 
-def _in_words(value: Any) -> str:
+def _in_words(value: Any, separator: str = "×") -> str:
     match value:
         case None:
             return "unknown"
@@ -40,7 +50,7 @@ def _in_words(value: Any) -> str:
         case float():
             return f"{value:.4g}"
         case [str(), *_]:
-            return ", ".join(value)
+            return printable(", ".join(value))
         case [*lengths]:
-            return "×".join(map(_in_words, lengths))
+            return separator.join(map(_in_words, lengths))
     return printable(value)

@@ -2,21 +2,31 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import os
 from typing import Any
 
 import numpy as np
 
-from cs_imaging import io
-from cs_imaging._arrays import Shape
+from cs_imaging import io, remarks
+from cs_imaging._arrays import Array, Shape
 from cs_imaging._text import counted
 from cs_imaging.assembly.arrays.meaning import HoldsImage
-from cs_imaging.data import Image, Measurements, Scan
+from cs_imaging.data import Image, Measurements, Protocol, Scan
+from cs_imaging.data.raw import Readouts
 from cs_imaging.errors import InputError, shape_text
+from cs_imaging.imaging.mri.acquisition import Acquisition
+from cs_imaging.imaging.mri.corrections import correct
+from cs_imaging.imaging.mri.denoising import coil_noise
 from cs_imaging.imaging.simulation import is_fully_sampled
+from cs_imaging.io import formats
+from cs_imaging.io.references import as_path
 
 Input = Scan | Measurements | Image
+
+# Equispaced lines have more than this fraction of their gaps alike. Those next to the ACS may be narrower.
+_MIN_EQUAL_STEPS = 0.7
 
 
 def load_measured(data: Any, **reading: Any) -> Scan | Measurements:
@@ -55,6 +65,29 @@ def output_shape(data: Scan | Measurements) -> Shape:
     return tuple(lengths.get(name, 1) for name in data.axes)
 
 
+def describe_file(path: str, **reading: Any) -> dict[str, Any]:
+    """As `describe`. Of a file that cannot be used with no options, what it stores, and its `obstacles`."""
+    try:
+        return describe(load_any(path, **reading))
+    except InputError as error:
+        if reading or not as_path(path).exists():
+            raise
+        match formats.read(as_path(path), {}):
+            case _, Readouts(lines=lines) as raw:
+                facts = {"kind": "raw data", "format": raw.format, "readouts": len(lines)}
+                facts |= {name: int(lines[name].max(initial=0)) for name in ("coils", "samples")} | _protocol(
+                    raw.protocol
+                )
+            case reader, dict() as arrays:
+                listed = [
+                    f"{name or 'unnamed'} ({shape_text(each.shape)} {each.dtype})" for name, each in arrays.items()
+                ]
+                facts = {"kind": "arrays", "format": reader.name, "arrays": listed}
+            case _:
+                raise
+        return facts | {"obstacles": [str(error)], "plan": [], "notes": []}
+
+
 def describe(data: Input) -> dict[str, Any]:
     """Facts, the `plan` in sentences, and the reader's `notes`. Of a scan, only the middle slice is read."""
     if isinstance(data, Image):
@@ -63,6 +96,8 @@ def describe(data: Input) -> dict[str, Any]:
         facts, plan = _scan(data) if isinstance(data, Scan) else _measurements(data)
         facts |= {"image_shape": output_shape(data), "image_axes": data.axes}
         plan.append(f"The image will be {shape_text(output_shape(data))} ({', '.join(data.axes)}).")
+    if not isinstance(data, Measurements):
+        facts |= _protocol(data.protocol)
     if data.geometry is not None:
         facts["voxel_mm"] = data.geometry.spacing.round(4).tolist()
         facts["patient_position_known"] = data.geometry.located
@@ -72,6 +107,47 @@ def describe(data: Input) -> dict[str, Any]:
 def _refuse_options(reading: dict[str, Any]) -> None:
     if reading:
         raise InputError(f"the data is already loaded, so {', '.join(reading)} comes too late. Pass it to load.")
+
+
+def _protocol(protocol: Protocol) -> dict[str, Any]:
+    """Whatever the file gives."""
+    facts = {
+        "echo_times_ms": [round(1000 * time, 6) for time in protocol.echo_times],
+        "inversion_times_ms": [round(1000 * time, 6) for time in protocol.inversion_times],
+        "repetition_time_ms": round(1000 * (protocol.repetition_time or 0), 6),
+        "flip_angle_degrees": protocol.flip_angle,
+        "field_strength_tesla": protocol.field_strength,
+    }
+    return {name: value for name, value in facts.items() if value}
+
+
+def _mask_kind(mask: Array) -> str:
+    """Of (contrast, *grid), in words. Lines are equispaced if the usual step between them is also the longest."""
+    if is_fully_sampled(mask):
+        return "full" if mask.all() else "full, with an empty margin"
+    first = next(each for each in mask if each.any())
+    inside = first[np.ix_(*(np.unique(indices) for indices in np.nonzero(first)))]
+    steps = [np.diff(np.unique(indices)) for indices in np.nonzero(first)]
+    longest = [int(each.max()) for each in steps if each.max(initial=1) > 1]
+    if not is_fully_sampled(inside[None]) or not longest:
+        kind = "points" if first.ndim == 2 else "points across the readout"
+    elif all(np.mean(each[each > 1] == each.max()) > _MIN_EQUAL_STEPS for each in steps if each.max(initial=1) > 1):
+        kind = f"equispaced lines, 1 in {shape_text(tuple(longest))}"
+    else:
+        kind = "irregular lines"
+    return kind if (mask == first).all() else f"{kind}; it differs between contrasts"
+
+
+def _acs_size(sampled: Array) -> Shape:
+    """The box around the centre of k-space that is sampled throughout. Its sides move outwards in turn."""
+    box = [slice(size // 2, size // 2 + 1) for size in sampled.shape]
+    if not sampled[*box].all():
+        return (0,) * sampled.ndim
+    for _, axis, (down, up) in itertools.product(range(max(sampled.shape)), range(sampled.ndim), ((1, 0), (0, 1))):
+        wider = slice(max(box[axis].start - down, 0), box[axis].stop + up)
+        if wider != box[axis] and sampled[*box[:axis], wider, *box[axis + 1 :]].all():
+            box[axis] = slice(wider.start, min(wider.stop, sampled.shape[axis]))
+    return sampled[*box].shape
 
 
 def _image(image: Image) -> tuple[dict[str, Any], list[str]]:
@@ -104,7 +180,13 @@ def _measurements(data: Measurements) -> tuple[dict[str, Any], list[str]]:
 
 
 def _scan(scan: Scan) -> tuple[dict[str, Any], list[str]]:
-    slab = scan.slabs[len(scan.slabs) // 2]
+    slab = Acquisition.of(scan, len(scan.slabs) // 2)
+    with remarks.collected() as said:
+        mended = correct(slab)
+    covariance = scan.noise_covariance
+    noise = coil_noise(mended) if covariance is None else np.sqrt(np.diag(covariance).real)
+    acs = slab.mask.all(0) if slab.mask is not None else None
+    acs = slab.calibration.any(0) if slab.calibration is not None else acs
     count = slab.samples.shape[-1] if slab.mask is None else round(np.count_nonzero(slab.mask) / scan.contrasts)
     facts = {
         "kind": "k-space",
@@ -117,7 +199,12 @@ def _scan(scan: Scan) -> tuple[dict[str, Any], list[str]]:
         "samples": count,
         "ratio": count / math.prod(scan.grid),
         "acceleration": math.prod(scan.grid) / count if count else None,
-        "noise_scan": scan.noise_covariance is not None,
+        "mask": "trajectory" if slab.mask is None else _mask_kind(slab.mask) if slab.mask.any() else "empty",
+        "acs": None if acs is None else _acs_size(acs),
+        "noise_scan": covariance is not None,
+        "coil_noise": noise.tolist(),
+        "corrections": said.notes,
+        "warnings": [*scan.warnings, *said.warnings],
     }
     plan = []
     if scan.noise_covariance is not None and scan.coils > 1:

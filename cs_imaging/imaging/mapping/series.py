@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from cs_imaging import remarks
 from cs_imaging._arrays import Array
+from cs_imaging.assembly.options import Options
 from cs_imaging.data import Image, Scan
 from cs_imaging.errors import InputError
 from cs_imaging.imaging.description import load_any, output_shape
@@ -21,12 +22,9 @@ from cs_imaging.io.loading import companion
 _MIN_LAST_TIME = 0.5
 
 
-def load_series(data: Any, model: SignalModel, times: ArrayLike | None, reading: Any) -> tuple[Scan | Image, Array]:
+def load_series(data: Any, model: SignalModel, times: ArrayLike | None, reading: Options) -> tuple[Scan | Image, Array]:
     """K-space or images, and the time in ms of each contrast. If there are frames too, each has those contrasts."""
-    with remarks.collected():  # What it says is in what it returns.
-        series = load_any(data, **reading)
-    if not isinstance(series, Scan | Image):
-        raise InputError("these are a camera's measurements, which have no echoes. Give MRI k-space or images.")
+    series = _loaded(data, reading)
     times = _checked(_stored_times(data, series, model) if times is None else times, model)
     axes, shape = _layout(series)
     contrasts = int(np.prod([size for name, size in zip(axes, shape, strict=True) if name in ("time", "contrast")]))
@@ -37,12 +35,23 @@ def load_series(data: Any, model: SignalModel, times: ArrayLike | None, reading:
     fitting = [name for name, size in zip(axes, shape, strict=True) if size == len(times) and name not in ("y", "x")]
     if len(fitting) == 1 and "axes" not in reading and series is not data:
         swap = {fitting[0]: "contrast", "contrast": fitting[0]}
-        with suppress(InputError), remarks.collected():
-            return load_any(data, **reading, axes=[swap.get(name, name) for name in axes]), times
+        named = [swap.get(name, name) for name in axes]
+        with suppress(InputError):
+            series = _loaded(data, reading | {"axes": named})
+            remarks.note(f"To match the times, the axes were taken to be {', '.join(named)}. If not, give --axes.")
+            return series, times
     raise InputError(
         f"there are {len(times)} times, but the number of contrasts is {contrasts}. Give one {model.timing} for each "
         "with --times, or name the axes with --axes."
     )
+
+
+def _loaded(data: Any, reading: Options) -> Scan | Image:
+    with remarks.collected():  # What it says is in what it returns.
+        series = load_any(data, **reading)
+    if not isinstance(series, Scan | Image):
+        raise InputError("these are a camera's measurements, which have no echoes. Give MRI k-space or images.")
+    return series
 
 
 def _layout(series: Scan | Image) -> tuple[tuple[str, ...], tuple[int, ...]]:
