@@ -10,7 +10,7 @@ from scipy import optimize
 
 import cs_imaging as cs
 from cs_imaging.data import Geometry, Image, Protocol
-from cs_imaging.operators import NonUniformFourier
+from cs_imaging.operators import NonuniformFourier
 
 TE, TI = np.array([10.0, 25, 40, 70, 110]), np.array([60.0, 200, 500, 900, 1600, 3000])
 Y, X = np.mgrid[-1:1:40j, -1:1:48j]
@@ -116,7 +116,7 @@ def test_t2_from_spokes(draw):
     spokes = np.linspace(-0.5, 0.5, 96, endpoint=False) * np.exp(1j * angles)
     trajectory = np.stack([spokes.real, spokes.imag], -1).reshape(5, -1, 2)
     samples = np.stack(
-        [NonUniformFourier(k, (40, 48)).forward(x + 0j) for k, x in zip(trajectory, decays(), strict=True)]
+        [NonuniformFourier(k, (40, 48)).forward(x + 0j) for k, x in zip(trajectory, decays(), strict=True)]
     )
     samples = samples + 0.02 * draw(samples.shape)
     t2 = cs.fit(samples, "t2", times=TE, trajectory=trajectory, matrix="40x48", axes="contrast,x").image

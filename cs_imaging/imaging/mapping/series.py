@@ -11,66 +11,96 @@ from numpy.typing import ArrayLike
 
 from cs_imaging import remarks
 from cs_imaging._arrays import Array
+from cs_imaging.assembly.arrays import cartesian, image
 from cs_imaging.assembly.options import Options
-from cs_imaging.data import Image, Scan
+from cs_imaging.data import Image, Scan, arrange
+from cs_imaging.data.axes import IMAGE_AXES
+from cs_imaging.data.stored import Stored, in_memory
 from cs_imaging.errors import InputError
-from cs_imaging.imaging.description import load_any, output_shape
+from cs_imaging.imaging.description import Input, load_any
 from cs_imaging.imaging.mapping.signal_models import SignalModel
-from cs_imaging.io.loading import companion
+from cs_imaging.io import formats
+from cs_imaging.io.references import choose, split_reference
 
-# No sequence ends its series sooner, in ms, so smaller times are seconds.
-_MIN_LAST_TIME = 0.5
+# No sequence ends its series sooner, in ms, so smaller times are probably seconds.
+_MIN_LAST_TIME = {"TE": 0.5, "TI": 50}
+# The peak of an object's k-space has at least this many times the mean energy of the samples.
+_MIN_PEAK = 5
 
 
 def load_series(data: Any, model: SignalModel, times: ArrayLike | None, reading: Options) -> tuple[Scan | Image, Array]:
     """K-space or images, and the time in ms of each contrast. If there are frames too, each has those contrasts."""
-    series = _loaded(data, reading)
-    times = _checked(_stored_times(data, series, model) if times is None else times, model)
-    axes, shape = _layout(series)
-    contrasts = int(np.prod([size for name, size in zip(axes, shape, strict=True) if name in ("time", "contrast")]))
-    if len(times) in (contrasts, contrasts / (series.frames or 1)):
-        return series, times
-
-    # The axes of a bare array were guessed from its shape. The number of times is better evidence.
-    fitting = [name for name, size in zip(axes, shape, strict=True) if size == len(times) and name not in ("y", "x")]
-    if len(fitting) == 1 and "axes" not in reading and series is not data:
-        swap = {fitting[0]: "contrast", "contrast": fitting[0]}
-        named = [swap.get(name, name) for name in axes]
-        with suppress(InputError):
-            series = _loaded(data, reading | {"axes": named})
-            remarks.note(f"To match the times, the axes were taken to be {', '.join(named)}. If not, give --axes.")
-            return series, times
-    raise InputError(
-        f"there are {len(times)} times, but the number of contrasts is {contrasts}. Give one {model.timing} for each "
-        "with --times, or name the axes with --axes."
+    main, others = _arrays(data, reading)
+    if times is None and (name := next((key for key in (model.timing, "times") if key in others), None)):
+        remarks.note(f"Each {model.timing} was read from the array {name}, in ms.")
+        times = others[name].read()
+    if main is not None and times is not None and not (main.axes or reading.keys() & {"axes", "trajectory"}):
+        reading = reading | _guessed_axes(main, len(_checked(times, model)), reading)
+    series = _loaded(data, main, reading)
+    if times is None:
+        times = 1000 * np.array(series.protocol.inversion_times if model.timing == "TI" else series.protocol.echo_times)
+        if len(times) < 2:
+            raise InputError(f"the input gives no {model.timing} for each image. Give them in ms, as --times 10,20,30.")
+    times = _checked(times, model)
+    contrasts = (
+        series.contrasts if isinstance(series, Scan) else arrange(series.image, series.axes, IMAGE_AXES).shape[1]
     )
+    if len(times) not in (contrasts, contrasts / (series.frames or 1)):
+        raise InputError(
+            f"there are {len(times)} times, but the number of contrasts is {contrasts}. Give one {model.timing} for "
+            "each with --times, or name the axes with --axes."
+        )
+    return series, times
 
 
-def _loaded(data: Any, reading: Options) -> Scan | Image:
+def _arrays(data: Any, reading: Options) -> tuple[Stored | None, dict[str, Stored]]:
+    """The input's array, if it is a plain one, and all the arrays of its file."""
+    if isinstance(data, Input):
+        return None, {}
+    if not isinstance(data, str | os.PathLike):
+        return in_memory(data, "the array"), {}
+    path, name = split_reference(data)
+    arrays: dict[str, Stored] = {}
+    with remarks.collected(), suppress(InputError):  # Loading will say it again, and knows the other options.
+        if isinstance(content := formats.read(path, reading)[1], dict):
+            return choose(arrays := content, path, reading.get("variable", name), "source"), arrays
+    return None, arrays
+
+
+def _guessed_axes(array: Stored, count: int, reading: Options) -> Options:
+    """The option `axes`, if the number of times settles it. Contrasts lie outermost, and a further axis holds coils."""
+    sizes = [size for size in array.shape if size > 1]
+    if count not in sizes or len(sizes) not in (3, 4):
+        return {}
+    is_first = sizes[0] == count or sizes[-1] != count
+    names = {sizes.index(count) if is_first else len(sizes) - 1: "contrast"}
+    *further, y, x = sorted(set(range(len(sizes))) - set(names), key=sizes.__getitem__)
+    names |= dict(zip(sorted((y, x)), "yx", strict=True)) | dict.fromkeys(further, "coil")
+    axes = tuple(names[axis] for axis in range(len(sizes)))
+    if further and _holds_images(array, reading | {"axes": axes}):
+        axes = tuple("slice" if name == "coil" else name for name in axes)
+    remarks.note(f"The axes were taken to be {', '.join(axes)}. If they are not, name them with --axes.")
+    return {"axes": axes}
+
+
+def _holds_images(array: Stored, reading: Options) -> bool:
+    """`load` takes even, complex values for the k-space of a point. Here they are images: k-space has a peak."""
+    if reading.keys() - {"axes", "variable"}:
+        return False
+    named = cartesian.likely_axes(array, reading.get("axes"))
+    energy = named.energy()
+    return cartesian.holds_image(named) or energy.max() < _MIN_PEAK * energy.sum() / (np.count_nonzero(energy) or 1)
+
+
+def _loaded(data: Any, main: Stored | None, reading: Options) -> Scan | Image:
     with remarks.collected():  # What it says is in what it returns.
+        axes = reading.get("axes", ())
+        if main is not None and main.dtype.kind == "c" and "coil" not in axes and _holds_images(main, reading):
+            return image.read(main, axes)
         series = load_any(data, **reading)
     if not isinstance(series, Scan | Image):
         raise InputError("these are a camera's measurements, which have no echoes. Give MRI k-space or images.")
     return series
-
-
-def _layout(series: Scan | Image) -> tuple[tuple[str, ...], tuple[int, ...]]:
-    if isinstance(series, Image):
-        return series.axes, series.image.shape
-    sizes = dict(zip(series.axes, output_shape(series), strict=True)) | {"coil": series.coils}
-    return series.kspace_axes, tuple(sizes[name] for name in series.kspace_axes)
-
-
-def _stored_times(data: Any, series: Scan | Image, model: SignalModel) -> Array:
-    """Those of the header, or else of an array beside the data."""
-    if len(times := series.protocol.inversion_times if model.timing == "TI" else series.protocol.echo_times) > 1:
-        return 1000 * np.array(times)
-    for name in (model.timing, model.timing.lower(), "times") if isinstance(data, str | os.PathLike) else ():
-        with suppress(InputError):
-            if (stored := companion(f"{os.fspath(data)}:{name}", "shots")).size == max(stored.shape):
-                remarks.note(f"Each {model.timing} was read from the array {name}, in ms.")
-                return stored.read()
-    raise InputError(f"the input does not give a {model.timing} for each image. Give them in ms, as --times 10,20,30.")
 
 
 def _checked(given: ArrayLike, model: SignalModel) -> Array:
@@ -82,6 +112,6 @@ def _checked(given: ArrayLike, model: SignalModel) -> Array:
         raise InputError(f"the times cannot be {given}. Give numbers of ms, 0 or more, as --times 10,20,30.")
     if len(np.unique(times)) < model.unknowns:
         raise InputError(f"this fit needs at least {model.unknowns} different values of {model.timing}. Give more.")
-    if times.max() < _MIN_LAST_TIME * (100 if model.timing == "TI" else 1):
+    if times.max() < _MIN_LAST_TIME[model.timing]:
         remarks.warn(f"The last {model.timing} is only {times.max():g} ms. If the times are seconds, give them in ms.")
     return times

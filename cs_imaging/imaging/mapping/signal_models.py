@@ -13,7 +13,7 @@ import numpy as np
 from cs_imaging._arrays import Array, squared_modulus
 
 # Time constants are sought from this fraction of the smallest positive time to this multiple of the largest.
-_SHORTEST, _LONGEST = 0.1, 20
+_SHORTEST, _LONGEST = 0.1, 50
 # Neighbours in the dictionary differ by this factor. A parabola through the best three comes within 0.1%.
 _DICTIONARY_RATIO = 1.05
 # The dictionary of fields has this many entries in each 1/(last TE − first TE), the width of the periodogram's peak.
