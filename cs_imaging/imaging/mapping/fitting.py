@@ -26,6 +26,8 @@ from cs_imaging.imaging.pipeline import reconstruct
 
 # The subspace holds the fitted signals' components down to this fraction of the first, or this multiple of the noise.
 _MIN_COMPONENT, _MIN_COMPONENT_SNR = 0.007, 1.2
+# The phase turns if the imaginary part of the signals' covariance has this fraction of its norm, about 0.1 rad.
+_MAX_TURNING = 0.05
 # An undersampled scan keeps its noise if that moves the median pixel by under this fraction of T1 or T2, or this many
 # Hz. From this multiple of that tolerance on, it keeps none.
 _RELATIVE_TOLERANCE, _FIELD_TOLERANCE = 0.018, 1.0
@@ -84,7 +86,7 @@ def fit(
         if isinstance(source, Scan):
             middle = Acquisition.of(source if noise is None else replace(source, noise=noise), len(source.slabs) // 2)
             noise, is_undersampled = pixel_noise(middle), not middle.is_fully_sampled
-            series = _reconstructed(source, signal_model, times, noise, is_undersampled, progress)
+            series = _reconstructed(source, middle, signal_model, times, noise, progress)
         else:
             series, is_undersampled = source, False
         values = _mapped(_stack(series, times), signal_model, times, noise, denoise, is_undersampled)
@@ -120,32 +122,49 @@ def _some_signals(images: Array, inside: Array) -> Array:
     return images[:, inside][:, :: max(np.count_nonzero(inside) // _PIXELS, 1)].T
 
 
-def _reconstructed(scan: Scan, model: SignalModel, times: Array, noise: float, has_gaps: bool, progress: bool) -> Image:
+def _reconstructed(
+    scan: Scan, middle: Acquisition, model: SignalModel, times: Array, noise: float, progress: bool
+) -> Image:
     """A first reconstruction shows which of the model's signals occur, and a second is confined to their span.
 
     A subspace for every field and decay of gradient echoes would have no fewer dimensions than there are echoes.
     """
-    from scipy.fft import dct
-
     run = partial(reconstruct, combine="linear", progress=progress)
     first = run(scan)
     images = _stack(first, times).astype(complex)
-    if not has_gaps or scan.basis is not None or not (inside := holds_signal(images, noise)).any():
+    if middle.is_fully_sampled or scan.basis is not None or not (inside := holds_signal(images, noise)).any():
         return first
-    fitted = model.fit(_some_signals(images, inside), times, noise).signals
-    _, strengths, curves = np.linalg.svd(fitted / math.sqrt(len(fitted)), full_matrices=False)
-    # One more component serves the tissues that are too rare to show in the singular values.
-    rank = 1 + np.count_nonzero(strengths > max(_MIN_COMPONENT * strengths[0], _MIN_COMPONENT_SNR * noise))
-    if rank >= min(len(times), len(curves)):
+    centre = (slice(n // 2 - 1, n // 2 + 2) for n in middle.grid)
+    is_reliable = middle.mask is None or bool(middle.mask[:, *centre].all())
+    basis = _basis(_some_signals(images, inside), model, times, noise, is_reliable)
+    if basis.shape[1] >= len(times):
         return first
-    remarks.note(f"The series was reconstructed in a subspace of {rank} of the model's curves.")
-    # The DCT gives each coefficient a share of the first curve, so none changes sign from one tissue to the next.
-    basis = curves[:rank].T @ dct(np.eye(rank), norm="ortho", axis=0)
+    remarks.note(f"The series was reconstructed in a subspace of {basis.shape[1]} of the model's curves.")
     second = run(replace(scan, basis=np.kron(np.eye(images.shape[1]), basis)))
     # Where the two differ by no more than the noise, their mean is better than either.
     difference = norm(_stack(second, times)[:, inside] - images[:, inside]) / math.sqrt(len(times) * inside.sum())
     weight = min(noise / (difference or 1), 1) ** 2 / 2
     return replace(second, image=second.image + weight * (first.image - second.image))
+
+
+def _basis(signals: Array, model: SignalModel, times: Array, noise: float, is_reliable: bool) -> Array:
+    """(time, k): the principal components of the model's fits to a first reconstruction's signals.
+
+    Those are reliable if every contrast has the centre of k-space. Otherwise they only show whether the phase turns,
+    and if it does not, the model's whole dictionary takes their place.
+    """
+    from scipy.fft import dct
+
+    fitted = model.fit(signals, times, noise if is_reliable else math.inf).signals
+    gram = fitted.T @ fitted.conj() / len(fitted)
+    if not is_reliable and norm(gram.imag) < _MAX_TURNING * norm(gram):
+        curves, noise = model.dictionary(times), 0
+        gram = curves.T @ curves
+    curves, energies, _ = np.linalg.svd(gram)
+    # One more component serves the tissues that are too rare to show in the singular values.
+    rank = 1 + np.count_nonzero(energies > max(_MIN_COMPONENT**2 * energies[0], (_MIN_COMPONENT_SNR * noise) ** 2))
+    # The DCT gives each coefficient a share of the first curve, so none changes sign from one tissue to the next.
+    return dct(curves[:, :rank], 3, norm="ortho")
 
 
 def _mapped(

@@ -14,6 +14,8 @@ from cs_imaging._arrays import Array, squared_modulus
 
 # Time constants are sought from this fraction of the smallest positive time to this multiple of the largest.
 _SHORTEST, _LONGEST = 0.1, 50
+# Tissues usually have time constants between these multiples of the largest time.
+_TYPICAL = 0.06, 2
 # Neighbours in the dictionary differ by this factor. A parabola through the best three comes within 0.1%.
 _DICTIONARY_RATIO = 1.05
 # The dictionary of fields has this many entries in each 1/(last TE − first TE), the width of the periodogram's peak.
@@ -48,6 +50,11 @@ class SignalModel:
     unknowns: int
     timing: str
     is_phase: bool = False
+
+    def dictionary(self, times: Array) -> Array:
+        """(curve, time): the signals, of norm 1, that a sequence with these times is meant to tell apart."""
+        decays = np.exp(-times / (times.max() * np.geomspace(*_TYPICAL, 40)[:, None]))
+        return _normalised(np.vstack([1 - 2 * decays, 1 - 1.6 * decays]) if self.timing == "TI" else decays)
 
 
 def fit_decay(signals: Array, times: Array, noise: float) -> Fit:
