@@ -5,7 +5,7 @@ import itertools
 import measuring
 import numpy as np
 import scoring
-from scipy import ndimage, optimize
+from scipy import ndimage
 
 import cs_imaging as cs
 from cs_imaging.imaging.simulation import coil_kspace
@@ -79,25 +79,22 @@ def simulated(size):
 
 
 def pixelwise_t1(images, times):
-    """SciPy's fit of |a + b·exp(−TI/T1)| to each column of magnitudes, which shares no code with ours."""
-
-    def of_pixel(signal):
-        start = signal.max(), -2 * signal.max(), times[signal.argmin()] / np.log(2)
-        return optimize.leastsq(lambda p: np.abs(p[0] + p[1] * np.exp(-times / p[2])) - signal, start)[0][2]
-
-    return np.array([of_pixel(signal) for signal in np.abs(images).T.astype(float)])
+    """The least-squares fit of a + b·exp(−TI/T1) to each column, with complex a and b, by exhaustive search."""
+    candidates = np.geomspace(100, 8000, 1500)
+    spans = [np.linalg.qr(np.stack([np.ones(len(times)), np.exp(-times / t1)], 1))[0] for t1 in candidates]
+    return candidates[np.argmax([np.linalg.norm(span.T @ images, axis=0) for span in spans], axis=0)]
 
 
-def real_t1(data, pattern="lines3", every=1):
+def real_t1(data, pattern="lines3"):
     """The median differences in percent from a pixelwise fit of the full scan: of `fit`, and of a plain image's fit."""
     with np.load(data / "sequences" / "inversion_recovery.npz") as file:
         full, times = file["kspace"], file["times"]
     images, kspace = scoring.to_image(full)[:, 0], scoring.undersample(full, pattern)
     brightest = np.abs(images).max(0)
-    inside = tuple(np.argwhere(brightest > 0.2 * np.percentile(brightest, 99))[::every].T)
-    truth = pixelwise_t1(images[:, *inside], times)
+    inside = brightest > 0.2 * np.percentile(brightest, 99)
+    truth = pixelwise_t1(images[:, inside], times)
     direct = cs.fit(kspace, "t1", times=times, axes=AXES).image[inside]
-    plain = pixelwise_t1(cs.reconstruct(kspace, axes=AXES).image[:, *inside], times)
+    plain = pixelwise_t1(cs.reconstruct(kspace, axes=AXES).image[:, inside], times)
     return [100 * np.median(np.abs(each / truth - 1)) for each in (direct, plain)]
 
 
@@ -138,7 +135,7 @@ def main():
         simulated(128)
     if arguments.only in (None, "real"):
         measuring.print_header("Inversion recovery: median difference (%)", "sampling", "fit", "plain image, fitted")
-        for pattern in ("lines3", "points3"):
+        for pattern in ("lines3", "points3", "regular3"):
             measuring.print_row(pattern, *(f"{each:.2f}" for each in real_t1(arguments.data, pattern)))
     if arguments.only in (None, "denoising"):
         measuring.print_header("Noise of 5% (dB)", "scan", "noisy", "non-local means", "denoise", "gain", "lesion kept")

@@ -45,7 +45,7 @@ def test_maps_at_threefold_acceleration_and_an_snr_of_20(name, coils, scale, goa
 
 
 def test_a_real_t1_map_beats_the_fit_of_a_plain_reconstruction(benchmark, real_data):
-    direct, plain = benchmark.real_t1(real_data, every=3)
+    direct, plain = benchmark.real_t1(real_data)
     assert direct < min(plain, 3)
 
 

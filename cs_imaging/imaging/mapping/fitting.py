@@ -26,6 +26,9 @@ from cs_imaging.imaging.pipeline import reconstruct
 
 # The subspace holds the fitted signals' components down to this fraction of the first, or this multiple of the noise.
 _MIN_COMPONENT, _MIN_COMPONENT_SNR = 0.007, 1.2
+# One coil's samples can be fitted exactly in a subspace, which amplifies their noise. This fraction of it is stated, to
+# prevent that. All of it would smooth as denoising does.
+_STATED_NOISE = 0.5
 # The phase turns if the imaginary part of the signals' covariance has this fraction of its norm, about 0.1 rad.
 _MAX_TURNING = 0.05
 # An undersampled scan keeps its noise if that moves the median pixel by under this fraction of T1 or T2, or this many
@@ -140,7 +143,7 @@ def _reconstructed(
     if basis.shape[1] >= len(times):
         return first
     remarks.note(f"The series was reconstructed in a subspace of {basis.shape[1]} of the model's curves.")
-    second = run(replace(scan, basis=np.kron(np.eye(images.shape[1]), basis)))
+    second = run(replace(scan, basis=np.kron(np.eye(images.shape[1]), basis)), noise=_STATED_NOISE * noise)
     # Where the two differ by no more than the noise, their mean is better than either.
     difference = norm(_stack(second, times)[:, inside] - images[:, inside]) / math.sqrt(len(times) * inside.sum())
     weight = min(noise / (difference or 1), 1) ** 2 / 2

@@ -21,8 +21,8 @@ _DICTIONARY_RATIO = 1.05
 # The dictionary of fields has this many entries in each 1/(last TE − first TE), the width of the periodogram's peak.
 _FIELD_OVERSAMPLING = 8
 _MAX_FIELDS = 1024
-# A signal follows the model's phase if what is out of phase has at most this multiple of the noise's energy.
-_MAX_OUT_OF_PHASE = 2
+# An inversion recovery may have this fraction of its energy out of phase: tissues in one pixel never null at once.
+_NULL_ENERGY = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +76,8 @@ def fit_recovery(signals: Array, times: Array, noise: float) -> Fit:
     is_magnitude = np.asarray((signals.real >= 0).all(1))
     if np.iscomplexobj(signals):
         phase = np.sqrt(_unit((signals**2).sum(1, keepdims=True)))
-        signals, is_magnitude, phase = _real_signals(signals, phase, noise)
+        allowance = np.sqrt(noise**2 + _NULL_ENERGY * squared_modulus(signals).mean(1))
+        signals, is_magnitude, phase = _real_signals(signals, phase, allowance)
 
     def atoms(t1: Array) -> Array:
         curves = np.exp(-(times - times.min()) / t1[:, None])
@@ -123,14 +124,14 @@ MODELS = {
 }
 
 
-def _real_signals(signals: Array, phase: Array, noise: float) -> tuple[Array, Array, Array]:
+def _real_signals(signals: Array, phase: Array, noise: Array | float) -> tuple[Array, Array, Array]:
     """Real values, a flag for each pixel whose values are magnitudes, and the phase that was taken out.
 
     The part that is in the model's `phase` has no noise floor. Where the phase strays from the model, as with bipolar
     readouts or a drift between scans, that part would be too small, and the magnitude is taken.
     """
     turned = signals * phase.conj()
-    strays = (turned.imag**2).mean(1) > _MAX_OUT_OF_PHASE * noise**2 / 2
+    strays = (turned.imag**2).mean(1) > noise**2  # Twice what noise alone puts out of phase.
     phase = np.where(strays[:, None], _unit(signals), phase)
     return (signals * phase.conj()).real, strays, phase
 

@@ -16,11 +16,13 @@ from cs_imaging.regularisers.patches import SimilarPatches
 # Noise is read from this fraction of the samples, those farthest from the centre of k-space.
 _OUTER_FRACTION = 0.15
 # The estimate is this quantile over the contrasts, since edges add least to the weak ones.
-_WEAK_CONTRASTS = 0.25
+_WEAK_CONTRASTS = 0.1
 # Patches of 4×4 in groups of 32. Other sizes come within 0.1 dB.
 _PATCH, _MEMBERS = 4, 32
 # The result is the mean over this many grids of reference patches.
 _GRIDS = 4
+# The weight of the estimate from the part that is in phase. More gains where the phase is rough, and loses elsewhere.
+_IN_PHASE_WEIGHT = 0.7
 
 
 def check_noise_options(noise: object, denoise: object) -> None:
@@ -79,7 +81,7 @@ def denoised(image: Array, noise: float) -> Array:
     # The part of the image that is in phase with the first estimate is a magnitude with little noise floor.
     phase = np.exp(1j * np.angle(first))
     second = _shrunk((unit * phase.conj()).real, sigma) * phase
-    return (first + second).astype(image.dtype) * (scale / 2)
+    return (first + _IN_PHASE_WEIGHT * (second - first)).astype(image.dtype) * scale
 
 
 def _shrunk(image: Array, sigma: float) -> Array:
