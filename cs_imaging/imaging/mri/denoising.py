@@ -7,7 +7,7 @@ from numbers import Real
 
 import numpy as np
 
-from cs_imaging._arrays import Array, divided, norm
+from cs_imaging._arrays import Array, divided, norm, squared_modulus
 from cs_imaging.errors import InputError
 from cs_imaging.imaging.mri.acquisition import Acquisition
 from cs_imaging.operators.rotation import smooth_phase
@@ -78,10 +78,12 @@ def denoised(image: Array, noise: float) -> Array:
     phase = smooth_phase(unit[None])[0]
     first = _shrunk(unit * phase.conj(), sigma) * phase
     # Where the phase is rough, as in the fat of a gradient echo, complex patches are not alike, and magnitudes are.
-    # The part of the image that is in phase with the first estimate is a magnitude with little noise floor.
+    # The part of the image that is in phase with the first estimate is a magnitude with less noise floor.
     phase = np.exp(1j * np.angle(first))
     second = _shrunk((unit * phase.conj()).real, sigma) * phase
-    return (first + _IN_PHASE_WEIGHT * (second - first)).astype(image.dtype) * scale
+    # In the background that phase follows the noise, so a floor would remain.
+    weight = _IN_PHASE_WEIGHT * np.minimum(squared_modulus(second) / (2 * sigma) ** 2, 1)
+    return (first + weight * (second - first)).astype(image.dtype) * scale
 
 
 def _shrunk(image: Array, sigma: float) -> Array:
