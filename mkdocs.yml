@@ -7,6 +7,7 @@ nav:
   - EPI, Pulseq and off-resonance: sequences.md
   - Axes and trajectories: axes.md
   - Series: series.md
+  - Maps and denoising: mapping.md
   - The viewer: viewer.md
   - Trusting a result: trust.md
   - Cameras: cameras.md

@@ -185,7 +185,7 @@ def _scan(scan: Scan) -> tuple[dict[str, Any], list[str]]:
         mended = correct(slab)
     covariance = scan.noise_covariance
     noise = coil_noise(mended) if covariance is None else np.sqrt(np.diag(covariance).real)
-    acs = slab.mask.all(0) if slab.mask is not None else None
+    acs: Any = slab.mask.all(0) if slab.mask is not None else None
     acs = slab.calibration.any(0) if slab.calibration is not None else acs
     count = slab.samples.shape[-1] if slab.mask is None else round(np.count_nonzero(slab.mask) / scan.contrasts)
     facts = {

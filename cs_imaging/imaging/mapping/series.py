@@ -109,7 +109,9 @@ def _checked(given: ArrayLike, model: SignalModel) -> Array:
     except (TypeError, ValueError):
         times = np.array([np.nan])
     if not (np.isfinite(times) & (times >= 0)).all():
-        raise InputError(f"the times cannot be {given}. Give numbers of ms, 0 or more, as --times 10,20,30.")
+        raise InputError(
+            f"the times cannot be {' '.join(str(given).split())}. Give numbers of ms, 0 or more, as --times 10,20,30."
+        )
     if len(np.unique(times)) < model.unknowns:
         raise InputError(f"this fit needs at least {model.unknowns} different values of {model.timing}. Give more.")
     if times.max() < _MIN_LAST_TIME[model.timing]:
