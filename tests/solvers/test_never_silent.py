@@ -6,6 +6,7 @@ import pytest
 import cs_imaging as cs
 from cs_imaging import operators as op
 from cs_imaging.imaging.simulation import simulate
+from cs_imaging.solvers import estimates
 from cs_imaging.solvers.registry import METHODS, solver_class
 
 pytestmark = pytest.mark.filterwarnings("ignore::cs_imaging.ResultWarning")
@@ -40,6 +41,14 @@ def test_auto_notices_that_the_unknown_is_an_image(fourier, photograph, distance
 def test_a_redundant_transform_in_the_operator(method, redundant, distance):
     problem, W, truth, plain = redundant
     assert distance(np.abs(W.H(cs.solve(problem, method, max_iter=500).x)), truth) < 0.9 * distance(plain, truth)
+
+
+def test_a_photograph_that_a_redundant_transform_interpolates_does_not_pass_for_sparse():
+    from skimage import color, data
+
+    picture = color.rgb2gray(data.astronaut())[60:108, 170:218].astype(np.float32)
+    F = op.PartialFourier(cs.sampling.mask("variable-density", picture.shape, 4))
+    assert estimates.sharp_fit(cs.Problem(F @ op.UndecimatedWavelet(picture.shape).H, F(picture))) is None
 
 
 @pytest.fixture(scope="module")

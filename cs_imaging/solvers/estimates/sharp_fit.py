@@ -75,21 +75,24 @@ def _convincing_fit(problem: Problem) -> SharpFit | None:
         errors.append(fit.error)
     down_to_noise = problem.noise is not None and fit.noise <= _NOISE_MARGIN * problem.noise
     share = _BEYOND_DOUBT if lasso.held_out else _PLAUSIBLE if down_to_noise else _CONVINCING
-    return _pruned(problem, fit) if fit.error < share * lasso.error else None
+    if not fit.error < share * lasso.error:
+        return None
+    # Correlated columns can interpolate a photograph, so with them only a fit on the large groups is believed.
+    return _pruned(problem, fit) or (None if lasso.held_out else fit)
 
 
-def _pruned(problem: Problem, fit: SharpFit) -> SharpFit:
+def _pruned(problem: Problem, fit: SharpFit) -> SharpFit | None:
     """Least squares on the large groups alone, if that predicts nearly as well. The small ones were then noise."""
     groups, given = problem.groups, equations(problem)
     large = groups.norms(groups.keep_largest(fit.x, fit.sparsity)) > 0
     freedom = parts_of_unknown(problem) * (groups.sizes[large].sum() + groups.unpenalised)
     if (spare := 1 - float(freedom) / given.count) <= 0:
-        return fit
+        return None
     x = least_squares(problem, large, start=fit.x, tol=_REFIT_TOL)
     residual = given.residual(problem.A.forward(x))
     pruned = SharpFit(x, residual / math.sqrt(spare), residual / spare, fit.sparsity)
     lost_signal = problem.noise is not None and pruned.noise > _NOISE_MARGIN * problem.noise
-    return pruned if pruned.error < _OPTIMISM * fit.error and not lost_signal else fit
+    return pruned if pruned.error < _OPTIMISM * fit.error and not lost_signal else None
 
 
 def _reweighted(problem: Problem, lasso: Pilot) -> Iterator[SharpFit]:
