@@ -90,8 +90,9 @@ def _is_more_than_noise(residual: Array, size: float, noise: float | None) -> bo
 def _is_suspicious(problem: Problem, result: Result, residual: float) -> bool:
     """Whether a second opinion is worth its time."""
     x, plain = result.x, zero_filled(problem)
-    if residual <= 1e-4 * norm(problem.y) and 2 * np.count_nonzero(x) < problem.y.size:
-        return False  # Only the truth fits so well with so few pixels.
+    active = result.history[-1].get("groups", np.count_nonzero(x)) if result.history else x.size
+    if residual <= 1e-4 * norm(problem.y) and 2 * active < problem.y.size:
+        return False  # Only the truth fits so well with so few pixels, or groups of coefficients.
     roughness = _total_variation(problem, x) / (_total_variation(problem, plain) or math.inf)
     if result.solver.gives_second_opinion:
         return roughness > _GROSS_ROUGHNESS
