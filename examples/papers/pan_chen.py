@@ -153,16 +153,20 @@ def table_3(arguments):
 
 
 def thresholded_picture(side, active):
-    """As in the paper, values below 0.3 become zero. The photograph is first darkened until `active` pixels stay."""
-    picture = tables.photograph(side)
-    picture /= picture.max()
-    dimmest = np.sort(picture.max(2), axis=None)[-active]
-    return np.where(picture >= dimmest, picture ** (np.log(0.3) / np.log(dimmest)), 0)
+    """The `active` brightest pixels of a photograph, in their order and hues, with brightnesses from 0.1 to 1.
+
+    The paper's small caps act as hard thresholds, which find this many groups only if their sizes differ widely.
+    """
+    picture = tables.photograph(side).reshape(-1, 3)
+    brightness, gains = picture.max(1), np.zeros(side**2)
+    brightest = np.argsort(brightness, kind="stable")[-active:]
+    gains[brightest] = np.geomspace(0.1, 1, active) / brightness[brightest]
+    return (gains[:, None] * picture).reshape(side, side, 3)
 
 
 def table_4(arguments):
-    """Without --full, at half the side, as the whole matrix takes 1.5 GB, and with 12.6% of pixels on, not 14.8%."""
-    side, active = (96, 1363) if arguments.full else (12, 14) if arguments.quick else (48, 290)
+    """Without --full, at half the side, as the whole matrix takes 1.5 GB."""
+    side, active = (96, 1363) if arguments.full else (12, 14) if arguments.quick else (48, 341)
     case, constants = gaussian_case(thresholded_picture(side, active), 4), {"first_weight": 55, "memory": 5}
     image_table(
         arguments,
