@@ -74,18 +74,22 @@ def test_the_balanced_model_agrees_with_cvxpy(tiny):
         ("partial-sparse", {}),
     ],
 )
-def test_within_one_frame_the_objective_falls(method, options, scan):
-    result = cs.solve(scan.replace(transform=op.Patches(scan.back_projection)), method, tol=1e-3, **options)
+def test_in_patches_the_objective_falls(method, options, scan):
+    result = cs.solve(scan, f"{method}@patches", tol=1e-3, **options)
     values = [record["objective"] for record in result.history]
     assert len(values) > 4
     assert np.all(np.diff(values) <= 1e-9 * values[0])
 
 
 @pytest.mark.parametrize("method", ["group-l0", "group-lasso", *PAPERS])
-def test_in_patches_each_beats_group_lasso_in_wavelets(method, scan, photograph, distance):
-    ours, lasso = (cs.solve(scan, name) for name in (f"{method}@patches", "group-lasso@wavelet"))
+def test_in_patches_each_beats_group_lasso_in_wavelets_and_keeps_up_with_the_default(
+    method, scan, photograph, distance
+):
+    ours, lasso, default = (cs.solve(scan, name) for name in (f"{method}@patches", "group-lasso@wavelet", "auto"))
     assert (ours.status, ours.warnings) == ("converged", [])
     assert distance(ours.x, photograph) < 0.85 * distance(lasso.x, photograph)
+    decibels = 20 * np.log10(distance(ours.x, photograph) / distance(default.x, photograph))
+    assert decibels < (1 if method == "group-lasso" else 0.25)
 
 
 @pytest.mark.parametrize(("method", "rounding"), [("patch-groups", 3e-3), ("tv", 3e-3), ("group-l0@patches", 0.015)])
@@ -184,17 +188,20 @@ def test_the_command_takes_patches_too_and_its_record_replays(command, root):
 
 @pytest.mark.filterwarnings("ignore::cs_imaging.ResultWarning")
 @pytest.mark.parametrize("name", solvers.METHODS)
-def test_a_renamed_subclass_gives_the_same_image(name, phantom, small):
+def test_a_renamed_subclass_gives_the_same_image(name, phantom, scan):
     own = solver_class(name)
     renamed = type("Mine", (own,), {"name": "mine"})
-    data, transforms = small, [None, "patches"] if own.takes_frames and not own.on_images else [None]
+    transforms = [None, "patches"] if own.takes_frames and not own.on_images else [None]
+    F = op.PartialFourier(cs.sampling.mask("variable-density", (16, 16), 2))
+    A = op.Sense(F, scan.A.maps[:, ::3, ::3])
+    data, sensing = A(scan.back_projection[::3, ::3]), {"sensing": A}
     if own.fills_kspace:
-        data = phantom.kspace
+        data, sensing = phantom.kspace, {}
     elif name == "locally-low-rank":
-        data = simulate(np.random.default_rng(0).random((16, 16, 3)), "fourier", 0.5)
+        data, sensing = simulate(np.random.default_rng(0).random((16, 16, 3)), "fourier", 0.5), {}
     for transform in transforms:
         first, second = (
-            cs.reconstruct(data, kind(max_iter=10 if own.on_images else 4), transform=transform).image
+            cs.reconstruct(data, kind(max_iter=10 if own.on_images else 4), transform=transform, **sensing).image
             for kind in (own, renamed)
         )
         assert np.array_equal(first, second)

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 import cs_imaging as cs
 from cs_imaging.operators import Patches
+from cs_imaging.operators.patches import PatchesOfParts
 
 
 @pytest.mark.parametrize("dtype", [float, complex, np.complex64])
@@ -18,6 +19,15 @@ def test_it_is_a_tight_frame_with_a_true_adjoint(shape, axes, dtype, draw):
     coefficients, tolerance = draw(W.out_shape, dtype), 1000 * float(np.finfo(dtype).eps)
     assert_allclose(W.H(W(x)), x, atol=tolerance)
     assert np.vdot(coefficients, W(x)) == pytest.approx(np.vdot(W.H(coefficients), x), abs=30 * tolerance)
+
+
+@pytest.mark.parametrize(("shape", "axes"), [((13, 9), None), ((2, 8, 7), "contrast,y,x"), ((5, 7, 6), "time,y,x")])
+def test_with_the_parts_apart_it_is_a_tight_frame_over_the_reals(shape, axes, draw):
+    W, x = PatchesOfParts(draw(shape, complex), axes), draw(shape, complex)
+    coefficients = draw(W.out_shape, float)
+    assert W(x).dtype == float
+    assert_allclose(W.H(W(x)), x, atol=1e-12)
+    assert np.vdot(coefficients, W(x)) == pytest.approx(np.vdot(W.H(coefficients), x).real)
 
 
 def test_the_groups_of_the_guide_are_the_singular_values_of_its_patches(rng):

@@ -46,8 +46,12 @@ def test_zero_data_gives_zero(method):
     assert result.status in ("converged", "completed")
 
 
+@pytest.fixture(scope="module")
+def zero_filled_psnr(phantom):
+    return phantom.psnr(cs.reconstruct(phantom.kspace, "zero-filled").image)
+
+
 @pytest.mark.parametrize("method", [name for name in METHODS if name not in ("zero-filled", "locally-low-rank")])
-def test_it_beats_zero_filling_on_k_space(method, phantom):
-    floor = phantom.psnr(cs.reconstruct(phantom.kspace, "zero-filled").image)
+def test_it_beats_zero_filling_on_k_space(method, phantom, zero_filled_psnr):
     method = method if solver_class(method).on_images or method == "auto" else f"{method}@wavelet"
-    assert phantom.psnr(cs.reconstruct(phantom.kspace, method).image) > floor + 3
+    assert phantom.psnr(cs.reconstruct(phantom.kspace, method).image) > zero_filled_psnr + 3
