@@ -17,6 +17,7 @@ from cs_imaging.errors import shape_text
 @click.option("--times", metavar="MS,MS,...", help="Each contrast's TI or TE, in ms. Default: the file's.")
 @click.option("--noise", type=float, metavar="SIGMA", help="One sample's standard deviation. Default: estimated.")
 @click.option("--denoise", is_flag=True, help="Remove all the noise before the fit.")
+@click.option("--device", metavar="NAME", help="A PyTorch device to reconstruct on, such as cuda (extra: torch).")
 @input_options
 @json_option
 def fit(source: str, output: str, model: str, reading: Keywords, as_json: bool, **fitting: Any) -> None:

@@ -171,3 +171,17 @@ def test_a_wrong_call_gets_one_line(options, says, command):
 def test_times_in_seconds_get_a_warning():
     with pytest.warns(cs.ResultWarning, match="seconds"):
         cs.fit(decays(), "t2", times=TE / 1000)
+
+
+def test_a_tensor_gives_a_tensor(scoring):
+    torch = pytest.importorskip("torch")
+    result = cs.fit(torch.from_numpy(scoring.to_kspace(decays())), "t2", times=TE)
+    assert_map(result.image.numpy(), T2, rtol=2e-3)
+
+
+def test_a_field_map_is_read_back_as_it_was_fitted(tmp_path, scoring):
+    field = 60 * X - 20 * Y
+    kspace = scoring.to_kspace(decays([2, 4]) * np.exp(-2j * np.pi * field * np.array([2e-3, 4e-3])[:, None, None]))
+    cs.save(tmp_path / "field.nii", cs.fit(kspace, "field", times=[2, 4]))
+    scan = cs.io.from_array(kspace[0], field_map=tmp_path / "field.nii", dwell=1e-5)
+    assert_map(np.squeeze(scan.slabs[0].field_map), field, atol=0.01)

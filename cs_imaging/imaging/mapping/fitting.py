@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -11,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cs_imaging import remarks
-from cs_imaging._arrays import Array, divided, norm
+from cs_imaging._arrays import Array, device_of, divided, norm, on_device, to_numpy
 from cs_imaging.assembly.options import checked
 from cs_imaging.data import Image, Scan, arrange
 from cs_imaging.data.axes import IMAGE_AXES
@@ -51,7 +52,7 @@ class Map(Image):
 
     def record(self) -> dict[str, Any]:
         """What `--json` prints. The median is over the pixels that hold signal."""
-        values = self.image[self.image != 0]
+        values = to_numpy(self.image[self.image != 0])
         facts = {"median": float(np.median(values)) if values.size else None, "shape": self.image.shape}
         return facts | {
             name: getattr(self, name) for name in ("quantity", "unit", "times", "axes", "notes", "warnings")
@@ -65,6 +66,7 @@ def fit(
     times: ArrayLike | None = None,
     noise: float | None = None,
     denoise: bool = False,
+    device: Any = None,
     progress: bool = False,
     **options: Any,
 ) -> Map:
@@ -78,6 +80,7 @@ def fit(
         noise: The standard deviation of one sample, or of one pixel of the images. Default: estimated.
         denoise: Remove all the noise first. Default: only of an undersampled scan, and only if the noise moves the
             median pixel by more than 1.8%, or 1 Hz.
+        device: A PyTorch device to reconstruct on. Default: that of `data`, if it is a tensor. The fit runs on the CPU.
         progress: Show a progress bar on standard error.
         **options: Those of `load`: `axes`, `mask`, `maps` and the rest.
     """
@@ -89,7 +92,8 @@ def fit(
         if isinstance(source, Scan):
             middle = Acquisition.of(source if noise is None else replace(source, noise=noise), len(source.slabs) // 2)
             noise, is_undersampled = pixel_noise(middle), not middle.is_fully_sampled
-            series = _reconstructed(source, middle, signal_model, times, noise, progress)
+            run = partial(reconstruct, combine="linear", device=device or device_of(data), progress=progress)
+            series = _reconstructed(source, middle, signal_model, times, noise, run)
         else:
             series, is_undersampled = source, False
         values = _mapped(_stack(series, times), signal_model, times, noise, denoise, is_undersampled)
@@ -101,7 +105,7 @@ def fit(
     axes = tuple(dict.fromkeys("time" if name == "contrast" else name for name in series.axes))
     axes = tuple(name for name in axes if name != "time" or frames)
     return Map(
-        image=arrange(values, ("time", "slice", "z", "y", "x"), axes),
+        image=on_device(arrange(values, ("time", "slice", "z", "y", "x"), axes), device_of(data)),
         axes=axes,
         geometry=series.geometry,
         frames=frames,
@@ -117,7 +121,7 @@ def fit(
 
 def _stack(series: Image, times: Array) -> Array:
     """As (time of the model, frame, slice, z, y, x)."""
-    values = arrange(series.image, series.axes, IMAGE_AXES)
+    values = arrange(to_numpy(series.image), series.axes, IMAGE_AXES)
     return values.reshape(len(values), -1, len(times), *values.shape[2:]).swapaxes(0, 2)
 
 
@@ -126,13 +130,12 @@ def _some_signals(images: Array, inside: Array) -> Array:
 
 
 def _reconstructed(
-    scan: Scan, middle: Acquisition, model: SignalModel, times: Array, noise: float, progress: bool
+    scan: Scan, middle: Acquisition, model: SignalModel, times: Array, noise: float, run: Callable[..., Image]
 ) -> Image:
     """A first reconstruction shows which of the model's signals occur, and a second is confined to their span.
 
     A subspace for every field and decay of gradient echoes would have no fewer dimensions than there are echoes.
     """
-    run = partial(reconstruct, combine="linear", progress=progress)
     first = run(scan)
     images = _stack(first, times).astype(complex)
     if middle.is_fully_sampled or scan.basis is not None or not (inside := holds_signal(images, noise)).any():

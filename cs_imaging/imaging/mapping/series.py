@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cs_imaging import remarks
-from cs_imaging._arrays import Array
+from cs_imaging._arrays import Array, to_numpy
 from cs_imaging.assembly.arrays import cartesian, image
 from cs_imaging.assembly.options import Options
 from cs_imaging.data import Image, Scan, arrange
@@ -42,9 +42,10 @@ def load_series(data: Any, model: SignalModel, times: ArrayLike | None, reading:
         if len(times) < 2:
             raise InputError(f"the input gives no {model.timing} for each image. Give them in ms, as --times 10,20,30.")
     times = _checked(times, model)
-    contrasts = (
-        series.contrasts if isinstance(series, Scan) else arrange(series.image, series.axes, IMAGE_AXES).shape[1]
-    )
+    if isinstance(series, Scan):
+        contrasts = series.contrasts
+    else:
+        contrasts = arrange(to_numpy(series.image), series.axes, IMAGE_AXES).shape[1]
     if len(times) not in (contrasts, contrasts / (series.frames or 1)):
         raise InputError(
             f"there are {len(times)} times, but the number of contrasts is {contrasts}. Give one {model.timing} for "
