@@ -20,7 +20,7 @@ _MIN_REFERENCE_COVERAGE = 0.8
 # The side of the ACS region, in 2-D and in 3-D. Larger averages more noise, and takes longer.
 _ACS_SIZE = {2: 24, 3: 16}
 # The kernel must fit into the ACS at this many positions along each axis. Otherwise the gaps are completed first.
-_MIN_KERNEL_POSITIONS = 7
+_MIN_KERNEL_POSITIONS = 8
 # Further contrasts add time, and little else.
 _MAX_CONTRASTS = 4
 # Frames can be calibrated from their average if ‖frames − average‖/‖frames‖ is at most this.

@@ -4,13 +4,14 @@ Coil maps are right to about a hundredth, and wrong for weak signal outside the 
 limit the image. GRAPPA needs no maps, and its error can be measured, on ACS lines that it is not given.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from cs_imaging import remarks
 from cs_imaging._arrays import Array, middle, norm, squared_modulus
-from cs_imaging.coils import mix, subspace, to_kspace
+from cs_imaging.coils import Calibration, mix, subspace, to_kspace
 from cs_imaging.imaging.mri.acquisition import Acquisition
 from cs_imaging.imaging.mri.encoding import Coils, coil_images
 from cs_imaging.solvers.baselines.grappa import Grappa
@@ -38,11 +39,14 @@ def blended_with_grappa(acquisition: Acquisition, coils: Coils, images: Array | 
     is_plain_slice = len(acquisition.grid) == 2 and acquisition.field_map is None and acquisition.basis is None
     if mask is None or images is None or not is_plain_slice or samples.shape[1] == 1:
         return acquisition
-    if not acquisition.acs.is_sufficient or (lattice := _lattice(mask)) is None or not _is_clean(acquisition, coils):
+    if (lattice := _lattice(mask)) is None:
+        return acquisition
+    beside_gaps = np.moveaxis(samples, 1, -1)[mask & ~(np.roll(mask, 1, 1) & np.roll(mask, 1, 2))]
+    if _noise_energy(acquisition, coils) * beside_gaps.size >= _MAX_NOISE_FRACTION * norm(beside_gaps) ** 2:
         return acquisition
     with remarks.collected():
         theirs, grappa = Grappa().fill(samples, mask, acquisition.grappa_training)
-        error = _held_out_error(grappa, acquisition, lattice)
+        error = _held_out_error(grappa, acquisition, lattice) * _optimism(grappa, acquisition.grappa_training)
     rotation = coils.virtual.rotation
     maps, measurements = mix(coils.virtual.colouring, coils.encoding_maps, 1), mix(rotation, acquisition.measurements)
     ours = to_kspace(mix(rotation.conj().T, np.stack([*coil_images(acquisition, measurements, maps, images)], 1), 1), 2)
@@ -50,7 +54,7 @@ def blended_with_grappa(acquisition: Acquisition, coils: Coils, images: Array | 
     # GRAPPA reaches one line past the last sample, and not across the margin of partial Fourier.
     difference = (theirs - ours) * (~mask & _within_samples(mask, -1))[:, None]
     compared = np.moveaxis(difference, 1, -1)[~mask & _within_samples(mask, _BORDER)]
-    if not compared.any() or (ratio := len(compared) * (error / norm(compared)) ** 2) >= 1:
+    if not compared.any() or not (ratio := len(compared) * error / norm(compared) ** 2) < 1:
         return acquisition
     remarks.note("The scan is so clean that the coil maps limit the image, so GRAPPA's k-space was blended in.")
     return replace(acquisition, samples=ours + (1 - ratio**2) * difference, mask=np.ones_like(mask))
@@ -68,19 +72,20 @@ def _lattice(mask: Array) -> Array | None:
     return np.roll(mask, shifts, (1, 2)) | np.roll(mask, np.negative(shifts), (1, 2)) if any(shifts) else None
 
 
-def _is_clean(acquisition: Acquisition, coils: Coils) -> bool:
-    acs, mask = acquisition.acs, acquisition.sampled
+def _noise_energy(acquisition: Acquisition, coils: Coils) -> float:
+    """Of one sample. It is infinite if the ACS is too narrow to tell, and GRAPPA would then fit it too well."""
+    acs = acquisition.acs
     weakest = mix(coils.virtual.rotation[-_NOISE_COILS:], acs.centre[:1], 1).astype(complex)
     kernel = tuple(np.minimum(_NOISE_KERNEL, acs.mask.shape[1:]))
     rows = subspace.windows(weakest, kernel)[subspace.whole_windows(acs.mask[:1], kernel)]
-    rows = rows.reshape(len(rows), weakest.shape[1] * int(np.prod(kernel)))
-    noise = np.quantile(np.linalg.eigvalsh(rows.conj().T @ rows / max(len(rows), 1)), _NOISE_QUANTILE)
-    beside_gaps = np.moveaxis(acquisition.samples, 1, -1)[mask & ~(np.roll(mask, 1, 1) & np.roll(mask, 1, 2))]
-    return bool(noise * beside_gaps.size < _MAX_NOISE_FRACTION * norm(beside_gaps) ** 2)
+    if len(rows) <= _NOISE_COILS * math.prod(_NOISE_KERNEL):
+        return math.inf
+    rows = rows.reshape(len(rows), -1)
+    return float(np.quantile(np.linalg.eigvalsh(rows.conj().T @ rows), _NOISE_QUANTILE)) / len(rows)
 
 
 def _held_out_error(grappa: Grappa, acquisition: Acquisition, lattice: Array) -> float:
-    """The median norm of GRAPPA's error over the coils, on the ACS less its samples off the `lattice`."""
+    """The median energy of GRAPPA's error in all coils, on the ACS less its samples off the `lattice`."""
     known, mask = acquisition.samples, acquisition.sampled
     if acquisition.calibration is not None and acquisition.has_reference_scan:
         shape = tuple(np.minimum(acquisition.calibration.shape[1:], acquisition.grid))
@@ -91,7 +96,20 @@ def _held_out_error(grappa: Grappa, acquisition: Acquisition, lattice: Array) ->
     kept, held_out = mask & lattice, mask & ~lattice
     predicted = grappa.fill(known * kept[:, None], kept, acquisition.grappa_training)[0]
     errors = np.moveaxis(predicted - known, 1, -1)[held_out].astype(complex)
-    return float(np.sqrt(np.median(squared_modulus(errors).sum(1)))) if errors.size else np.inf
+    return float(np.median(squared_modulus(errors).sum(1))) if errors.size else math.inf
+
+
+def _optimism(grappa: Grappa, training: Calibration) -> float:
+    """GRAPPA's error in the gaps over that on the ACS, which its kernel was fitted to.
+
+    They are alike if the kernel fits into the ACS at twice its width in positions. With too few windows for its ridge
+    to see the noise, the error on the ACS says nothing.
+    """
+    width = grappa.kernel or 1
+    whole = subspace.whole_windows(training.mask, tuple(np.minimum(width, training.mask.shape[1:])))
+    if whole.sum() < (1 - _NOISE_QUANTILE) * width * grappa.readout_kernel * training.centre.shape[1]:
+        return math.inf
+    return max(2 * width / min(len(np.unique(positions)) for positions in np.nonzero(whole)[1:]), 1)
 
 
 def _within_samples(mask: Array, border: int) -> Array:

@@ -124,7 +124,7 @@ def _measured_kspace(acquisition: Acquisition, images: Array) -> Array:
     if grid == acquisition.grid:
         return kspace
     rows, columns = _places(acquisition, grid)
-    return kspace.take(rows.ravel(), -2).take(columns.ravel(), -1)
+    return kspace[..., rows.ravel(), :][..., columns.ravel()]
 
 
 def _places(acquisition: Acquisition, finer: Shape) -> tuple[Array, ...]:
