@@ -106,6 +106,7 @@ def _times(scan: Scan, slab: Slab, dwell: float | None) -> Array:
     if dwell is None and (lines is None or not (lines["dwell"].all() or np.ptp(lines["time"]))):
         raise InputError("--field-map needs the time between samples, which the input lacks. Give --dwell in seconds.")
     if lines is None:
+        assert dwell is not None
         if slab.trajectory is not None:
             return np.array([_since_start(points, scan.readout_length) for points in slab.trajectory]) * dwell
         along = np.arange(shape[scan.readout]).reshape(-1, *[1] * (-1 - scan.readout))

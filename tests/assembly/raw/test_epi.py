@@ -102,6 +102,19 @@ def test_undersampled_with_a_segmented_reference_scan(write_twix, coils, navigat
     assert psnr(cs.reconstruct(path).image, coils) > 36
 
 
+def test_slices_with_partial_fourier_read_downwards(write_twix, coils):
+    shots = [train(coils * (1 + each), range(N - 1, 9, -1), late=3 - 5 * each, slice=each) for each in range(2)]
+    images = cs.reconstruct(write_twix(shots[1] + shots[0], (N, N), derived=REGRIDDING)).image
+    assert min(psnr(image / (1 + each), coils) for each, image in enumerate(images)) > 30
+
+
+def test_a_volume(write_twix, coils):
+    depths = np.fft.fftshift(np.fft.fft(np.fft.ifftshift([0.5, 1, 1.5, 1]), norm="ortho"))
+    lines = [line for z in range(4) for line in train(coils * depths[z], range(N), navigators=z == 2, z=z)]
+    settings = {"sKSpace.ucDimension": "0x4", "sKSpace.lPartitions": 4}
+    assert psnr(cs.reconstruct(write_twix(lines, (N, N), settings, derived=REGRIDDING)).image[1], coils) > 40
+
+
 def test_each_repetition_has_its_own_navigators(write_twix, coils):
     lines = train(coils, range(N)) + train(coils, range(N), late=-3, repetition=1)
     images = cs.reconstruct(write_twix(lines, (N, N), derived=REGRIDDING), combine="rss").image

@@ -197,6 +197,30 @@ def test_epi_with_unlabelled_navigators(mri, scanner):
     assert "from the navigators" in " ".join(result.notes)
 
 
+@pytest.mark.parametrize("one_adc", [False, True])
+def test_epi_with_ramp_sampling_and_a_late_gradient(scanner, one_adc):
+    """The blips lie at the ends of the lobes, where one long ADC samples them too."""
+    lobe = pp.make_trapezoid("x", area=(N + 1) / FOV, rise_time=1.5e-4, flat_time=2e-4, system=SYSTEM)
+    corners = np.cumsum([0, *[1.5e-4, 2e-4, 1.5e-4] * N])
+    readout = np.append(0, np.outer((-1) ** np.arange(N), [1, 1, 0])) * lobe.amplitude
+    around = np.add.outer(5e-4 * np.arange(1, N), [-3e-5, 0, 3e-5]).ravel()
+    times, blips = np.r_[0, around, corners[-1]], np.r_[0, np.tile([0, 1, 0], N - 1), 0] / 3e-5 / FOV
+    sequence = scanner.excite().move([-(N + 1) / 2, -N / 2, 0]).sequence
+    if one_adc:
+        lobes = (
+            pp.make_extended_trapezoid(axis, amplitudes=heights, times=at, system=SYSTEM)
+            for axis, heights, at in (("x", readout, corners), ("y", blips, times))
+        )
+        sequence.add_block(pp.make_adc(50 * N, dwell=1e-5), *lobes)
+    for row in range(0 if one_adc else N):
+        sequence.add_block(pp.make_adc(44, dwell=1e-5, delay=3e-5), pp.scale_grad(lobe, (-1) ** row))
+        sequence.add_block(pp.make_trapezoid("y", area=1 / FOV, system=SYSTEM))
+    scanner.measure(FOV * sequence.calculate_kspace(trajectory_delay=[5e-6, 0, 0])[0].T)
+    assert (scan := scanner.load()).cartesian
+    assert error(cs.reconstruct(scan).image, scanner.coils) < 0.04
+    assert error(cs.reconstruct(scanner.load(corrections=False)).image, scanner.coils) > 0.1
+
+
 def test_radial_echoes(scanner):
     for angle in np.arange(40) * np.pi * 0.618:
         edge = N / 2 * np.array([np.cos(angle), np.sin(angle)])

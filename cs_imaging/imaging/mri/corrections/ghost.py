@@ -127,7 +127,7 @@ def _of_flagged(samples: Array, polarity: Polarity) -> Array:
     at, navigators = _strongest_plane(samples), polarity.navigators
     ramps = np.zeros((len(samples), 2)) if navigators is None else np.array([_from_navigators(*n) for n in navigators])
     signs = polarity.signs[at]
-    runs = _Runs.of(_aligned(samples[at[0], :, *at[1:]], signs, ramps[at[0]], polarity.speed), signs != 0)
+    runs = _Runs.of(_aligned(np.moveaxis(samples, 1, -3)[at], signs, ramps[at[0]], polarity.speed), signs != 0)
     if runs is None:
         if navigators is None:
             remarks.warn("This EPI has no navigators, and too few lines or coils to find its ghost. Add navigators.")
@@ -194,7 +194,7 @@ class _Runs:
 
     def cost(self, signs: Array, columns: Array | slice = slice(None), cap: float = _CAPPED_QUANTILE) -> Cost:
         """log det C. With F and R the parts of the runs from forward and reversed lines, they are F·e^(−iθ) + R."""
-        hybrid, terms = self.hybrid[columns], []
+        hybrid, terms, scaling = self.hybrid[columns], [], 0
         parts = [hybrid * own[self.lines, None] for own in (signs > 0, signs < 0)]
         for runs, coils in self.groups:
             forward, reverse = (part[:, runs, :coils].reshape(len(hybrid), len(runs), -1) for part in parts)
@@ -202,12 +202,14 @@ class _Runs:
             sizes = np.linalg.norm(forward + reverse, axis=2, keepdims=True)
             weights = 1 / np.maximum(sizes, np.sort(sizes, 1)[:, [int(cap * (len(runs) - 1))]] + 1e-30)
             forward, reverse = forward * weights, reverse * weights
+            scaling -= 2 * forward.shape[-1] * np.log(weights).mean((1, 2))  # So that turned lines compare fairly.
             same = _gram(forward, forward) + _gram(reverse, reverse)
             terms.append((same + _RIDGE * len(runs) * np.eye(same.shape[-1]), _gram(forward, reverse)))
 
         def log_determinant(theta: Array) -> Array:
             turned = ((same, cross * np.exp(1j * theta)[..., None, None]) for same, cross in terms)
-            return sum(np.linalg.slogdet(same + cross + cross.conj().swapaxes(-1, -2))[1] for same, cross in turned)
+            covariances = (same + cross + cross.conj().swapaxes(-1, -2) for same, cross in turned)
+            return np.sum([np.linalg.slogdet(each)[1] for each in covariances], 0) + scaling
 
         return log_determinant
 
@@ -223,11 +225,11 @@ def _gram(first: Array, second: Array) -> Array:
 def _of_unflagged(samples: Array, mask: Array) -> tuple[Array, bool, Array] | None:
     """If lines with no flags are EPI: their signs, whether the reversed ones have yet to be turned, and θ."""
     at = _strongest_plane(samples)
-    plane, sampled = samples[at[0], :, *at[1:]], mask.any(-1)
+    plane, sampled = np.moveaxis(samples, 1, -3)[at], np.asarray(mask.any(-1))
     if not _could_be_a_train(mask[at]) or (runs := _Runs.of(plane, sampled[at])) is None:
         return None
     order, rows = np.cumsum(sampled, -1) - 1, np.indices(sampled.shape)[-1]
-    has_acs = np.ptp(np.diff(np.flatnonzero(sampled[at]))) > 0  # Then it is one shot, or was undersampled afterwards.
+    has_acs = np.diff(runs.lines, 2).any()  # Then it is one shot, or was undersampled afterwards.
     lobes = [order, rows] if has_acs else [order // shots for shots in _SHOTS]
     patterns = [sampled * (1 - 2 * (each % 2)) for each in lobes]
     candidates = [(pattern, False, runs) for pattern in patterns]

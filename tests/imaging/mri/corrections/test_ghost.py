@@ -29,7 +29,7 @@ def kspace(coils, noise=0.003, symmetric=False):
 
 
 def acquisition_of(samples):
-    return Acquisition.of(io.from_array(samples, axes="coil,y,x"), 0)
+    return Acquisition.of(io.from_array(samples, axes="coil,y,x", mask=samples.any(0)), 0)
 
 
 @pytest.mark.parametrize(
@@ -59,6 +59,13 @@ def test_the_lines_are_restored(coils, step, shots, shift, phase, backwards):
 @pytest.mark.parametrize(("coils", "noise", "symmetric"), [(1, 0, True), (4, 0, False), (4, 0.3, True), (8, 30, False)])
 def test_a_clean_scan_is_left_alone(sampled, coils, noise, symmetric):
     acquisition = acquisition_of(kspace(coils, noise, symmetric) * sampled[:, None])
+    assert without_ghost(acquisition) is acquisition
+
+
+def test_a_point_in_noise_is_not_taken_for_its_mirror_image():
+    images = 0.01 * np.random.default_rng(0).standard_normal((8, N, N, 2)) @ [1, 1j]
+    images[:, N // 2, N // 2 + 6] += np.exp(1j * np.arange(8))
+    acquisition = acquisition_of(centred(np.fft.fft, centred(np.fft.fft, images, -1), -2))
     assert without_ghost(acquisition) is acquisition
 
 
