@@ -15,7 +15,7 @@ from cs_imaging.data.raw import TIME_COUNTERS
 from cs_imaging.data.stored import Stored
 from cs_imaging.errors import InputError
 
-# A curve is a mix of the others if less than this fraction of its norm lies outside their span.
+# Curves are dependent if a singular value of their matrix, with unit columns, is below this fraction of the largest.
 _RANK_TOLERANCE = 1e-6
 _BARTS_ECHOES = 5  # The dimension.
 
@@ -101,9 +101,14 @@ def with_basis(scan: Scan, basis: Stored) -> Scan:
         curves = curves.T
     curves = curves.reshape(rows, -1).astype(complex)
     curves = curves if curves.imag.any() else curves.real
-    columns, triangle = np.linalg.qr(curves)
-    if (np.abs(np.diag(triangle)) <= _RANK_TOLERANCE * np.linalg.norm(curves, axis=0)).any():
-        raise InputError(f"a curve of the basis {basis.name} is zero, or a mix of the others. Leave that one out.")
+    if not curves.any():
+        raise InputError(f"the basis {basis.name} is zero everywhere. Give a column for each curve.")
+    lengths = np.linalg.norm(curves, axis=0)
+    directions, strengths, _ = np.linalg.svd(curves / np.where(lengths, lengths, 1), full_matrices=False)
+    columns = np.linalg.qr(curves)[0]  # This keeps the user's order of the curves.
+    if (rank := np.count_nonzero(strengths > _RANK_TOLERANCE * strengths[0])) < len(strengths):
+        remarks.note(f"Only {rank} of the basis's {len(strengths)} curves are independent.")
+        columns = directions[:, :rank]
     # Echoes run fastest along the contrasts. With as many frames as echoes, only BART's dimensions tell them apart.
     over_echoes = rows == echoes and (rows != scan.frames or (basis.cfl_shape or ())[_BARTS_ECHOES:][:1] == (rows,))
     others = np.eye(scan.contrasts // rows)

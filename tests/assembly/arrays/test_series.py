@@ -59,10 +59,8 @@ def test_spokes_that_cannot_be_cut(phantom, draw):
 
 def test_a_basis_keeps_its_span(phantom, rng):
     series, curves = np.stack([phantom.kspace] * 6), rng.standard_normal((6, 2))
-    for given in curves, curves.T:
+    for given in curves, curves.T, np.column_stack([curves, curves.sum(1)]):
         basis = cs.io.from_array(series, axes="time,coil,y,x", basis=given).basis
         assert_allclose(basis @ basis.T, curves @ np.linalg.pinv(curves), atol=1e-12)
     with pytest.raises(cs.InputError, match="5×2, which does not fit 6"):
         cs.io.from_array(series, axes="time,coil,y,x", basis=curves[:5])
-    with pytest.raises(cs.InputError, match="mix of the others"):
-        cs.io.from_array(series, axes="time,coil,y,x", basis=np.column_stack([curves, curves.sum(1)]))
