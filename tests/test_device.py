@@ -85,6 +85,13 @@ def test_solve_gives_a_tensor_for_a_picture(sampling, photograph, rng, distance)
     assert any("copied each tensor" in note for note in result.notes) == (not A.uses_array_api)
 
 
+def test_solve_recovers_a_sparse_vector_from_tensors(draw):
+    A, x = torch.tensor(draw((20, 40), float)), torch.eye(40, dtype=torch.float64)[3]
+    result = cs.solve(cs.Problem(A, A @ x))
+    assert torch.allclose(result.x, x, atol=1e-4)
+    assert "group-l0 does not run on a device, so it ran in NumPy." in result.notes
+
+
 def test_a_network_is_a_regulariser_or_a_denoiser(kspace, fetches, distance):
     weight = torch.tensor(0.1, device="cpu", requires_grad=True)
 

@@ -210,7 +210,7 @@ def _called_back_on(acquisition: Acquisition, recipe: Recipe) -> Recipe:
 
 
 def _zero_filling(recipe: Recipe) -> Recipe:
-    return replace(Recipe.of("zero-filled"), callback=recipe.callback)
+    return replace(Recipe.of("zero-filled"), callback=recipe.callback, device=recipe.device)
 
 
 def _cross_validated(recipe: Recipe, acquisition: Acquisition, coils: Coils) -> Recipe:

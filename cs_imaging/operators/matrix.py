@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cs_imaging._arrays import Array, Constant, Shape, as_floating, in_precision_of, require_finite
+from cs_imaging._arrays import Array, Constant, Shape, as_floating, in_precision_of, is_tensor, require_finite
 from cs_imaging.errors import InputError, shape_text
 from cs_imaging.operators.base import Operator
 
@@ -76,11 +76,11 @@ class Foreign(Operator):
 
 
 def as_operator(A: Any) -> Operator:
-    """Our `Operator` for an array, a sparse matrix, or anything with `shape`, `matvec` and `rmatvec`."""
+    """Our `Operator` for an array, a tensor, a sparse matrix, or anything with `shape`, `matvec` and `rmatvec`."""
     if isinstance(A, Operator):
         return A
     if all(hasattr(A, name) for name in ("shape", "matvec", "rmatvec")):
         return Foreign(A)
-    if hasattr(A, "tocsr") or isinstance(A, np.ndarray | list):
+    if hasattr(A, "tocsr") or isinstance(A, np.ndarray | list) or is_tensor(A):
         return Matrix(A)
     raise InputError(f"A is a {type(A).__name__}. Pass an Operator, a matrix, or an object with matvec and rmatvec.")
