@@ -31,7 +31,6 @@ CORRECTIONS: tuple[Callable[[Acquisition], Acquisition], ...] = (
     damage.warn_of_damage,
     clipping.without_clipping,
     averages.with_averages_aligned,
-    ghost.without_ghost,
     interference.without_interference,
     clipping.without_blurred_clipping,
     spikes.without_spikes,
