@@ -66,7 +66,7 @@ def without_ghost(acquisition: Acquisition) -> Acquisition:
         ramps = _of_flagged(samples, polarity)
         if not ramps.any():
             return acquisition
-    elif found := _of_unflagged(samples, mask):
+    elif acquisition.shots is None and (found := _of_unflagged(samples, mask)):  # Motion can mimic a ghost.
         signs, is_backwards, ramp = found
         polarity, ramps = Polarity(signs, np.ones(samples.shape[-1])), np.tile(ramp, (len(samples), 1))
         if is_backwards:

@@ -120,4 +120,7 @@ def _undone(acquisition: Acquisition, shots: Shots, poses: Array) -> Acquisition
         return replace(acquisition, samples=samples)
     kept = acquisition.sampled.any(0) & (np.abs(points).max(-1) <= 0.5)
     trajectory = np.repeat(points[kept][None].astype(np.float32), len(samples), 0)
-    return replace(acquisition, samples=samples[:, :, kept], mask=None, trajectory=trajectory, delay_correction=False)
+    times = None if acquisition.times is None else acquisition.times[:, kept]
+    return replace(
+        acquisition, samples=samples[:, :, kept], mask=None, trajectory=trajectory, times=times, delay_correction=False
+    )

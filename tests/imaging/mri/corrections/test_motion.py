@@ -34,7 +34,9 @@ def test_the_image_is_that_of_the_still_object_with_columns_for_lines(moved, hea
         result = cs.reconstruct((kspace * head.rows).swapaxes(1, 2), axes="coil,y,x", effort="fast", **options)
         return scoring.score(result.image.T, head.kspace[None])[0]
 
-    assert psnr(moved, shots=SHOTS) > psnr(moved, corrections=False) + 10
+    # With a field map, the samples' times must follow them onto the trajectory.
+    off_resonance = {"field_map": np.full((64, 64), 0.1), "dwell": 1e-5}
+    assert psnr(moved, shots=SHOTS, **off_resonance) > psnr(moved, corrections=False) + 10
 
 
 def test_a_still_scan_with_shots_is_left_alone(head, corrected):
