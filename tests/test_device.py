@@ -132,6 +132,13 @@ def test_what_cannot_run_is_refused_in_one_line(flags, message, root, command):
     assert message in command.refuses("reconstruct", source, "-o", "image.npy", *flags.split())
 
 
+def test_a_map_is_fitted_from_a_tensor(full, scoring):
+    times = np.array([10, 30, 50])
+    echoes = scoring.undersample(np.exp(-times / 40).reshape(-1, 1, 1, 1) * full, "points2")
+    t2 = cs.fit(torch.from_numpy(echoes), "t2", times=times, axes="contrast,coil,y,x").image
+    assert float(t2[t2 > 0].median()) == pytest.approx(40, rel=0.05)
+
+
 def test_a_batch_runs_on_a_device(kspace, command):
     np.save("scan.npy", kspace)
     (entry,) = cs.batch(["scan.npy"], output="out", device=torch.device("cpu"), effort="fast", workers=1)

@@ -137,10 +137,10 @@ class SnapshotPatches(OnRealParts):
 
 def _shrink_time_courses(parts: Array, sigma: float, shrunk: Array, cycle: int) -> None:
     """Each block's time courses are one group. The blocks are shifted in each cycle."""
-    top, left = np.random.default_rng(cycle).integers(_BLOCK, size=2)
+    top, left = np.random.default_rng(cycle).integers(_BLOCK, size=2).tolist()
     xp = namespace(parts)
     sources, targets = (xp.moveaxis(planes_of(each, cycle), (0, 2), (3, 4)) for each in (parts, shrunk))
-    rows, columns, length = *sources.shape[1:3], len(parts) * parts.shape[1]
+    (rows, columns), length = sources.shape[1:3], len(parts) * parts.shape[1]
     # The last row is spare, since the compiled loop reads a few floats beyond a time course.
     down = np.pad(np.arange(rows), (top, -(rows + top) % _BLOCK + 1), "symmetric")
     along = np.pad(np.arange(columns), (left, -(columns + left) % _BLOCK), "symmetric")
