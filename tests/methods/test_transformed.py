@@ -188,20 +188,22 @@ def test_the_command_takes_patches_too_and_its_record_replays(command, root):
 
 @pytest.mark.filterwarnings("ignore::cs_imaging.ResultWarning")
 @pytest.mark.parametrize("name", solvers.METHODS)
-def test_a_renamed_subclass_gives_the_same_image(name, phantom, scan):
+def test_a_renamed_subclass_gives_the_same_image(name, phantom, scan, draw):
     own = solver_class(name)
     renamed = type("Mine", (own,), {"name": "mine"})
     transforms = [None, "patches"] if own.takes_frames and not own.on_images else [None]
     F = op.PartialFourier(cs.sampling.mask("variable-density", (16, 16), 2))
     A = op.Sense(F, scan.A.maps[:, ::3, ::3])
-    data, sensing = A(scan.back_projection[::3, ::3]), {"sensing": A}
+    data, sensing = A(scan.back_projection[::3, ::3]) + 0.05 * draw(A.out_shape), {"sensing": A}
     if own.fills_kspace:
         data, sensing = phantom.kspace, {}
     elif name == "locally-low-rank":
         data, sensing = simulate(np.random.default_rng(0).random((16, 16, 3)), "fourier", 0.5), {}
     for transform in transforms:
         first, second = (
-            cs.reconstruct(data, kind(max_iter=10 if own.on_images else 4), transform=transform, **sensing).image
+            cs.reconstruct(
+                data, kind(max_iter=10 if own.on_images else 4), transform=transform, threads=1, **sensing
+            ).image
             for kind in (own, renamed)
         )
         assert np.array_equal(first, second)

@@ -47,11 +47,17 @@ def test_zero_data_gives_zero(method):
 
 
 @pytest.fixture(scope="module")
-def zero_filled_psnr(phantom):
-    return phantom.psnr(cs.reconstruct(phantom.kspace, "zero-filled").image)
+def coarse_scan(phantom, scoring):
+    """The middle of the sample scan's k-space, as a function from a method to its PSNR; and zero filling's PSNR."""
+    kspace, full = (scoring.centre(each, 48) for each in (phantom.kspace, phantom.full))
+
+    def psnr(method):
+        return scoring.score(cs.reconstruct(kspace, method).image, full[None])[0]
+
+    return psnr, psnr("zero-filled")
 
 
 @pytest.mark.parametrize("method", [name for name in METHODS if name not in ("zero-filled", "locally-low-rank")])
-def test_it_beats_zero_filling_on_k_space(method, phantom, zero_filled_psnr):
-    method = method if solver_class(method).on_images or method == "auto" else f"{method}@wavelet"
-    assert phantom.psnr(cs.reconstruct(phantom.kspace, method).image) > zero_filled_psnr + 3
+def test_it_beats_zero_filling_on_k_space(method, coarse_scan):
+    psnr, floor = coarse_scan
+    assert psnr(method if solver_class(method).on_images or method == "auto" else f"{method}@wavelet") > floor + 3
