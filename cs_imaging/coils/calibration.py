@@ -77,7 +77,7 @@ class Calibration:
         """Whether the samples lie on a coarser lattice. Nothing then tells the object from its aliased copies."""
         positions = np.argwhere(np.squeeze(self.mask.any(0)))
         for step in _PRIME_STEPS:
-            directions = np.array(list(np.ndindex((step,) * positions.shape[1]))[1:])
+            directions: Array = np.array(list(np.ndindex((step,) * positions.shape[1]))[1:])
             if ((positions - positions[0]) @ directions.T % step == 0).all(0).any():
                 return True
         return False

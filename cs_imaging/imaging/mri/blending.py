@@ -91,7 +91,7 @@ def _held_out_error(grappa: Grappa, acquisition: Acquisition, lattice: Array) ->
         shape = tuple(np.minimum(acquisition.calibration.shape[1:], acquisition.grid))
         known = acquisition.calibration[None, :, *middle(acquisition.calibration.shape[1:], shape)]
         own = acquisition.samples[:1, :, *middle(acquisition.grid, shape)]
-        mask, lattice = known.any(1), lattice[:1, *middle(acquisition.grid, shape)]
+        mask, lattice = np.asarray(known.any(1)), lattice[:1, *middle(acquisition.grid, shape)]
         known = known * (norm(own * mask) / (norm(known * (own != 0)) or 1))
     kept, held_out = mask & lattice, mask & ~lattice
     predicted = grappa.fill(known * kept[:, None], kept, acquisition.grappa_training)[0]

@@ -52,7 +52,7 @@ def _widened(acquisition: Acquisition) -> Calibration:
     if acquisition.mask is None or len(grid) != 2 or len(acs.centre) > 1 or acs.separate:
         return acs
     region = middle(grid, tuple(min(n, _WIDER_CENTRE) for n in grid))
-    return Calibration(acquisition.samples[..., *region], acquisition.mask[..., *region])
+    return Calibration(acquisition.samples[:, :, *region], acquisition.mask[:, *region])
 
 
 def _completed(acs: Calibration) -> Calibration:

@@ -113,8 +113,8 @@ def coil_images(acquisition: Acquisition, measurements: Array, maps: Array, imag
 def _padded(acquisition: Acquisition, grid: Shape) -> Acquisition:
     """With a margin that holds no samples."""
     samples = np.zeros((*acquisition.samples.shape[:2], *grid), acquisition.samples.dtype)
-    mask, places = np.zeros_like(samples[:, 0], bool), _places(acquisition, grid)
-    samples[..., *places], mask[..., *places] = acquisition.samples, acquisition.sampled
+    mask, (rows, columns) = np.zeros_like(samples[:, 0], bool), _places(acquisition, grid)
+    samples[..., rows, columns], mask[..., rows, columns] = acquisition.samples, acquisition.sampled
     return replace(acquisition, samples=samples, mask=mask, grid=grid)
 
 

@@ -75,7 +75,7 @@ def wraps_after_all(acquisition: Acquisition, coils: Coils, images: Array) -> bo
 def _may_wrap(acquisition: Acquisition, coils: Coils) -> bool:
     """Whether samples on opposite edges of k-space may correlate as neighbours on the same edge do."""
     whitening = coils.virtual.whitening[:_TESTED_COILS]
-    observed, expected, variance = sum(_across_edge(acquisition, whitening, axis) for axis in (0, 1))
+    observed, expected, variance = _across_edge(acquisition, whitening, 0) + _across_edge(acquisition, whitening, 1)
     return bool(observed >= min(expected / 2, expected - _SIGNIFICANCE * math.sqrt(variance)))
 
 

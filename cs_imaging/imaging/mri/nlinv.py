@@ -55,14 +55,18 @@ def _likeliest_curve(acs: Calibration) -> Array:
     """The frames' gains and phases, roughly, with a mean square of 1.
 
     Interleaved frames whose phase advances in steps look like a still object that is shifted by part of the field of
-    view. So one short fit starts from a still object and one from a centred object, and the better one wins.
+    view. So short fits start from a still object, from a centred one, and from the better of these with its emptiest
+    line moved to the edge. The best one wins.
     """
     still = _Fit(acs, np.ones(len(acs.centre)))
     phasors = still.phasors_if_centred()
     if _is_constant(phasors) or acs.mask.all(0).any():
         return phasors
-    fits = (fit.solved(_NEWTON_STEPS // 2) for fit in (still, _Fit(acs, phasors)))
-    return _first_curve(min(fits, key=_Fit.misfit_times_roughness).predicted()) * math.sqrt(len(phasors))
+    best = min((fit.solved(_NEWTON_STEPS // 2) for fit in (still, _Fit(acs, phasors))), key=_Fit.misfit_times_roughness)
+    if not _is_constant(shifting := best.phasors_that_clear_edges()):
+        shifted = _Fit(acs, best.curve() * shifting).solved(_NEWTON_STEPS // 2)
+        best = min(best, shifted, key=_Fit.misfit_times_roughness)
+    return best.curve()
 
 
 def _is_constant(curve: Array) -> bool:
@@ -81,7 +85,7 @@ class _Fit:
         self.from_waves = _Waves(places, cycles * len(sizes), unitary=False)
         self.image_spectrum = _spectrum(finer, *_IMAGE_SPECTRUM)
         self.wave_spectrum = _spectrum(cycles * len(sizes), *_SENSITIVITY_SPECTRUM)
-        self.outline = np.exp(-_squared_radius(places) / (2 * _OBJECT_WIDTH**2))
+        self.outline: Array = np.exp(-_squared_radius(places) / (2 * _OBJECT_WIDTH**2))
         # With the spectrum's fall undone, each sample counts, and not only the few strongest.
         self.mask = acs.mask[:, None]
         self.weights = self.mask / _spectrum(offsets, *_IMAGE_SPECTRUM) / np.float32(math.sqrt(acs.mask.mean()))
@@ -91,7 +95,7 @@ class _Fit:
         rank = min(frames, _RANK)
         cosines = np.cos(np.pi * np.outer(np.arange(frames) + 0.5, range(rank)) / frames) / math.sqrt(frames)
         self.curves = (curve[:, None] * cosines * np.where(range(rank), _FIRST_CHANGE, 1)).astype(np.complex64)
-        self.spectra = np.zeros((rank, 1, *self.outline.shape), np.complex64)
+        self.spectra: Array = np.zeros((rank, 1, *self.outline.shape), np.complex64)
         self.spectra[0, 0, *(n // 2 for n in self.outline.shape)] = 1
         self.waves = np.zeros((coils, *self.wave_spectrum.shape), np.complex64)
 
@@ -101,6 +105,21 @@ class _Fit:
         rows = np.stack([image.ravel() / (norm(image) or 1) for image in images])
         phasors = np.exp(1j * np.angle(_first_curve(rows)))
         return np.where(rows.any(1), phasors, phasors[rows.any(1)].mean())
+
+    def phasors_that_clear_edges(self) -> Array:
+        """Each frame's phase, at its sample nearest the centre, for the shift that makes the emptiest line the edge."""
+        from scipy import ndimage
+
+        outline, shifts = self.outline, []
+        for axis, n in enumerate(outline.shape):
+            profile = ndimage.gaussian_filter(np.moveaxis(outline, axis, 0).reshape(n, -1).sum(1), n / 16, mode="wrap")
+            shifts.append(profile.argmin() / n if profile.min() < profile[0] / 2 else 0)
+        offsets = np.indices(self.mask.shape[2:]).reshape(len(shifts), -1).T - np.array(self.mask.shape[2:]) // 2
+        distances = np.where(self.mask.reshape(len(self.mask), -1), (offsets**2).sum(1), np.inf)
+        return np.exp(-2j * np.pi * offsets[distances.argmin(1)] @ shifts)
+
+    def curve(self) -> Array:
+        return _first_curve(self.predicted()) * math.sqrt(len(self.curves))
 
     def solved(self, steps: int) -> Self:
         for step, weight in enumerate(np.geomspace(*_WEIGHTS, steps).tolist()):

@@ -59,6 +59,7 @@ FRAMES = np.arange(8)[:, None, None]
 SERIES = {
     "inversion recovery": BODY * (1 - 2 * np.exp(-(0.1 + FRAMES) / np.where(np.hypot(X - 0.2, Y) < 0.3, 1, 4))),
     "alternating sign": BODY * (-1.0) ** FRAMES,
+    "alternating sign in a tight field": (np.hypot(X / 0.9, Y / 0.8) < 1) * (-1.0) ** FRAMES,
     "drifting phase": BODY * np.exp(0.8j * FRAMES),
     "two still legs": (((np.abs(X) - 0.6) / 0.45) ** 2 + (Y / 0.6) ** 2 < 1) * np.ones_like(FRAMES),
 }
