@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 from scipy import ndimage
 
 import cs_imaging as cs
+from cs_imaging import _threads, penalties, solvers
 from cs_imaging import operators as op
-from cs_imaging import penalties, solvers
 from cs_imaging.imaging.simulation import simulate
 from cs_imaging.methods.lookup import find_solver
 from cs_imaging.solvers.loop import run
@@ -20,6 +20,13 @@ PAPERS = ["capped-concave", "dc-line-search", "dc-extrapolation", "partial-spars
 
 def dense(A):
     return np.column_stack([A.matvec(unit) for unit in np.eye(A.shape[1])])
+
+
+@pytest.fixture(autouse=True)
+def one_thread():
+    """On problems this small, starting threads takes longer than the work."""
+    with _threads.limited(1):
+        yield
 
 
 @pytest.fixture
@@ -201,9 +208,7 @@ def test_a_renamed_subclass_gives_the_same_image(name, phantom, scan, draw):
         data, sensing = simulate(np.random.default_rng(0).random((16, 16, 3)), "fourier", 0.5), {}
     for transform in transforms:
         first, second = (
-            cs.reconstruct(
-                data, kind(max_iter=10 if own.on_images else 4), transform=transform, threads=1, **sensing
-            ).image
+            cs.reconstruct(data, kind(max_iter=10 if own.on_images else 4), transform=transform, **sensing).image
             for kind in (own, renamed)
         )
         assert np.array_equal(first, second)

@@ -4,6 +4,14 @@ import numpy as np
 import pytest
 
 import cs_imaging as cs
+from cs_imaging import _threads
+
+
+@pytest.fixture(autouse=True)
+def one_thread():
+    """On problems this small, starting threads takes longer than the work."""
+    with _threads.limited(1):
+        yield
 
 
 @pytest.fixture
