@@ -149,7 +149,9 @@ def test_without_a_truth_the_reference_and_the_echoes_are_named(browser, without
 def test_the_sheets_name_what_they_show_and_are_filled(page, tmp_path, program):
     page.set("#zoom", 2)
     (tmp_path / "report.pdf").write_bytes(page.pdf())
-    text = subprocess.run([program("pdftotext"), tmp_path / "report.pdf", "-"], capture_output=True, text=True).stdout
+    text = subprocess.run(
+        [program("pdftotext"), "-raw", tmp_path / "report.pdf", "-"], capture_output=True, text=True
+    ).stdout
     assert all(word in text for word in page.text("#scores thead").split())
     assert " ".join(text.split()).count("ratio 0.3, noise 0, frame 1 of 4, zoom 2.0×") == 2
     subprocess.run([program("pdftoppm"), "-gray", "-r", "20", tmp_path / "report.pdf", tmp_path / "sheet"], check=True)

@@ -31,7 +31,7 @@ _DEAD_WEIGHT = 0.03
 def with_bad_coils_weighted(acquisition: Acquisition) -> Acquisition:
     if acquisition.samples.shape[1] == 1 or (energies := _energies(acquisition)) is None:
         return acquisition
-    centre, noise = energies
+    centre, noise, outer = energies
     is_live = (centre > _LIVE_RATIO * noise) & (noise > 0)
     if not is_live.any():
         return acquisition
@@ -40,6 +40,8 @@ def with_bad_coils_weighted(acquisition: Acquisition) -> Acquisition:
     is_quiet = noise <= _MAX_VARIANCE_RATIO * typical
     snr = centre[is_quiet].sum() / noise[is_quiet].sum()
     is_noisy = ~is_quiet & (_MIN_SNR_LOSS * centre < snr * noise)
+    if is_noisy.any():
+        is_noisy &= _unpredictable_fraction(acquisition, outer) > 1 / 2
     is_dead = is_quiet & (centre < _DEAD_RATIO * noise) & (snr > _LIVE_RATIO**2)
     if not (is_bad := is_noisy | is_dead).any():
         return acquisition
@@ -65,8 +67,11 @@ def with_bad_coils_weighted(acquisition: Acquisition) -> Acquisition:
     )
 
 
-def _energies(acquisition: Acquisition) -> tuple[Array, Array] | None:
-    """Of each coil in the strongest contrast: the mean energy of its central samples, and its noise's variance."""
+def _energies(acquisition: Acquisition) -> tuple[Array, Array, Array] | None:
+    """Of each coil in the strongest contrast: the mean energy of its central samples, and its noise's variance.
+
+    The flat indices of the outer quarter of the samples come last.
+    """
     samples, grid, contrast = acquisition.samples, acquisition.grid, strongest_contrast(acquisition)
     if acquisition.trajectory is None:
         squares = sum(np.ix_(*(((np.arange(n, dtype=np.float32) - n // 2) / n) ** 2 for n in grid)))
@@ -82,4 +87,19 @@ def _energies(acquisition: Acquisition) -> tuple[Array, Array] | None:
         squared_modulus(samples[contrast][:, *np.unravel_index(sampled[part], samples.shape[2:])].astype(complex))
         for part in (order[:_JUDGED_SAMPLES], outer)
     )
-    return inner.mean(1), np.median(rim, axis=1) / math.log(2)
+    return inner.mean(1), np.median(rim, axis=1) / math.log(2), sampled[order[3 * len(sampled) // 4 :]]
+
+
+def _unpredictable_fraction(acquisition: Acquisition, places: Array) -> Array:
+    """The fraction of each coil's energy at these flat indices that the other samples at and around them leave.
+
+    It is near 1 for noise. In a very clean scan the outer samples are signal, which they predict as GRAPPA does.
+    """
+    samples = acquisition.samples[strongest_contrast(acquisition)]
+    lags = np.array([0, -1, 1, -samples.shape[-1], samples.shape[-1]][: 3 if samples.ndim == 2 else 5])
+    rows = samples.reshape(len(samples), -1).take(places + lags[:, None], 1, mode="wrap").astype(complex)
+    rows = rows.swapaxes(0, 1).reshape(-1, len(places))
+    rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), np.finfo(float).tiny)
+    precision = np.linalg.inv(rows @ rows.conj().T + 1e-6 * np.eye(len(rows)))
+    # A regression on so many rows explains that share of pure noise too.
+    return 1 / precision.diagonal().real[: len(samples)] / max(1 - len(rows) / len(places), 1e-3)

@@ -7,9 +7,11 @@ outer lines, and fitted by least squares in which each sample is weighted by the
 
 from __future__ import annotations
 
+import itertools
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from cs_imaging import remarks
 from cs_imaging._arrays import Array, squared_modulus
@@ -72,7 +74,7 @@ def _less_a_tone(lines: Lines) -> tuple[Acquisition, float] | None:
         frequency, pattern, beam = _fitted(values, sampled, coil, frequency)
         everything, flags = lines.read()
         tone = _tone(beam @ everything / scale, flags, frequency)[0]
-        if not _is_point(lines, tone @ _wave(-frequency, tone.shape[1])):
+        if not _is_object(lines, tone @ _wave(-frequency, tone.shape[1])):
             everything -= (scale * pattern[:, None]).astype(values.dtype) * tone[:, None].astype(values.dtype)
             return lines.replaced(everything), frequency
     return None
@@ -80,11 +82,9 @@ def _less_a_tone(lines: Lines) -> tuple[Acquisition, float] | None:
 
 def _peaks(values: Array, sampled: Array) -> list[tuple[int, float]]:
     """The coil and the frequency of the narrowest peaks in the lines' mean periodogram."""
-    from scipy import fft
-
     profile = squared_modulus(values).sum((0, 1)) / np.maximum(sampled.sum(0), 1)
     flattened = values * (_smoothed(profile, sampled.max(0)) ** -0.5).astype(np.float32)
-    power = squared_modulus(fft.fft(flattened, overwrite_x=True)).sum(0)
+    power = squared_modulus(np.fft.fft(flattened)).sum(0)
     bins = np.arange(power.shape[1])
     around = power.take(bins + np.array(_NEIGHBOURS)[:, None], 1, mode="wrap").mean(1)
     ratios = power / (around + 1e-30)
@@ -112,7 +112,6 @@ def _is_tone(values: Array, sampled: Array, frequency: float) -> bool:
 
 def _fitted(values: Array, sampled: Array, coil: int, frequency: float) -> tuple[float, Array, Array]:
     """The exact frequency, the coils' pattern, and the coils' weights that measure the tone with the least noise."""
-    from scipy.ndimage import uniform_filter1d
     from scipy.optimize import minimize_scalar
 
     beam, weights, length = np.eye(values.shape[1])[coil], sampled.astype(float), values.shape[-1]
@@ -127,7 +126,7 @@ def _fitted(values: Array, sampled: Array, coil: int, frequency: float) -> tuple
         pattern = np.einsum("lcs,ls->c", values, weights * tone.conj()) / (weights * squared_modulus(tone)).sum()
         # The minimum-variance beam (Capon, 1969), against whatever else lies near that frequency.
         rest = (values - pattern[:, None] * tone[:, None]) * np.sqrt(weights[:, None]) * _wave(-frequency, length)
-        rest = uniform_filter1d(rest, _SMOOTHING).swapaxes(0, 1).reshape(len(pattern), -1)
+        rest = _moving_mean(rest).swapaxes(0, 1).reshape(len(pattern), -1)
         covariance = rest @ rest.conj().T
         beam = np.linalg.solve(covariance + 1e-6 * covariance.trace() * np.eye(len(pattern)), pattern).conj()
         beam /= beam @ pattern
@@ -145,11 +144,19 @@ def _tone(values: Array, sampled: Array, frequency: float) -> tuple[Array, Array
     return tone, weights
 
 
-def _is_point(lines: Lines, amplitudes: Array) -> bool:
-    """A bright point is a tone too, but its phase is linear across the lines, so that they add up in one pixel."""
+def _is_object(lines: Lines, amplitudes: Array) -> bool:
+    """A bright point, or the tangent of a sharp edge, is a tone too, but its phase is not random across the lines.
+
+    A point's is linear, so that the lines add up in one pixel. An edge's changes smoothly from line to line, but
+    for changes of sign, which squaring removes.
+    """
     phases = np.zeros(lines.sampled.shape[:-1], complex)
     phases[*lines.indices.T] = np.exp(1j * np.angle(amplitudes))
     axes = tuple(range(1, phases.ndim))
+    for lag, smooth in itertools.product(range(1, 5), (phases, phases**2)):
+        steps = smooth[..., lag:] * smooth[..., :-lag].conj()
+        if abs(steps.sum()) ** 2 > -math.log(1e-4) * np.count_nonzero(steps):
+            return True
     brightest = squared_modulus(np.fft.fftn(phases, np.multiply(2, phases.shape[1:]).tolist(), axes)).max(axes)
     # For random phases, each pixel's energy is exponentially distributed, with the number of lines as its mean.
     counts = np.count_nonzero(phases, axes)
@@ -159,10 +166,14 @@ def _is_point(lines: Lines, amplitudes: Array) -> bool:
 
 def _smoothed(energy: Array, sampled: Array) -> Array:
     """The local mean over the samples of each line. It is never zero."""
-    from scipy.ndimage import uniform_filter1d
-
-    total, count = (uniform_filter1d(each.astype(float), _SMOOTHING) for each in (energy, sampled))
+    total, count = (_moving_mean(each.astype(float)) for each in (energy, sampled))
     return np.maximum(total / np.maximum(count, 1 / _SMOOTHING), 1e-12 * energy.max() + 1e-30)
+
+
+def _moving_mean(values: Array) -> Array:
+    """Along the last axis. Importing SciPy's filters would take longer than reconstructing a slice."""
+    padding = [(0, 0)] * (values.ndim - 1) + [(_SMOOTHING // 2,) * 2]
+    return sliding_window_view(np.pad(values, padding, "symmetric"), _SMOOTHING, -1).mean(-1)
 
 
 def _wave(frequency: float, length: int) -> Array:
