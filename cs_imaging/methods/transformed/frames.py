@@ -23,7 +23,7 @@ from cs_imaging.methods.transformed.transforms import Transform
 from cs_imaging.operators.base import Operator
 from cs_imaging.problem import Problem
 from cs_imaging.solvers import estimates
-from cs_imaging.solvers.base import Solver, Step
+from cs_imaging.solvers.base import Solver, Status, Step
 from cs_imaging.solvers.proximal_gradient import relative_change
 from cs_imaging.solvers.thresholds import NoiseMultiples, Thresholds
 
@@ -50,8 +50,10 @@ def steps_in_frames(problem: Problem, method: Solver, transform: Transform) -> I
     method = _resolved(method, thresholds, image.size)
     for iteration, step in enumerate(method.steps(sparse), start=1):
         previous, image = image, problem.cast(W.adjoint(step.x))
-        change = relative_change(image, previous) if iteration > _WARM_UP else None
-        yield replace(step, x=image, change=change, solver=method)
+        step = replace(step, x=image, change=relative_change(image, previous), solver=method)
+        if iteration <= _WARM_UP:
+            step = replace(step, change=None, status=None if step.status is Status.CONVERGED else step.status)
+        yield step
 
 
 def _guide(problem: Problem, transform: Transform) -> Array:
