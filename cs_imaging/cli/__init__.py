@@ -45,7 +45,7 @@ _interrupted = threading.Event()
 )
 @click.version_option(__version__, message="%(prog)s %(version)s")
 def command() -> None:
-    """Images from undersampled MRI and compressive measurements, by group l0 recovery.
+    """Reconstruct images from undersampled MRI k-space and compressive cameras.
 
     \b
     Try it:        cs-imaging demo
@@ -95,7 +95,8 @@ def _explained(error: BaseException) -> tuple[int, str]:
         case click.Abort(__cause__=BaseException() as cause):  # click wraps Ctrl-C, and any EOFError too
             return _explained(cause)
         case click.UsageError(ctx=click.Context(command_path=path)):
-            return WRONG_CALL, f"{error.format_message()} See '{path} --help'."
+            message = error.format_message().replace("\n\t", " ")  # click lists choices one to a line
+            return WRONG_CALL, f"{message}{'' if message.endswith(('.', '?', ')')) else '.'} See '{path} --help'."
         case click.ClickException():
             return error.exit_code, error.format_message()
         case InputError():

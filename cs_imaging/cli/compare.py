@@ -67,8 +67,8 @@ def _results(context: click.Context, parameter: click.Parameter, pairs: tuple[st
     callback=parse_settings,
     help="An option of one method.",
 )
-@click.option("--baseline", metavar="NAME", help="The row that differences are from. Default: group-lasso@wavelet.")
-@click.option("--error/--no-error", default=None, help="Each method's expected error. Default: auto's, but in a study.")
+@click.option("--baseline", metavar="NAME", help="The method to compare with. Default: group-lasso@wavelet.")
+@click.option("--error/--no-error", default=None, help="Each method's error map. Default: only auto's, for one case.")
 @click.option("--tune", is_flag=True, help="Search each method's weight against the truth (oracle tuning).")
 @click.option("--sampling", type=SAMPLINGS, help="What is measured of a fully sampled INPUT. Default: fourier.")
 @click.option(

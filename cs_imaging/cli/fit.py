@@ -16,7 +16,7 @@ from cs_imaging.errors import shape_text
 @click.option("--model", metavar="t1|t2|field", required=True, help="Inversion recovery, decay, or the echoes' phase.")
 @click.option("--times", metavar="MS,MS,...", help="Each contrast's TI or TE, in ms. Default: the file's.")
 @click.option("--noise", type=float, metavar="SIGMA", help="One sample's standard deviation. Default: estimated.")
-@click.option("--denoise", is_flag=True, help="Remove all the noise before the fit.")
+@click.option("--denoise", is_flag=True, help="Denoise before the fit. Default: only a noisy, undersampled scan.")
 @click.option("--device", metavar="NAME", help="A PyTorch device to reconstruct on, such as cuda (extra: torch).")
 @input_options
 @json_option

@@ -51,7 +51,7 @@ _METHOD = (
         multiple=True,
         metavar="KEY=VALUE",
         callback=parse_settings,
-        help="An option of the method.",
+        help="An option of the method, such as effort=fast or effort=best.",
     ),
 )
 _TRANSFORM = (
@@ -80,12 +80,12 @@ _DATA = (
         ["--denoise"],
         flag_value=True,
         default=None,
-        help="Return the estimate without the measured noise, of a fully sampled scan too.",
+        help="Remove the measured noise too, even from a fully sampled scan.",
     ),
     click.Option(
         ["--combine"],
         type=click.Choice(["rss", "linear"]),
-        help="How the coils become one image. Default: linear (no noise floor) for a series or contrasts, else rss.",
+        help="Coil combination. Default: linear (no noise floor) for contrasts, frames or --denoise, else rss.",
     ),
     click.Option(["--device"], metavar="NAME", help="A PyTorch device to iterate on, such as cuda (extra: torch)."),
 )

@@ -16,7 +16,7 @@ Keywords = dict[str, Any]
 FILE = click.Path(readable=False)
 SAMPLINGS = click.Choice(["fourier", "gaussian", "hadamard", "pixels", "blocks", "convolution", "coded-aperture"])
 PATTERN_NAMES = (
-    "variable-density (the default, but for pixels), uniform, poisson-disc, random-lines, regular-lines or radial; "
+    "variable-density (the default), uniform (that of pixels), poisson-disc, random-lines, regular-lines or radial; "
     "fastMRI's equispaced or fastmri-random; a scanner's every-nth, partial-fourier or interleaved"
 )
 
@@ -51,7 +51,7 @@ def output_option(metavar: str, help: str, **settings: Any) -> Callable[[Command
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON document on standard output.")
 centre_option = click.option(
-    "--centre", type=float, metavar="N", help="Fully sampled central (ACS) lines; below 1, their fraction."
+    "--centre", type=float, metavar="N", help="The number of ACS lines, or their fraction if below 1."
 )
 
 

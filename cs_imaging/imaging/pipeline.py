@@ -77,8 +77,8 @@ def reconstruct(
         data: What `load` returns, a file's path, or an array of centred k-space with zeros where nothing was sampled.
             A PyTorch tensor gives the `image` and its `error` as tensors, on the same device.
         method: A name from `cs-imaging methods`, `NAME@TRANSFORM`, or a solver object.
-        transform: Where the image is sparse: "wavelet" (the default for a method that brings none), "undecimated",
-            "differences", "patches" or "none".
+        transform: Where the image is sparse: "wavelet", "undecimated", "differences", "patches" or "none". Default,
+            for a method that brings none: "patches" if only its name is given, and otherwise "wavelet".
         wavelet: Default: db4, or haar if undecimated. "none" if the pixels are sparse.
         levels: The number of levels of that wavelet.
         grouping: Which of its coefficients go together: "channels" (default), "blocks", "orientations" or "tree".

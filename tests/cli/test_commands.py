@@ -55,6 +55,12 @@ def test_wrong_calls(arguments, words, command, scan):
     assert words in command.refuses("reconstruct", scan, *arguments)
 
 
+def test_the_choices_of_a_missing_option_are_listed_plainly(command, scan):
+    line = command.refuses("simulate", scan, "-o", "x.npz")
+    assert "from: fourier, gaussian," in line
+    assert "coded-aperture. See" in line
+
+
 def test_simulated_measurements_hold_no_truth_and_come_back_on_the_unit_scale(command, root):
     command("simulate", root / "data" / "picture.png", "--sampling", "pixels", "--ratio", 0.3, "-o", "m.npz")
     assert np.load("m.npz")["values"].size == pytest.approx(0.3 * 96 * 96 * 3, rel=0.01)

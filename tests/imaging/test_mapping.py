@@ -168,6 +168,15 @@ def test_a_wrong_call_gets_one_line(options, says, command):
     assert says in command.refuses("fit", "echoes.npy", "-o", "map.npy", *options.split())
 
 
+def test_missing_times_are_asked_for_before_the_axes(command, scoring):
+    np.save("scan.npy", np.stack([scoring.to_kspace(decays())] * 4, 1))
+    assert "--times" in command.refuses("fit", "scan.npy", "--model", "t2", "-o", "map.npy")
+
+
+def test_the_note_on_the_axes_gives_their_sizes():
+    assert any("contrast (5), y" in note for note in cs.fit(decays(), "t2", times=TE).notes)
+
+
 def test_times_in_seconds_get_a_warning():
     with pytest.warns(cs.ResultWarning, match="seconds"):
         cs.fit(decays(), "t2", times=TE / 1000)

@@ -34,13 +34,16 @@ def load_series(data: Any, model: SignalModel, times: ArrayLike | None, reading:
     if times is None and (name := next((key for key in (model.timing, "times") if key in others), None)):
         remarks.note(f"Each {model.timing} was read from the array {name}, in ms.")
         times = others[name].read()
+    no_times = InputError(f"the input gives no {model.timing} for each image. Give them in ms, as --times 10,20,30.")
+    if main is not None and times is None and "sequence" not in reading:
+        raise no_times  # before loading asks for the axes, which the times would settle
     if main is not None and times is not None and not (main.axes or reading.keys() & {"axes", "trajectory"}):
         reading = reading | _guessed_axes(main, len(_checked(times, model)), reading)
     series = _loaded(data, main, reading)
     if times is None:
         times = 1000 * np.array(series.protocol.inversion_times if model.timing == "TI" else series.protocol.echo_times)
         if len(times) < 2:
-            raise InputError(f"the input gives no {model.timing} for each image. Give them in ms, as --times 10,20,30.")
+            raise no_times
     times = _checked(times, model)
     if isinstance(series, Scan):
         contrasts = series.contrasts
@@ -80,7 +83,8 @@ def _guessed_axes(array: Stored, count: int, reading: Options) -> Options:
     axes = tuple(names[axis] for axis in range(len(sizes)))
     if further and _holds_images(array, reading | {"axes": axes}):
         axes = tuple("slice" if name == "coil" else name for name in axes)
-    remarks.note(f"The axes were taken to be {', '.join(axes)}. If they are not, name them with --axes.")
+    listed = ", ".join(f"{name} ({size})" for name, size in zip(axes, sizes, strict=True))
+    remarks.note(f"The axes were taken to be {listed}. If they are not, name them with --axes.")
     return {"axes": axes}
 
 
