@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from cs_imaging.remarks import ResultWarning
     from cs_imaging.solvers import Result
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Groups",
     "InputError",

@@ -15,10 +15,10 @@ from cs_imaging.imaging.simulation import coil_kspace
 @pytest.mark.parametrize(
     ("effort", "regular", "count", "mean", "worst"),
     [
-        ("normal", False, 33, 1.89, 0.61),
-        ("normal", True, 15, 0.87, -0.05),
-        ("fast", False, 33, 0.82, -0.53),
-        ("fast", True, 15, 0.06, -1.16),
+        ("normal", False, 33, 2.3, 0.92),
+        ("normal", True, 15, 1.74, 0.26),
+        ("fast", False, 33, 1.0, -0.3),
+        ("fast", True, 15, 0.68, -0.55),
     ],
 )
 @pytest.mark.filterwarnings("ignore::cs_imaging.ResultWarning")

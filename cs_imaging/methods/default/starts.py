@@ -11,9 +11,11 @@ from cs_imaging.methods.default.state import CG_ITERATIONS, State
 from cs_imaging.regularisers.temporal_patches import MIN_GAIN_CHANGE
 from cs_imaging.solvers.least_squares import conjugate_gradients
 
-# Contrasts are taken for frames if one image, times a gain for each, leaves less than this share of their
-# energy, by their least number. Echoes leave more, since their phases drift apart.
-MAX_CHANGE_OF_FRAMES = {4: 0.02, 8: 0.3}
+# Fewer contrasts than this do as well in their principal components as in patches through time.
+MIN_FRAMES = 8
+# More are taken for frames if one image, times a gain for each, leaves less than this share of their energy. Echoes
+# leave more, since their phases drift apart.
+MAX_CHANGE_OF_FRAMES = 0.3
 # Holes are filled by minimising ‖Ax − y‖² + weight·‖Δx‖². Any small weight would do.
 _BENDING_WEIGHT = 1e-3
 _MAX_INPAINTING_ITERATIONS = 150
@@ -39,13 +41,12 @@ def start(state: State, regime: Regime) -> int | None:
 def _as_series(state: State) -> tuple[int | None, Array | None]:
     """The number of frames and the best series of rank one, or neither. A snapshot holds no frame by itself."""
     frames, channels = state.layout.frames or 1, state.x.shape[1]
-    limit = max((share for count, share in MAX_CHANGE_OF_FRAMES.items() if channels >= count), default=0)
-    if state.problem.A.sums_channels or (frames == 1 and (state.problem.real or not limit)):
+    if state.problem.A.sums_channels or (frames == 1 and (state.problem.real or channels < MIN_FRAMES)):
         return None, None
     if frames > 1:
         return frames, _rank_one_series(state, frames)
     fit = _rank_one_series(state, channels)
-    if state.descent(fit)[1] ** 2 * state.problem.y.size >= limit * state.energy:
+    if state.descent(fit)[1] ** 2 * state.problem.y.size >= MAX_CHANGE_OF_FRAMES * state.energy:
         return None, None
     remarks.note("The contrasts are alike, so they were recovered as the frames of a series.")
     return channels, fit
