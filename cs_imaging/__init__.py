@@ -1,4 +1,4 @@
-"""Images from undersampled measurements, by group ℓ0 recovery."""
+"""Images from undersampled MRI and compressive measurements, with no weight to tune."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

@@ -95,3 +95,12 @@ def test_version_and_completion(command):
     words = {"COMP_WORDS": "cs-imaging reconstruct --method group-l", "COMP_CWORD": "3"}
     run = python("-m", "cs_imaging", _CS_IMAGING_COMPLETE="bash_complete", **words)
     assert run.stdout.split() == ["plain,group-l0", "plain,group-lasso"]
+
+
+def test_a_plain_run_imports_no_heavy_part_of_scipy(scan, command):
+    """They would add a quarter to the time of one slice. Compiling needs some, so the first run does not count."""
+    command("reconstruct", scan, "-o", "x.npy")
+    arguments = [sys.executable, "-X", "importtime", "-m", "cs_imaging", "reconstruct", scan, "-o", "x.npy"]
+    imported = subprocess.run(arguments, capture_output=True, text=True, check=True).stderr
+    assert "cs_imaging.imaging.pipeline" in imported
+    assert not any(f"scipy.{part}" in imported for part in ("fft", "ndimage", "special", "optimize", "sparse"))

@@ -173,6 +173,12 @@ def test_missing_times_are_asked_for_before_the_axes(command, scoring):
     assert "--times" in command.refuses("fit", "scan.npy", "--model", "t2", "-o", "map.npy")
 
 
+def test_with_a_time_too_few_coils_do_not_pass_for_echoes(scoring):
+    kspace = scoring.to_kspace(decays()[:, None] * np.array([1, 1j, 0.5, -1])[:, None, None])
+    with pytest.raises(cs.InputError, match="--axes"):
+        cs.fit(kspace, "t2", times=TE[:4])
+
+
 def test_the_note_on_the_axes_gives_their_sizes():
     assert any("contrast (5), y" in note for note in cs.fit(decays(), "t2", times=TE).notes)
 

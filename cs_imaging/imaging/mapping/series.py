@@ -83,6 +83,8 @@ def _guessed_axes(array: Stored, count: int, reading: Options) -> Options:
     axes = tuple(names[axis] for axis in range(len(sizes)))
     if further and _holds_images(array, reading | {"axes": axes}):
         axes = tuple("slice" if name == "coil" else name for name in axes)
+    elif axes[:2] == ("coil", "contrast"):  # More likely these are contrasts and coils, with a time left out.
+        return {}
     listed = ", ".join(f"{name} ({size})" for name, size in zip(axes, sizes, strict=True))
     remarks.note(f"The axes were taken to be {listed}. If they are not, name them with --axes.")
     return {"axes": axes}

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cs_imaging._arrays import Array, Shape
+from cs_imaging._arrays import Array, Shape, middle
 from cs_imaging.coils import VirtualCoils, mix, to_kspace
 from cs_imaging.coils.virtual import MAX_COILS
 from cs_imaging.errors import shape_text
@@ -113,21 +113,20 @@ def coil_images(acquisition: Acquisition, measurements: Array, maps: Array, imag
 def _padded(acquisition: Acquisition, grid: Shape) -> Acquisition:
     """With a margin that holds no samples."""
     samples = np.zeros((*acquisition.samples.shape[:2], *grid), acquisition.samples.dtype)
-    mask, (rows, columns) = np.zeros_like(samples[:, 0], bool), _places(acquisition, grid)
-    samples[..., rows, columns], mask[..., rows, columns] = acquisition.samples, acquisition.sampled
+    mask, places = np.zeros_like(samples[:, 0], bool), _places(acquisition, grid)
+    samples[..., *places], mask[..., *places] = acquisition.samples, acquisition.sampled
     return replace(acquisition, samples=samples, mask=mask, grid=grid)
 
 
 def _measured_kspace(acquisition: Acquisition, images: Array) -> Array:
     kspace = to_kspace(images, len(acquisition.grid))
     grid = kspace.shape[-len(acquisition.grid) :]
-    if grid == acquisition.grid:
-        return kspace
-    rows, columns = _places(acquisition, grid)
-    return kspace[..., rows.ravel(), :][..., columns.ravel()]
+    return kspace if grid == acquisition.grid else kspace[..., *_places(acquisition, grid)]
 
 
-def _places(acquisition: Acquisition, finer: Shape) -> tuple[Array, ...]:
+def _places(acquisition: Acquisition, finer: Shape) -> tuple[Array | slice, ...]:
     """Where a slice's positions lie in the k-space of a finer grid. What was rolled over an edge goes back."""
+    if not any(acquisition.peak_shift):
+        return middle(finer, acquisition.grid)  # Slices copy far faster than indices.
     axes = zip(acquisition.grid, finer, acquisition.peak_shift, strict=True)
     return np.ix_(*(((np.arange(n) - shift) % n + shift - n // 2 + m // 2) % m for n, m, shift in axes))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from cs_imaging._arrays import Array, norm
+from cs_imaging._arrays import Array, inner, norm
 from cs_imaging.problem import Problem
 from cs_imaging.solvers.base import Solver, Status, Step
 
@@ -26,4 +26,4 @@ def zero_filled(problem: Problem) -> Array:
     if size == 0 or problem.A.is_coisometry:
         return problem.back_projection.copy()
     direction = problem.back_projection / size
-    return direction * (size / norm(problem.A.forward(direction)) ** 2)
+    return direction * (size / inner(direction, problem.normal(direction)))

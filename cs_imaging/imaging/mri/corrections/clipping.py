@@ -5,6 +5,7 @@ Moseley, 2011). Each clipped value grows, in the direction in which it was cut, 
 least energy in that null space.
 """
 
+import math
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -116,15 +117,18 @@ def _limits(samples: Array, acquisition: Acquisition, tolerance: float) -> tuple
 
 def _is_limit(sizes: Array, radii: Array, tolerance: float) -> bool:
     """Whether too many `sizes` are tied at the top. A symmetric object repeats values, but at equal `radii`."""
-    from scipy.special import gammainc
-
     top = float(sizes.max())
     is_tied = sizes > (1 - tolerance) * top
     if (ties := len(np.unique(radii[is_tied])) - 1) < 1 or len(below := np.unique(sizes[~is_tied])) < _SPACINGS:
         return False
     # By chance, the number of ties is Poisson. Its mean is their spread, in spacings of the next largest values.
     spread = max(np.diff(below).min(), 1e-7 * top, np.ptp(sizes[is_tied]))
-    return bool(gammainc(ties, float(spread * _SPACINGS / (top - below[-_SPACINGS]))) < _FALSE_ALARM)
+    mean = float(spread * _SPACINGS / (top - below[-_SPACINGS]))
+    if mean >= ties:
+        return False
+    # The tail is at most its first term, summed as a geometric series.
+    first_term = math.exp(ties * math.log(mean) - mean - math.lgamma(ties + 1))
+    return first_term / (1 - mean / (ties + 1)) < _FALSE_ALARM
 
 
 def _clipped(centre: Array, limits: Array, is_modulus: bool) -> tuple[Array, Array]:

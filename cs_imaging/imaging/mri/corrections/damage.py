@@ -55,7 +55,9 @@ def _is_fine_grained(values: Array) -> bool:
 
 def _has_hole(sampled: Array) -> bool:
     """Whether k = 0 lies in a gap that is closed on all sides, in a centre that is otherwise mostly sampled."""
+    middle = tuple(n // 2 for n in sampled.shape)
+    if sampled[middle] or sampled.mean() <= 0.5:
+        return False
     from scipy import ndimage
 
-    middle = tuple(n // 2 for n in sampled.shape)
-    return bool(not sampled[middle] and sampled.mean() > 0.5 and ndimage.binary_fill_holes(sampled)[middle])
+    return bool(ndimage.binary_fill_holes(sampled)[middle])
