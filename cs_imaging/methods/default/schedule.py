@@ -26,8 +26,6 @@ RESIDUAL_EXPONENT = 0.7
 PATCH_ERROR_WEIGHT = 0.7
 # One detector's error is its texture, up to this. Stronger details are the image itself, as stripes and points are.
 MAX_TEXTURE = 0.08
-# The drift of the final stage is judged over two spans of this many iterations.
-DRIFT_SPAN = 3
 # No threshold is lower, since rounding in single precision would pass for the image.
 _LEAST_THRESHOLD = 1e-4
 
@@ -132,16 +130,16 @@ class DriftTest:
     """Whether a stage may end, once it has taken the `planned` iterations.
 
     An iterate that still converges keeps its direction. One that only jitters with the matches turns back, so that
-    two successive displacements have a negative inner product (Pflug, 1983).
+    two successive displacements have a negative inner product (Pflug, 1983). Each spans a third of the plan.
     """
 
     def __init__(self, state: State, planned: int) -> None:
-        self.state, self.planned = state, planned
+        self.state, self.planned, self.span = state, planned, max(planned // 3, 1)
         self.marks: deque[Array] = deque(maxlen=3)
 
     def __call__(self, iteration: int) -> bool:
         left = self.planned - 1 - iteration
-        if left % DRIFT_SPAN or left > 2 * DRIFT_SPAN:
+        if left % self.span or left > 2 * self.span:
             return False
         self.marks.append(self.state.x)
         if left > 0 or len(self.marks) < 3:
