@@ -6,27 +6,23 @@ way back is the same passes in reverse (Gentleman and Sande, 1966).
 
 import cmath
 import math
-from collections.abc import Callable
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
 
 from cs_imaging._arrays import Array
-from cs_imaging._kernels.compiling import kernel
-from cs_imaging._kernels.simd import LANES, Code, intrinsic
+from cs_imaging._kernels.compiling import inlined, instruction, kernel
+from cs_imaging._kernels.packs import FLOAT, INTEGER, LANES, Code
 
 WIDTH = LANES // 2
 # Each radix has straight code of its own. Beyond these, a butterfly's values no longer fit the registers.
 _RADICES = range(2, 18)
 # The floats of one twiddle factor: its real part twice, and then its imaginary part with either sign.
 _ROOT = 4
-_INTEGER, _FLOATS = ir.IntType(np.iinfo(np.intp).bits), ir.FloatType().as_pointer()
 # A pass of one radix takes the arguments of `_generate_pass`, from `packs` on.
-_PASS = ir.FunctionType(ir.VoidType(), [_FLOATS, _FLOATS, _INTEGER, _INTEGER, ir.IntType(1)])
+_PASS = ir.FunctionType(ir.VoidType(), 2 * [FLOAT.as_pointer()] + 3 * [INTEGER])
 
 
 class Plan(NamedTuple):
@@ -52,7 +48,7 @@ def plan(n: int) -> Plan:
     passes, roots, span = [], np.zeros(0, complex), n
     for radix in radices(n) or ():
         span //= radix
-        passes.append((_pass_of(radix)(), span, _ROOT * roots.size))
+        passes.append((_pass_of(radix), span, _ROOT * roots.size))
         roots = np.append(roots, np.exp(-2j * np.pi * np.outer(range(span), range(radix)) / (span * radix)))
     floats = np.stack([roots.real, roots.real, -roots.imag, roots.imag], -1).astype(np.float32)
     return Plan(n, np.array(passes, np.intp).reshape(-1, 3), floats.ravel())
@@ -63,59 +59,55 @@ def frequencies(n: int) -> Array:
     return np.arange(n).reshape((radices(n) or ())[::-1]).T.ravel()
 
 
-@intrinsic
-def transform(typing: Any, work: Any, at: Any, plan: Any, from_scrambled: Any) -> Any:
+@inlined
+def transform(work: Array, at: int, plan: Plan, from_scrambled: bool) -> None:
     """Transform the packs that start at `at`, into the order of `frequencies`, or out of that order."""
+    length, passes, roots = plan
+    for step in range(len(passes)):
+        k = len(passes) - 1 - step if from_scrambled else step
+        _run_pass(passes[k, 0], work, at, roots, passes[k, 2], length, passes[k, 1], from_scrambled)
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        length, *arrays = cgutils.unpack_tuple(builder, arguments[2])
-        passes, roots = (context.make_array(plan[k + 1])(context, builder, each) for k, each in enumerate(arrays))
-        packs = builder.gep(context.make_array(work)(context, builder, arguments[0]).data, [arguments[1]])
-        count, in_reverse = builder.extract_value(passes.shape, 0), arguments[3]
-        with cgutils.for_range(builder, count) as loop:
-            number = builder.select(in_reverse, builder.sub(builder.sub(count, _INTEGER(1)), loop.index), loop.index)
-            own = builder.gep(passes.data, [builder.mul(number, _INTEGER(3))])
-            address, span, first = (builder.load(builder.gep(own, [_INTEGER(k)]), typ=_INTEGER) for k in range(3))
-            function = builder.inttoptr(address, _PASS.as_pointer())
-            builder.call(function, [packs, builder.gep(roots.data, [first]), length, span, in_reverse])
 
-    return types.void(work, types.intp, plan, types.boolean), generate
+@instruction(None)
+def _run_pass(builder: Any, address: Any, work: Any, at: Any, roots: Any, first: Any, *numbers: Any) -> None:
+    function = builder.inttoptr(address, _PASS.as_pointer())
+    builder.call(function, [builder.gep(work, [at]), builder.gep(roots, [first]), *numbers])
 
 
 @cache
-def _pass_of(radix: int) -> Callable[[], int]:
-    """A kernel that holds one pass and gives its address. So only the radices in use are compiled, and only once."""
+def _pass_of(radix: int) -> int:
+    """The address of one pass. Each is a kernel of its own, so only the radices in use are compiled, and only once."""
+    define, address = instruction(INTEGER)(partial(_define_pass, radix)), np.zeros(1, np.intp)
 
-    def address() -> int:
-        return _define_pass(radix)
+    def find(address: Array) -> None:
+        address[0] = define()
 
-    address.__qualname__ = f"radix_{radix}"  # which names its files in numba's cache
-    return kernel(address)
+    find.__qualname__ = f"radix_{radix}"  # which names its file in the cache
+    kernel(find)(address)
+    return int(address[0])
 
 
-@intrinsic(prefer_literal=True)
-def _define_pass(typing: Any, radix: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        function = ir.Function(builder.module, _PASS, f"radix_{radix.literal_value}")
-        function.linkage = "internal"
-        _generate_pass(ir.IRBuilder(function.append_basic_block()), radix.literal_value, *function.args)
-        return builder.ptrtoint(function, _INTEGER)
-
-    return types.intp(radix), generate
+def _define_pass(radix: int, builder: Any) -> Any:
+    function = ir.Function(builder.module, _PASS, f"radix_{radix}")
+    function.linkage = "internal"
+    _generate_pass(ir.IRBuilder(function.append_basic_block()), radix, *function.args)
+    return builder.ptrtoint(function, INTEGER)
 
 
 def _generate_pass(
     builder: Any, radix: int, packs: Any, table: Any, length: Any, span: Any, from_scrambled: Any
 ) -> None:
-    gap = builder.mul(span, _INTEGER(LANES))
+    from numba.core import cgutils
+
+    gap, from_scrambled = builder.mul(span, INTEGER(LANES)), builder.trunc(from_scrambled, ir.IntType(1))
     with (
-        cgutils.for_range_slice(builder, _INTEGER(0), length, builder.mul(span, _INTEGER(radix))) as (block, _),
+        cgutils.for_range_slice(builder, INTEGER(0), length, builder.mul(span, INTEGER(radix))) as (block, _),
         cgutils.for_range(builder, span) as loop,
     ):
-        first = builder.gep(packs, [builder.mul(builder.add(block, loop.index), _INTEGER(LANES))])
-        places = [builder.gep(first, [builder.mul(gap, _INTEGER(k))]) for k in range(radix)]
-        roots = builder.gep(table, [builder.mul(loop.index, _INTEGER(_ROOT * radix))])
-        is_twiddled = builder.icmp_signed(">", loop.index, _INTEGER(0))
+        first = builder.gep(packs, [builder.mul(builder.add(block, loop.index), INTEGER(LANES))])
+        places = [builder.gep(first, [builder.mul(gap, INTEGER(k))]) for k in range(radix)]
+        roots = builder.gep(table, [builder.mul(loop.index, INTEGER(_ROOT * radix))])
+        is_twiddled = builder.icmp_signed(">", loop.index, INTEGER(0))
         values = _twiddled(
             [Code.load(builder, place) for place in places], roots, builder.and_(is_twiddled, from_scrambled)
         )
@@ -127,6 +119,8 @@ def _generate_pass(
 
 def _twiddled(values: list[Code], roots: Any, condition: Any) -> list[Code]:
     """Each value times its twiddle factor, if the condition holds when the code runs."""
+    from numba.core import cgutils
+
     builder = values[0].builder
     slots = [cgutils.alloca_once_value(builder, value.pack) for value in values]
     with builder.if_then(condition):

@@ -1,73 +1,33 @@
-"""How kernels are compiled and cached, when their plain forms run instead, and the buffers that they work in."""
+"""How a function becomes a kernel, and when its plain form runs instead.
+
+Numba is imported only to compile, since importing it takes longer than a slice does. Until then the decorators give
+stand-ins, and a kernel that has been compiled before is called straight from its machine code.
+"""
 
 import ctypes
 import logging
-import math
+import os
+import threading
+import time
 from collections.abc import Callable
-from contextlib import suppress
-from functools import partial, wraps
-from typing import Any, TypeVar
+from functools import cached_property, partial, update_wrapper, wraps
+from importlib import import_module
+from typing import Any, ClassVar, TypeVar
 
-import numba
 import numpy as np
-from numba.core import event
-from numba.core.compiler import Compiler
-from numpy.typing import DTypeLike
 
-from cs_imaging._arrays import Array, Shape
+from cs_imaging._kernels import machine_code
 
 logger = logging.getLogger("cs_imaging")
 
 Form = TypeVar("Form", bound=Callable[..., Any])
 
-_CACHE_LINE = 64
-
-
-class _WithoutReferenceCounts(Compiler):
-    """Kernels allocate nothing, so they need no reference counts, which would cost more than a short loop does."""
-
-    def __init__(self, typing: Any, target: Any, library: Any, arguments: Any, result: Any, flags: Any, *rest: Any):
-        flags.nrt = False
-        super().__init__(typing, target, library, arguments, result, flags, *rest)
-
-
-_compiled: Any = partial(
-    numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True, pipeline_class=_WithoutReferenceCounts
-)
-
-
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compile a function that Python calls, and keep it on disk if there is anywhere to write."""
-    try:
-        compiled = _compiled(function, cache=True)
-    except RuntimeError:  # numba found no writable folder
-        return _compiled(function)
-    if compiled is function:  # NUMBA_DISABLE_JIT is set
-        return function
-    # Before it reads its cache, numba imports its whole library, which takes 0.3 s. Only compiling needs that, and
-    # the compiler has a context of its own.
-    compiled.targetctx = compiled.targetctx.subtarget(refresh=lambda: None)
-    compiled.compile = partial(_compile_despite_cache, compiled, compiled.compile)
-    return compiled
-
-
-def _compile_despite_cache(compiled: Any, through_cache: Callable[..., Any], signature: Any) -> Any:
-    """A cache that is full or damaged is emptied and passed over. An error in the kernel itself comes up again."""
-    try:
-        return through_cache(signature)
-    except Exception:
-        with suppress(OSError, RuntimeError):
-            _compiled(compiled.py_func, cache=True).recompile()
-    if signature not in compiled.overloads:
-        uncached = _compiled(compiled.py_func)
-        uncached.compile(signature)
-        compiled.add_overload(uncached.overloads[signature])
-    return compiled.overloads[signature].entry_point
+_IS_DISABLED = os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0")
 
 
 def is_compiled_for(array: Any) -> bool:
     """The one switch between the kernels and their plain forms."""
-    return isinstance(array, np.ndarray) and not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
+    return isinstance(array, np.ndarray) and not _IS_DISABLED
 
 
 def defined_by(plain: Form) -> Callable[[Callable[..., Any]], Form]:
@@ -83,45 +43,93 @@ def defined_by(plain: Form) -> Callable[[Callable[..., Any]], Form]:
     return decorate
 
 
-def subroutine(function: Callable[..., Any], **options: bool) -> Any:
-    """Compile a function that only kernels call."""
-    compiled = _compiled(function, no_cpython_wrapper=True, **options)
-    if compiled is not function:
-        # numba would compile it anew for each constant argument, although LLVM folds constants anyway.
-        typed = compiled.get_call_template
-        compiled.get_call_template = lambda kinds, keywords: typed(tuple(map(numba.types.unliteral, kinds)), keywords)
-    return compiled
+class Kernel:
+    """A function that Python calls with arrays, numbers and tuples of them. It allocates, returns and raises nothing.
+
+    It is compiled for each kind of arguments that it meets, and runs without the interpreter's lock. Floats arrive in
+    single precision.
+
+    Attributes:
+        seconds_loading: What this process has spent on compiling and loading all kernels.
+    """
+
+    seconds_loading: ClassVar[float] = 0.0
+    _lock: ClassVar = threading.Lock()
+    _has_compiled: ClassVar[bool] = False
+
+    def __init__(self, function: Callable[..., None]) -> None:
+        self._function, self._entries = function, dict[Any, Callable[..., int]]()
+        update_wrapper(self, function, updated=())
+
+    def __call__(self, *arguments: Any) -> None:
+        # Numba's calling convention starts with places for a result and for an exception.
+        words: list[Any] = [(ctypes.c_void_p * 1)(), (ctypes.c_void_p * 1)()]
+        kinds = _flatten(arguments, words)
+        (self._entries.get(kinds) or self._load(kinds, words))(*words)
+
+    def _load(self, kinds: Any, words: list[Any]) -> Callable[..., int]:
+        with self._lock:
+            began = time.perf_counter()
+            if kinds not in self._entries:
+                address = machine_code.address_of(self._function, kinds, partial(self._compile, kinds))
+                types = (type(word) if isinstance(word, ctypes._SimpleCData) else ctypes.c_void_p for word in words)
+                self._entries[kinds] = ctypes.CFUNCTYPE(ctypes.c_int, *types)(address)
+            Kernel.seconds_loading += time.perf_counter() - began
+        return self._entries[kinds]
+
+    def _compile(self, kinds: Any) -> tuple[str, bytes]:
+        if not Kernel._has_compiled:
+            Kernel._has_compiled = True
+            logger.warning("compiling kernels for this machine; later runs skip this if the cache is writable")
+        return _compiler().compile_kernel(self._function, kinds)
+
+
+def _flatten(value: Any, words: list[Any]) -> Any:
+    """Append a value as Numba passes it, and return its kind: a type, a tuple of kinds, or an array's layout."""
+    if isinstance(value, np.ndarray):
+        words += (0, 0, value.size, value.itemsize, value.ctypes.data, *value.shape, *value.strides)
+        return f"{value.dtype.str} {value.ndim} {'C' if value.flags.c_contiguous else 'A'}"
+    if isinstance(value, tuple):
+        return tuple([_flatten(each, words) for each in value])
+    if isinstance(value, (float, np.floating)):
+        words.append(ctypes.c_float(float(value)))
+        return float
+    words.append(int(value))
+    return int
+
+
+class _StandIn:
+    """Something that only kernels call. Numba asks for `_numba_type_` when it meets one."""
+
+    def __init__(self, define: Callable[[Any], Any]) -> None:
+        self._define = define
+
+    @cached_property
+    def _numba_type_(self) -> Any:
+        return self._define(_compiler())
+
+
+def _compiler() -> Any:
+    return import_module("cs_imaging._kernels.compiler")
+
+
+def kernel(function: Callable[..., None]) -> Any:
+    return Kernel(function)
+
+
+def subroutine(function: Callable[..., Any]) -> Any:
+    """A function that only kernels call."""
+    return _StandIn(lambda compiler: compiler.subroutine(function, inline=False))
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    """Compile a few lines into each kernel that calls them."""
-    return subroutine(function, forceinline=True)
+    """A few lines, compiled into each kernel that calls them."""
+    return _StandIn(lambda compiler: compiler.subroutine(function, inline=True))
 
 
-def aligned_zeros(shape: Shape, dtype: DTypeLike = np.float32) -> Array:
-    """Zeros that start on a cache line, so that no pack straddles two."""
-    array = aligned_empty(shape, dtype)
-    array.fill(0)
-    return array
+def instruction(result: Any) -> Callable[[Callable[..., Any]], Any]:
+    """A decorator for a function that writes LLVM instructions, and returns a value of the LLVM type `result`, or None.
 
-
-def aligned_empty(shape: Shape, dtype: DTypeLike = np.float32) -> Array:
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    raw = np.empty(size + _CACHE_LINE, np.uint8)
-    start = -ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) % _CACHE_LINE
-    return raw[start : start + size].view(dtype).reshape(shape)
-
-
-class _Announcer(event.Listener):
-    announced = False
-
-    def on_start(self, started: Any) -> None:
-        if not self.announced and started.data["dispatcher"].py_func.__module__.startswith(__package__):
-            self.announced = True
-            logger.warning("compiling kernels for this machine; later runs skip this if the cache is writable")
-
-    def on_end(self, ended: Any) -> None:
-        pass
-
-
-event.register("numba:compile", _Announcer())
+    A kernel calls it without its first argument, which is the builder. Arrays arrive as the address of their data.
+    """
+    return lambda build: _StandIn(lambda compiler: compiler.instruction(build, result))

@@ -6,9 +6,11 @@ import numpy as np
 
 from cs_imaging._arrays import Array, Shape
 from cs_imaging._kernels import plain
+from cs_imaging._kernels.buffers import aligned_empty
 from cs_imaging._kernels.butterflies import WIDTH, Plan, frequencies, plan, radices, transform
-from cs_imaging._kernels.compiling import aligned_empty, defined_by, kernel
-from cs_imaging._kernels.simd import LANES, load, store, transpose_complex
+from cs_imaging._kernels.compiling import defined_by, kernel
+from cs_imaging._kernels.packs import LANES
+from cs_imaging._kernels.simd import load, store, transpose_complex
 
 
 def fits(shape: Shape) -> bool:
@@ -45,7 +47,7 @@ def _columns(source: Array, target: Array, down: Plan, places: Array, work: Arra
         column = min(strip, columns - WIDTH)
         for row in range(rows):
             store(work, row * LANES, load(source, 2 * (row * columns + column)) * load(before, 0))
-        transform(work, np.intp(0), down, False)
+        transform(work, 0, down, False)
         for band in range(0, rows, WIDTH):
             row = min(band, rows - WIDTH)
             for k in range(WIDTH):

@@ -4,9 +4,11 @@ import numpy as np
 
 from cs_imaging._arrays import Array
 from cs_imaging._kernels import plain
-from cs_imaging._kernels.compiling import aligned_zeros, defined_by, kernel
+from cs_imaging._kernels.buffers import aligned_zeros
+from cs_imaging._kernels.compiling import defined_by, kernel
+from cs_imaging._kernels.packs import LANES, Code
 from cs_imaging._kernels.plain import RADIUS
-from cs_imaging._kernels.simd import LANES, Code, load, on_square, spread, store
+from cs_imaging._kernels.simd import load, on_square, spread, store
 
 _CANDIDATES = LANES * LANES
 # Bits of a float: all but its sign, and those of 2⁻¹²⁶ and 2¹²⁶. Distances are made ordinary numbers, even from NaN.

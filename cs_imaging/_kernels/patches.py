@@ -9,9 +9,11 @@ import numpy as np
 
 from cs_imaging._arrays import Array
 from cs_imaging._kernels import plain, simd
-from cs_imaging._kernels.compiling import aligned_zeros, defined_by, inlined, kernel, subroutine
+from cs_imaging._kernels.buffers import aligned_zeros
+from cs_imaging._kernels.compiling import defined_by, inlined, kernel, subroutine
+from cs_imaging._kernels.packs import LANES, Code
 from cs_imaging._kernels.plain import MIN_RELATIVE_LEVEL, TINY
-from cs_imaging._kernels.simd import LANES, QUAD, Code, add_quads, load, load_one, load_quads, spread, store
+from cs_imaging._kernels.simd import QUAD, add_quads, load, load_one, load_quads, spread, store
 
 
 @defined_by(plain.shrink)
@@ -22,7 +24,7 @@ def shrink(planes: Array, members: Array, pixels: Array, level: float, squarings
     patches, square = aligned_zeros((2, count * length + LANES)), aligned_zeros((3, size * size))
     square[2, :: size + 1] = 1
     arrays = planes.reshape(-1), sums.reshape(-1), members, quads, used, patches, square, aligned_zeros((length,))
-    _shrink(*arrays, np.float32(level), squarings)
+    _shrink(*arrays, float(level), squarings)
 
 
 @defined_by(plain.average)

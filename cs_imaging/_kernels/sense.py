@@ -10,19 +10,11 @@ import numpy as np
 
 from cs_imaging._arrays import Array
 from cs_imaging._kernels import plain
+from cs_imaging._kernels.buffers import aligned_empty
 from cs_imaging._kernels.butterflies import WIDTH, Plan, frequencies, plan, radices, transform
-from cs_imaging._kernels.compiling import aligned_empty, defined_by, inlined, kernel
-from cs_imaging._kernels.simd import (
-    LANES,
-    conjugate,
-    load,
-    product,
-    spread,
-    store,
-    transpose_complex,
-    zip_high,
-    zip_low,
-)
+from cs_imaging._kernels.compiling import defined_by, inlined, kernel
+from cs_imaging._kernels.packs import LANES
+from cs_imaging._kernels.simd import conjugate, load, product, spread, store, transpose_complex, zip_high, zip_low
 
 _TILE = WIDTH * LANES
 
@@ -104,7 +96,7 @@ def _normal(
 ) -> None:
     """`work` has one column for the transforms across, and then one for each strip of a coil's image."""
     coils, strips = maps.shape[1:3]
-    column, start = work.shape[1], np.intp(0)
+    column, start = work.shape[1], 0
     if lines:
         for strip in range(strips):
             for coil in range(coils):

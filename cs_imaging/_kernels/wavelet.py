@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from cs_imaging._arrays import Array, Shape
-from cs_imaging._kernels.compiling import aligned_zeros, inlined, is_compiled_for, kernel, subroutine
+from cs_imaging._kernels.buffers import aligned_zeros
+from cs_imaging._kernels.compiling import inlined, is_compiled_for, kernel, subroutine
+from cs_imaging._kernels.packs import LANES
 from cs_imaging._kernels.plain import LOW_PASS, MIN_THRESHOLD, shrink_wavelet
-from cs_imaging._kernels.simd import LANES, load, minimum, power, spread, store
+from cs_imaging._kernels.simd import load, minimum, power, spread, store
 
 _ORIENTATIONS = 3
 # The rings, in order: three for rows in passing, each orientation's energy, and then for each channel its
@@ -40,7 +42,7 @@ class WaveletKernel:
             return
         low_pass = np.array(LOW_PASS[wavelet], np.float32)
         scales = (np.maximum(np.asarray(thresholds, float), MIN_THRESHOLD) ** -2).astype(np.float32)
-        _shrink(planes, self.smooth, self.rings, low_pass, scales, np.float32(neighbour_weight), np.float32(exponent))
+        _shrink(planes, self.smooth, self.rings, low_pass, scales, float(neighbour_weight), float(exponent))
 
 
 @kernel

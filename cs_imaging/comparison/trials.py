@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from cs_imaging import metrics, remarks
 from cs_imaging._arrays import Array, norm
 from cs_imaging._display import plane_of
+from cs_imaging._kernels.compiling import Kernel
 from cs_imaging.comparison import outside, prediction
 from cs_imaging.comparison.outside import Function, is_function
 from cs_imaging.comparison.truths import Truth, support_recovered
@@ -292,13 +293,11 @@ def _traced(work: Callable[[Callable[[Step], None]], T]) -> tuple[T, float, list
 
     The clock leaves out the callback, and the loading of compiled kernels, for which only the first method would pay.
     """
-    from numba.core import event
-
-    began, compiling = time.perf_counter(), event.TimingListener()
+    began = time.perf_counter() - Kernel.seconds_loading
     curve, thread, previous = list[Point](), 0, np.empty(0)
 
     def seconds() -> float:
-        return time.perf_counter() - began - (compiling.duration if compiling.done else 0.0)
+        return time.perf_counter() - began - Kernel.seconds_loading
 
     def callback(step: Step) -> None:
         nonlocal began, thread, previous
@@ -310,8 +309,7 @@ def _traced(work: Callable[[Callable[[Step], None]], T]) -> tuple[T, float, list
         curve.append(Point(now, change, _stage(step)))
         previous, began = step.x, began + seconds() - now
 
-    with event.install_listener("numba:compiler_lock", compiling):
-        return work(callback), seconds(), curve
+    return work(callback), seconds(), curve
 
 
 def _stage(step: Step) -> str:

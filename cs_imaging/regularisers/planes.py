@@ -5,8 +5,8 @@ from functools import lru_cache, partial
 import numpy as np
 
 from cs_imaging._arrays import Array, Shape, is_tensor, namespace
-from cs_imaging._kernels.compiling import aligned_empty
-from cs_imaging._kernels.simd import LANES
+from cs_imaging._kernels.buffers import aligned_empty
+from cs_imaging._kernels.packs import LANES
 
 
 def channel_groups(parts: Array) -> list[slice]:

@@ -1,16 +1,19 @@
 """Kernels run whatever state their cache is in."""
 
-import importlib.util
 import os
 import pickle
 import resource
+import runpy
 import subprocess
 import sys
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 
 import cs_imaging as cs
+from cs_imaging._kernels import compiler, machine_code
+from cs_imaging._kernels.compiling import kernel
 
 SOURCE = """
 from cs_imaging._kernels.compiling import kernel
@@ -23,47 +26,78 @@ def double(values):
 
 
 @pytest.fixture
-def fresh(tmp_path, monkeypatch):
-    """Imports the kernel as a new process would, runs it, and returns it."""
-    monkeypatch.setattr("numba.config.CACHE_DIR", "")
+def compiles(tmp_path, monkeypatch):
+    """Imports the kernel as a new process would, runs it, and says whether it had to be compiled."""
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
+    monkeypatch.setattr("sys.dont_write_bytecode", True)
+    monkeypatch.setattr(compiler, "compile_kernel", counted := Mock(wraps=compiler.compile_kernel))
     (tmp_path / "doubling.py").write_text(SOURCE)
 
-    def run():
-        spec = importlib.util.spec_from_file_location("doubling", tmp_path / "doubling.py")
-        monkeypatch.setitem(sys.modules, "doubling", module := importlib.util.module_from_spec(spec))
-        spec.loader.exec_module(module)
-        module.double(values := np.arange(3.0))
-        assert values.tolist() == [0, 2, 4]
-        return module.double
+    def run(factor=2):
+        counted.reset_mock()
+        machine_code._digest_of_sources.cache_clear()
+        runpy.run_path(str(tmp_path / "doubling.py"))["double"](values := np.arange(3.0))
+        assert values.tolist() == [0, factor, 2 * factor]
+        return counted.called
 
     return run
 
 
-def test_a_full_cache_is_passed_over(fresh, tmp_path, monkeypatch):
-    monkeypatch.setattr("sys.dont_write_bytecode", True)
+def test_a_full_cache_is_passed_over(compiles):
     before = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (2048, before[1]))
+    resource.setrlimit(resource.RLIMIT_FSIZE, (64, before[1]))
     try:
-        fresh()
+        assert compiles()
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
-    assert not list(tmp_path.rglob("*.nbc"))
+    assert [compiles(), compiles()] == [True, False]
 
 
-@pytest.mark.parametrize("part", ["*.nbi", "*.nbc"])
-def test_a_damaged_cache_mends(part, fresh, tmp_path):
-    assert "NRT_" not in "".join(fresh().inspect_llvm().values())
-    (path,) = tmp_path.rglob(part)
-    path.write_bytes(path.read_bytes()[:40])
-    assert [bool(fresh().stats.cache_hits) for _ in range(3)] == [False, False, True]
+@pytest.mark.parametrize("damage", [lambda code: code[:40], lambda code: code[:200] + bytes(8) + code[208:]])
+def test_a_damaged_cache_mends(damage, compiles, tmp_path):
+    compiles()
+    (path,) = tmp_path.rglob("*.kernel")
+    path.write_bytes(damage(path.read_bytes()))
+    assert [compiles(), compiles()] == [True, False]
 
 
-def test_a_cached_kernel_does_not_wait_for_the_compilers_library(fresh, tmp_path):
-    fresh()
-    script = "import doubling, numpy, sys; doubling.double(numpy.ones(2)); print('numba.np.linalg' in sys.modules)"
-    environment = os.environ | {"NUMBA_CACHE_DIR": ""}
-    run = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=environment, capture_output=True, text=True)
-    assert run.stdout == "False\n", run.stderr
+def test_an_install_that_cannot_be_written_to_caches_in_the_home(compiles, tmp_path):
+    (tmp_path / "__pycache__").touch()
+    assert [compiles(), compiles()] == [True, False]
+    assert list((tmp_path / "home/cs-imaging").iterdir())
+
+
+def test_an_edit_to_any_file_beside_a_kernel_compiles_it_again(compiles, tmp_path):
+    compiles()
+    (tmp_path / "doubling.py").write_text(SOURCE.replace("2", "3"))
+    assert [compiles(3), compiles(3)] == [True, False]
+    (tmp_path / "helper.py").write_text("pass")
+    assert compiles(3)
+
+
+def test_a_kernel_takes_strided_arrays_of_any_type_and_tuples_of_numbers():
+    @kernel
+    def fill(values, line):
+        for index in range(len(values)):
+            values[index] = line[0] * index + line[1]
+
+    for dtype in np.float32, np.complex128, np.int16:
+        fill((values := np.zeros(6, dtype))[::-2], (-3, 2.0))
+        assert values.tolist() == [0, -4, 0, -1, 0, 2]
+
+
+def test_cached_kernels_run_without_numba(root):
+    """Every kernel is used, since a symbol that only Numba defines would end the process."""
+    script = """if True:
+        import sys, numpy as np, cs_imaging as cs
+        image = cs.reconstruct(sys.argv[1]).image
+        patches = cs.operators.Patches(image[:32, :32])
+        assert cs.penalties.GroupNorm(patches.groups).prox(coefficients := patches(image[:32, :32]), 0.1).any()
+        assert patches.adjoint(coefficients).any()
+        print("numba" in sys.modules)"""
+    call = [sys.executable, "-c", script, root / "data/phantom_undersampled.npy"]
+    assert [subprocess.run(call, stdout=subprocess.PIPE, check=True).stdout for _ in range(2)][1] == b"False\n"
 
 
 def test_a_used_operator_runs_in_another_process(draw):
