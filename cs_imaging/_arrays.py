@@ -183,6 +183,11 @@ def divided(array: Array, number: float) -> Array:
     return array * (1 / number) if 1e-30 < abs(number) < 1e30 else array / number
 
 
+def nonzero(flags: Array) -> tuple[Array, ...]:
+    """`np.nonzero`, which takes three times as long for more than one axis."""
+    return np.unravel_index(np.flatnonzero(flags), flags.shape)
+
+
 def quantile(values: Any, fraction: float) -> Array:
     """The entry at this fraction of the sorted last axis. `np.quantile` interpolates, and takes five times as long."""
     rank = round(fraction * (values.shape[-1] - 1))

@@ -12,6 +12,8 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _limit: ContextVar[int | None] = ContextVar("thread limit", default=None)
+# By their number of threads. Starting a pool takes as long as a step of an iteration does.
+_idle_pools: ContextVar[dict[int, list[ThreadPoolExecutor]]] = ContextVar("idle pools")
 
 
 def available() -> int:
@@ -22,11 +24,13 @@ def available() -> int:
 
 @contextmanager
 def limited(threads: int | None) -> Iterator[None]:
-    token = _limit.set(threads or _limit.get())
+    """Inside the block, threads are also kept from one `in_parallel` to the next."""
+    limit, pools = _limit.set(threads or _limit.get()), _idle_pools.set({})
     try:
         yield
     finally:
-        _limit.reset(token)
+        _limit.reset(limit)
+        _idle_pools.reset(pools)
 
 
 def in_parallel(function: Callable[[T], R], items: Iterable[T], count: int) -> Iterator[R]:
@@ -35,7 +39,11 @@ def in_parallel(function: Callable[[T], R], items: Iterable[T], count: int) -> I
     if threads <= 1:
         yield from map(function, items)
         return
-    pool, share = ThreadPoolExecutor(threads), max(available() // threads, 1)
+    idle, share = _idle_pools.get({}).setdefault(threads, []), max(available() // threads, 1)
+    try:
+        pool = idle.pop()
+    except IndexError:
+        pool = ThreadPoolExecutor(threads)
     waiting: deque[Future[R]] = deque()
     try:
         for item in items:
@@ -46,5 +54,7 @@ def in_parallel(function: Callable[[T], R], items: Iterable[T], count: int) -> I
                 yield waiting.popleft().result()
         while waiting:
             yield waiting.popleft().result()
-    finally:
+    except BaseException:
         pool.shutdown(cancel_futures=True)
+        raise
+    idle.append(pool)  # Its threads end when nothing refers to it.

@@ -15,7 +15,7 @@ FREE_EXPANSION = 2**28
 # acceleration, and a block of zeros by 1000.
 MAX_EXPANSION_RATIO = 200
 # Smaller requests are granted without asking the system, which takes longer than allocating them.
-_TRIVIAL_BYTES = 2**24
+_TRIVIAL_BYTES = 2**26
 
 _CGROUP_ROOT = Path("/sys/fs/cgroup")
 _resident_limit: ContextVar[int | None] = ContextVar("resident limit", default=None)

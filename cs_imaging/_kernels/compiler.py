@@ -12,6 +12,7 @@ from numba.core import cgutils
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Flags, compile_extra
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.cpu_options import FastMathOptions
 from numba.core.registry import cpu_target
 
 from cs_imaging._kernels.packs import INTEGER, PACK, Code
@@ -74,6 +75,7 @@ def _compiled(function: Callable[..., Any], kinds: Any, library: Any = None, inl
     flags = Flags()
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
     flags.nrt, flags.error_model, flags.forceinline = False, "numpy", inline
+    flags.fastmath = FastMathOptions({"reassoc", "contract"})  # so that sums are vectorised
     return compile_extra(
         cpu_target.typing_context, cpu_target.target_context, function, kinds, None, flags, {}, library
     )
@@ -101,7 +103,7 @@ def _type_of(kind: Any) -> Any:
     if isinstance(kind, str):
         dtype, dimensions, layout = kind.split()
         return types.Array(numba.from_dtype(np.dtype(dtype)), int(dimensions), layout)
-    return types.intp if kind is int else types.float32
+    return {int: types.intp, float: types.float32}.get(kind) or types.literal(kind)
 
 
 def _operand(context: Any, builder: Any, kind: Any, value: Any) -> Any:

@@ -43,6 +43,10 @@ def defined_by(plain: Form) -> Callable[[Callable[..., Any]], Form]:
     return decorate
 
 
+class Fixed(int):
+    """A size that a kernel is compiled for, so that its loops become straight code."""
+
+
 class Kernel:
     """A function that Python calls with arrays, numbers and tuples of them. It allocates, returns and raises nothing.
 
@@ -85,7 +89,7 @@ class Kernel:
 
 
 def _flatten(value: Any, words: list[Any]) -> Any:
-    """Append a value as Numba passes it, and return its kind: a type, a tuple of kinds, or an array's layout."""
+    """Append a value as Numba passes it, and return its kind: a type, a size, a tuple, or an array's layout."""
     if isinstance(value, np.ndarray):
         words += (0, 0, value.size, value.itemsize, value.ctypes.data, *value.shape, *value.strides)
         return f"{value.dtype.str} {value.ndim} {'C' if value.flags.c_contiguous else 'A'}"
@@ -95,7 +99,7 @@ def _flatten(value: Any, words: list[Any]) -> Any:
         words.append(ctypes.c_float(float(value)))
         return float
     words.append(int(value))
-    return int
+    return int(value) if isinstance(value, Fixed) else int
 
 
 class _StandIn:

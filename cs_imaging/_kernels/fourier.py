@@ -18,14 +18,14 @@ def fits(shape: Shape) -> bool:
 
 
 @defined_by(plain.fft2)
-def fft2(images: Array, inverse: bool) -> Array:
+def fft2(images: Array, inverse: bool, centred: bool = False) -> Array:
     """For a shape that `fits`. The inverse is the forward transform between two conjugations."""
     rows, columns = images.shape[-2:]
     stack = np.ascontiguousarray(images).reshape(-1, rows, columns).view(np.float32)
     result, halfway = aligned_empty(stack.shape), aligned_empty((columns, 2 * rows))
     work, ones = aligned_empty(((max(rows, columns) + WIDTH) * LANES,)), np.ones(LANES, np.float32)
     signs = np.array([1, -1 if inverse else 1] * WIDTH, np.float32)
-    down, across = ((plan(n), _places(n), work) for n in (rows, columns))
+    down, across = ((plan(n), n // 2 * centred, _places(n, centred), work) for n in (rows, columns))
     for source, target in zip(stack, result, strict=True):
         _columns(source, halfway, *down, signs * rows**-0.5, ones)
         _columns(halfway, target, *across, ones * columns**-0.5, signs)
@@ -33,20 +33,23 @@ def fft2(images: Array, inverse: bool) -> Array:
 
 
 @lru_cache
-def _places(n: int) -> Array:
+def _places(n: int, centred: bool) -> Array:
     """Where the butterflies leave each frequency, in floats from the start of a column."""
-    return np.argsort(frequencies(n)) * LANES
+    return np.roll(np.argsort(frequencies(n)), n // 2 * centred) * LANES
 
 
 @kernel
-def _columns(source: Array, target: Array, down: Plan, places: Array, work: Array, before: Array, after: Array) -> None:
+def _columns(
+    source: Array, target: Array, down: Plan, origin: int, places: Array, work: Array, before: Array, after: Array
+) -> None:
     """The transforms of the columns become the rows of `target`. The last tiles overlap their neighbours."""
     rows, columns = len(source), len(target)
     tile = rows * LANES
     for strip in range(0, columns, WIDTH):
         column = min(strip, columns - WIDTH)
         for row in range(rows):
-            store(work, row * LANES, load(source, 2 * (row * columns + column)) * load(before, 0))
+            point = row - origin if row >= origin else row - origin + rows
+            store(work, point * LANES, load(source, 2 * (row * columns + column)) * load(before, 0))
         transform(work, 0, down, False)
         for band in range(0, rows, WIDTH):
             row = min(band, rows - WIDTH)

@@ -34,15 +34,10 @@ def _as_reals(x: Array) -> Array:
 def _add_squares_of_runs(values: Array, edges: Array, owners: Array, sums: Array) -> None:
     for run in range(owners.size):
         part = values[edges[run] : edges[run + 1]]
-        a = b = c = d = 0.0  # four sums, so that no addition waits for the last
-        for i in range(part.size // 4):
-            a += np.float64(part[4 * i]) ** 2
-            b += np.float64(part[4 * i + 1]) ** 2
-            c += np.float64(part[4 * i + 2]) ** 2
-            d += np.float64(part[4 * i + 3]) ** 2
-        for i in range(part.size // 4 * 4, part.size):
-            a += np.float64(part[i]) ** 2
-        sums[owners[run]] += (a + b) + (c + d)
+        total = 0.0
+        for i in range(part.size):
+            total += np.float64(part[i]) ** 2
+        sums[owners[run]] += total
 
 
 @kernel

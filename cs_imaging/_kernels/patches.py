@@ -1,45 +1,69 @@
-"""Shrinking the singular values of groups of patches, and averaging the patches.
+"""Shrinking the singular values of groups of patches, and taking planes to and from their margins.
 
 The gain of `plain.shrink` can be applied from the left with YYᵀ or from the right with YᵀY. The smaller is taken.
 """
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from cs_imaging._arrays import Array
 from cs_imaging._kernels import plain, simd
-from cs_imaging._kernels.buffers import aligned_zeros
-from cs_imaging._kernels.compiling import defined_by, inlined, kernel, subroutine
-from cs_imaging._kernels.packs import LANES, Code
+from cs_imaging._kernels.buffers import aligned_empty, aligned_zeros
+from cs_imaging._kernels.compiling import Fixed, defined_by, inlined, instruction, kernel, subroutine
+from cs_imaging._kernels.packs import FLOAT, INTEGER, LANES, Code, read
 from cs_imaging._kernels.plain import MIN_RELATIVE_LEVEL, TINY
-from cs_imaging._kernels.simd import QUAD, add_quads, load, load_one, load_quads, spread, store
+from cs_imaging._kernels.simd import QUAD, add_quads, load, load_one, load_quads, minimum, quotient, spread, store
 
 
 @defined_by(plain.shrink)
-def shrink(planes: Array, members: Array, pixels: Array, level: float, squarings: int, sums: Array) -> None:
+def shrink(planes: Array, members: Array, pixels: Array, level: float, sums: Array) -> None:
     quads, used = _as_quads(tuple(pixels.tolist()))
     count, length = members.shape[1], used.size
     size = min(count, length)
     patches, square = aligned_zeros((2, count * length + LANES)), aligned_zeros((3, size * size))
     square[2, :: size + 1] = 1
     arrays = planes.reshape(-1), sums.reshape(-1), members, quads, used, patches, square, aligned_zeros((length,))
-    _shrink(*arrays, float(level), squarings)
+    _shrink(*arrays, float(level), Fixed(count), Fixed(length))
+
+
+@defined_by(plain.take_planes)
+def take_planes(parts: Array, rows: Array, columns: Array) -> Array:
+    planes = aligned_empty((parts.shape[0] * parts.shape[1], len(rows), len(columns)))
+    _take_planes(parts, rows, columns, planes)
+    return planes
+
+
+@kernel
+def _take_planes(parts: Array, rows: Array, columns: Array, planes: Array) -> None:
+    for k in range(len(planes)):
+        for y in range(len(rows)):
+            source, target = parts[k // parts.shape[1], k % parts.shape[1], rows[y]], planes[k, y]
+            for x in range(len(columns)):
+                target[x] = source[np.uintp(columns[x])]
 
 
 @defined_by(plain.average)
 @kernel
-def average(sums: Array, cover: Array, planes: Array, margin: int) -> None:
-    for channel in range(len(sums)):
-        for y in range(margin, len(cover) - margin):
-            row, counts = sums[channel, y], cover[y]
-            for x in range(len(row)):
-                row[x] /= max(counts[x], np.float32(1))
-            above, own, below = planes[channel, y - 1], planes[channel, y], planes[channel, y + 1]
-            for x in range(margin, len(row) - margin):
-                if counts[x] == 0:
-                    for near in range(x - 1, x + 2):
-                        row[x] += (above[near] + own[near] + below[near]) * np.float32(1 / 9)
+def average(sums: Array, cover: Array, planes: Array, margin: int, parts: Array) -> None:
+    width = sums.shape[2]
+    for k in range(len(sums)):
+        for y in range(parts.shape[2]):
+            row, counts, target = (
+                sums[k, margin + y],
+                cover[margin + y],
+                parts[k // parts.shape[1], k % parts.shape[1], y],
+            )
+            above = planes[k, margin + y - 1 :]
+            for x in range(margin, margin + len(target), LANES):
+                near = spread(0.0)
+                for at in range(x, x + 3 * width, width):
+                    near += load(above, at - 1) + load(above, at) + load(above, at + 1)
+                is_bare = 1.0 - minimum(load(counts, x), 1.0)
+                store(row, x, quotient(load(row, x) + is_bare * near * (1 / 9), load(counts, x) + is_bare))
+            for x in range(len(target)):
+                target[x] = row[np.uintp(margin + x)]
 
 
 @lru_cache(64)
@@ -66,11 +90,12 @@ def _shrink(
     square: Array,
     mean: Array,
     level: float,
-    squarings: int,
+    count: int,
+    length: int,
 ) -> None:
-    count, length, group, other = members.shape[1], len(used), patches[0], patches[1]
+    group, other = patches[0], patches[1]
     for places in members:
-        for pack in range(len(quads)):
+        for pack in range(length // LANES):
             a, b, c, d = quads[pack, 0], quads[pack, 1], quads[pack, 2], quads[pack, 3]
             at, mask, middle = pack * LANES, load(used, pack * LANES), spread(0.0)
             for member in range(count):
@@ -82,23 +107,17 @@ def _shrink(
             store(mean, at, middle)
             for i in range(at, count * length, length):
                 store(group, i, load(group, i) - middle)
-        # With its sizes known, the usual case compiles to straight code.
-        if count == LANES and length == LANES:
-            _filter(group, other, square, LANES, LANES, level, squarings)
-        elif count == LANES and length == 2 * LANES:
-            _filter(group, other, square, LANES, 2 * LANES, level, squarings)
-        else:
-            _filter(group, other, square, count, length, level, squarings)
+        _filter(group, other, square, count, length, level)
         for member in range(count):
             place = places[member]
-            for pack in range(len(quads)):
+            for pack in range(length // LANES):
                 a, b, c, d = quads[pack, 0], quads[pack, 1], quads[pack, 2], quads[pack, 3]
                 values = load(other, member * length + pack * LANES) + load(mean, pack * LANES)
                 add_quads(sums, place + a, place + b, place + c, place + d, values)
 
 
 @inlined
-def _filter(group: Array, out: Array, square: Array, count: int, length: int, level: float, squarings: int) -> None:
+def _filter(group: Array, out: Array, square: Array, count: int, length: int, level: float) -> None:
     gain, spare, size = square[0], square[1], min(count, length)
     if count < length:
         for row in range(0, count, LANES):
@@ -107,27 +126,40 @@ def _filter(group: Array, out: Array, square: Array, count: int, length: int, le
     tall = out if count < length else group
     _multiply(tall, 1, size, tall, gain, size, max(count, length), size)
     _wiener(gain, size, level, square[2])
-    for _ in range(squarings):
-        _multiply(gain, size, 1, gain, spare, size, size, size)
-        gain, spare = spare, gain
-    left, right = (gain, group) if count < length else (group, gain)
+    _multiply(gain, size, 1, gain, spare, size, size, size)
+    left, right = (spare, group) if count < length else (group, spare)
     _multiply(left, size, 1, right, out, count, size, length)
 
 
 @inlined
 def _multiply(left: Array, down: int, along: int, right: Array, out: Array, rows: int, inner: int, size: int) -> None:
-    """Four rows at a time, which keeps the processor's multipliers busy. `down` and `along` are `left`'s strides."""
-    for row in range(0, rows, 4):
+    """By blocks of 16×16. `down` and `along` are `left`'s strides."""
+    for row in range(0, rows, LANES):
         for column in range(0, size, LANES):
-            a = b = c = d = spread(0.0)
-            for k in range(inner):
-                pack, at = load(right, k * size + column), row * down + k * along
-                a, b = a + pack * load_one(left, at), b + pack * load_one(left, at + down)
-                c, d = c + pack * load_one(left, at + 2 * down), d + pack * load_one(left, at + 3 * down)
-            store(out, row * size + column, a)
-            store(out, (row + 1) * size + column, b)
-            store(out, (row + 2) * size + column, c)
-            store(out, (row + 3) * size + column, d)
+            for i in range(row, row + LANES):
+                store(out, i * size + column, spread(0.0))
+            for k in range(0, inner, LANES):
+                at = row * down + k * along
+                _add_product(left, at, down, along, right, k * size + column, out, row * size + column, size)
+
+
+@instruction(None)
+def _add_product(builder: Any, left: Any, at: Any, down: Any, along: Any, *others: Any) -> None:
+    """Of two blocks. Eight sums at a time keep the processor's multipliers busy."""
+    right, right_at, out, out_at, stride = others
+
+    def address(floats: Any, first: Any, step: Any, k: int) -> Any:
+        return builder.gep(floats, [builder.add(first, builder.mul(step, INTEGER(k)))])
+
+    for half in range(0, 8), range(8, 16):
+        targets = [address(out, out_at, stride, i) for i in half]
+        sums = [Code.load(builder, target) for target in targets]
+        for k in range(LANES):
+            row, column = Code.load(builder, address(right, right_at, stride, k)), address(left, at, along, k)
+            factors = (Code.of(builder, read(builder, address(column, INTEGER(0), down, i), FLOAT)) for i in half)
+            sums = [total + row * factor for total, factor in zip(sums, factors, strict=True)]
+        for total, target in zip(sums, targets, strict=True):
+            total.store(target)
 
 
 @inlined
@@ -148,11 +180,17 @@ def _wiener(gram: Array, size: int, level: float, identity: Array) -> None:
 
 
 def _inverse(rows: list[Code]) -> list[Code]:
-    """`_invert` for 16×16, in registers."""
+    """`_invert` for 16×16, in registers. The next pivot's row goes first, so that its division overlaps the others."""
+
+    def divided(k: int) -> Code:
+        return rows[k].with_lane(k, 1.0) / rows[k].permuted(lambda _: k)
+
+    rows[0] = divided(0)
     for k in range(LANES):
-        pivot = rows[k].with_lane(k, 1.0) / rows[k].permuted(lambda _, k=k: k)
-        rows = [row.with_lane(k, 0.0) - row.permuted(lambda _, k=k: k) * pivot for row in rows]
-        rows[k] = pivot
+        for i in *range(k + 1, LANES), *range(k):
+            rows[i] = rows[i].with_lane(k, 0.0) - rows[i].permuted(lambda _, k=k: k) * rows[k]
+            if i == k + 1:
+                rows[i] = divided(i)
     return rows
 
 

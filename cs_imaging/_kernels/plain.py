@@ -51,10 +51,12 @@ def _take(array: Array, indices: Array) -> Array:
     return _flat(array)[indices]
 
 
-def fft2(images: Array, inverse: bool) -> Array:
-    """The orthonormal FFT along the last two axes, with frequency zero at index 0."""
-    fft = namespace(images).fft
-    return (fft.ifftn if inverse else fft.fftn)(images, axes=(-2, -1), norm="ortho")
+def fft2(images: Array, inverse: bool, centred: bool = False) -> Array:
+    """The orthonormal FFT along the last two axes. Both origins are at index n // 2 if `centred`, or else at 0."""
+    fft, axes = namespace(images).fft, (-2, -1)
+    if centred:
+        return fft.fftshift(fft2(fft.ifftshift(images, axes=axes), inverse), axes=axes)
+    return (fft.ifftn if inverse else fft.fftn)(images, axes=axes, norm="ortho")
 
 
 class SenseNormal:
@@ -77,6 +79,30 @@ class SenseNormal:
         kspace = xp.fft.fftn(coil_images, s=self.weights.shape[-2:], axes=(-2, -1))
         coil_images = xp.fft.ifftn(self.weights * kspace, axes=(-2, -1))[..., : x.shape[-2], : x.shape[-1]]
         return xp.sum(xp.conj(self.maps) * coil_images, axis=1)
+
+
+def descend(image: Array, back_projection: Array, normal: Array) -> tuple[Array, float]:
+    """From x, Aᴴy and AᴴAx: Aᴴ(y − Ax), and ‖y‖² − ‖y − Ax‖². The latter is near ‖y‖², so it needs double precision."""
+    descent = back_projection - normal
+    return descent, _inner(image, back_projection) + _inner(image, descent)
+
+
+def step(image: Array, descent: Array, correction: Array, length: float, memory: float) -> Array:
+    """The image plus its new `correction`, which is length · descent + memory · correction, and replaces the old."""
+    correction[...] = length * descent + memory * correction
+    return image + correction
+
+
+def extrapolate(image: Array, previous: Array, momentum: float) -> tuple[Array, float, float]:
+    """image + momentum · update, for the update from `previous`, and the norms of the update and of the image."""
+    update = image - previous
+    return image + momentum * update, math.sqrt(_inner(update, update)), math.sqrt(_inner(image, image))
+
+
+def _inner(a: Array, b: Array) -> float:
+    """The real part of aᴴb, with the rows added up in double precision."""
+    xp = namespace(a)
+    return float(xp.sum(xp.real(xp.vecdot(a, b)), dtype=xp.float64))
 
 
 def shrink_wavelet(
@@ -163,18 +189,17 @@ def match(planes: Array, references: Array, centres: Array, pixels: Array, membe
     members[...] = centres[:, None] + _take(offsets, nearest)
 
 
-def shrink(planes: Array, members: Array, pixels: Array, level: float, squarings: int, sums: Array) -> None:
+def shrink(planes: Array, members: Array, pixels: Array, level: float, sums: Array) -> None:
     """Shrink the singular values of each group of patches, and add the patches to `sums`, at their places.
 
     A group is a matrix Y with a row for each member and a column for each pixel, less the mean patch. Multiplying it
-    by (I − (I + YYᵀ/τ)⁻¹)ⁿ multiplies each singular value s by (s²/(s² + τ))ⁿ, with no decomposition.
+    by (I − (I + YYᵀ/τ)⁻¹)² multiplies each singular value s by (s²/(s² + τ))², with no decomposition.
 
     Args:
         planes: (channel, row, column). The kernel reads up to three floats beyond a patch.
         members: (group, member), from `match`. The kernel needs a multiple of `simd.LANES` members.
         pixels: The flat offsets of a patch's pixels from its place, in all channels.
         level: τ.
-        squarings: log₂ n.
         sums: The result, in the shape of `planes`.
     """
     xp, indices = namespace(planes), members[..., None] + pixels
@@ -185,16 +210,24 @@ def shrink(planes: Array, members: Array, pixels: Array, level: float, squarings
     levels = xp.clip(MIN_RELATIVE_LEVEL * energy, max(float(level), TINY), None)
     identity = xp.eye(members.shape[1], dtype=planes.dtype, device=planes.device)
     gain = identity - xp.linalg.inv(identity + centred @ centred.mT / levels)
-    add_at(sums, indices, mean + xp.linalg.matrix_power(gain, 2**squarings) @ centred)
+    add_at(sums, indices, mean + gain @ gain @ centred)
 
 
-def average(sums: Array, cover: Array, planes: Array, margin: int) -> None:
-    """Inside the margin, divide `sums` by `cover`, the number of patches over each pixel.
+def take_planes(parts: Array, rows: Array, columns: Array) -> Array:
+    """These rows and columns of real (part, channel, row, column), as one stack of planes."""
+    xp = namespace(parts)
+    return xp.take(xp.take(xp.reshape(parts, (-1, *parts.shape[2:])), rows, axis=1), columns, axis=2)
 
-    A pixel that no patch covers gets the mean of its 3×3 neighbourhood in `planes`.
+
+def average(sums: Array, cover: Array, planes: Array, margin: int, parts: Array) -> None:
+    """Fill `parts` from inside the margin, with `sums` over `cover`, the number of patches over each pixel.
+
+    A pixel that no patch covers gets the mean of its 3×3 neighbourhood in `planes`. The kernel overwrites `sums`, and
+    needs a margin of half a pack.
     """
-    xp, inside = namespace(sums), (..., slice(margin, -margin), slice(margin, -margin))
-    sums[inside] = xp.where(cover == 0, _mean_of_nine(planes, 1), sums / xp.clip(cover, 1, None))[inside]
+    xp, (rows, columns) = namespace(sums), parts.shape[2:]
+    means = xp.where(cover == 0, _mean_of_nine(planes, 1), sums / xp.clip(cover, 1, None))
+    parts[...] = xp.reshape(means[:, margin : margin + rows, margin : margin + columns], parts.shape)
 
 
 def clustered(features: Array, members: int) -> Array:

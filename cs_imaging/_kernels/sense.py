@@ -8,13 +8,24 @@ import itertools
 
 import numpy as np
 
-from cs_imaging._arrays import Array
+from cs_imaging import _threads
+from cs_imaging._arrays import Array, Shape
 from cs_imaging._kernels import plain
 from cs_imaging._kernels.buffers import aligned_empty
 from cs_imaging._kernels.butterflies import WIDTH, Plan, frequencies, plan, radices, transform
 from cs_imaging._kernels.compiling import defined_by, inlined, kernel
 from cs_imaging._kernels.packs import LANES
-from cs_imaging._kernels.simd import conjugate, load, product, spread, store, transpose_complex, zip_high, zip_low
+from cs_imaging._kernels.simd import (
+    conjugate,
+    copy_pair,
+    load,
+    product,
+    spread,
+    store,
+    transpose_complex,
+    zip_high,
+    zip_low,
+)
 
 _TILE = WIDTH * LANES
 
@@ -36,16 +47,20 @@ class SenseNormal:
         self.weights = _strips(np.pad(weights, ((0, 0), (0, weights.shape[1] % 2), (0, 0))), np.float32)
 
     def __call__(self, x: Array) -> Array:
-        strips = _strips(self._oriented(x.swapaxes(0, 1)), np.complex64)
-        sums = aligned_empty(strips.shape)
+        """Threads share out the contrasts."""
+        x, result = np.ascontiguousarray(x), np.empty(x.shape, np.complex64)
         down, across = map(plan, self.lengths)
-        column = _TILE * -(-max(self.lengths) // WIDTH)
-        work = aligned_empty((1 if self.lines else 1 + strips.shape[2], column + LANES))
-        for image, weights, out in zip(strips, self.weights, sums, strict=True):
-            _normal(image, self.maps, weights, out, self.lines, down, across, work)
-        result = np.empty(x.shape, np.complex64)
-        for pixels, cut in _matching_parts(self._oriented(result.swapaxes(0, 1)), sums.view(np.complex64)):
-            pixels[...] = cut
+        column, threads = _TILE * -(-max(self.lengths) // WIDTH), min(_threads.available(), x.shape[1])
+        oriented = self._oriented(result)
+        layout = (oriented.shape[-1], *(stride // 4 for stride in oriented.strides[-2:]))
+        images = x.view(np.float32), result.view(np.float32), layout
+
+        def apply(first: int) -> None:
+            strips = aligned_empty((2, len(x), *self.maps.shape[2:]))
+            work = aligned_empty((1 if self.lines else 1 + strips.shape[2], column + LANES))
+            _each_contrast(*images, first, threads, self.maps, self.weights, self.lines, down, across, strips, work)
+
+        list(_threads.in_parallel(apply, range(threads), threads))
         return result
 
     def _oriented(self, images: Array) -> Array:
@@ -72,25 +87,61 @@ def _scrambled(weights: Array, axis: int, extent: int) -> Array:
 def _strips(images: Array, dtype: type) -> Array:
     """(…, strip, row, floats of eight columns), with zeros beyond the last column."""
     *others, rows, columns = images.shape
-    strips = aligned_empty((*others, -(-columns // WIDTH), rows, WIDTH), dtype)
-    strips[..., -1, :, :] = 0
-    for pixels, cut in _matching_parts(images, strips):
-        cut[...] = pixels
+    whole, left = divmod(columns, WIDTH)
+    strips = aligned_empty((*others, whole + (left > 0), rows, WIDTH), dtype)
+    strips[..., :whole, :, :] = images[..., : whole * WIDTH].reshape(*others, rows, whole, WIDTH).swapaxes(-2, -3)
+    strips[..., whole:, :, :left], strips[..., whole:, :, left:] = images[..., None, :, whole * WIDTH :], 0
     return strips.view(np.float32)
 
 
-def _matching_parts(images: Array, strips: Array) -> list[tuple[Array, Array]]:
-    """Views of the same pixels in both layouts: the whole strips, and what is left."""
-    whole, left = divmod(images.shape[-1], WIDTH)
-    pixels = images[..., : whole * WIDTH].reshape(*images.shape[:-1], whole, WIDTH).swapaxes(-2, -3)
-    cut = strips[..., :whole, :, :]
-    if whole and pixels.dtype == cut.dtype and pixels.strides[-1] == pixels.itemsize:
-        row = np.dtype((np.void, WIDTH * pixels.itemsize))  # which NumPy copies in one move
-        pixels, cut = pixels.view(row), cut.view(row)
-    return [(pixels, cut), (images[..., whole * WIDTH :], strips[..., -1, :, :left])]
-
-
 @kernel
+def _each_contrast(
+    x: Array,
+    result: Array,
+    layout: Shape,
+    first: int,
+    step: int,
+    maps: Array,
+    weights: Array,
+    lines: bool,
+    down: Plan,
+    across: Plan,
+    strips: Array,
+    work: Array,
+) -> None:
+    """`layout` is the number of columns, and the floats from row to row and from column to column."""
+    for contrast in range(first, x.shape[1], step):
+        for map_set in range(len(x)):
+            _copy_strips(x[map_set, contrast], layout, strips[0, map_set], True)
+        _normal(strips[0], maps, weights[contrast], strips[1], lines, down, across, work)
+        for map_set in range(len(x)):
+            _copy_strips(result[map_set, contrast], layout, strips[1, map_set], False)
+
+
+@inlined
+def _copy_strips(image: Array, layout: Shape, strips: Array, inwards: bool) -> None:
+    columns, down, along = layout
+    for strip in range(len(strips)):
+        width = min(WIDTH, columns - strip * WIDTH)
+        for row in range(strips.shape[1]):
+            at, pack = row * down + strip * WIDTH * along, strips[strip, row]
+            if inwards:
+                store(pack, 0, spread(0.0))
+                _copy_pixels(image, at, along, pack, 0, 2, width)
+            else:
+                _copy_pixels(pack, 0, 2, image, at, along, width)
+
+
+@inlined
+def _copy_pixels(source: Array, first: int, stride: int, target: Array, at: int, step: int, count: int) -> None:
+    if count == WIDTH and stride == step == 2:
+        store(target, at, load(source, first))
+        return
+    for k in range(count):
+        copy_pair(source, first + k * stride, target, at + k * step)
+
+
+@inlined
 def _normal(
     image: Array, maps: Array, weights: Array, out: Array, lines: bool, down: Plan, across: Plan, work: Array
 ) -> None:

@@ -28,6 +28,12 @@ def store(builder: Any, floats: Any, index: Any, pack: Any) -> None:
     write(builder, builder.gep(floats, [index]), pack)
 
 
+@instruction(None)
+def copy_pair(builder: Any, source: Any, index: Any, target: Any, at: Any) -> None:
+    """Two floats, which are one complex number."""
+    write(builder, builder.gep(target, [at]), read(builder, builder.gep(source, [index]), ir.IntType(64)))
+
+
 @instruction(PACK)
 def load_one(builder: Any, floats: Any, index: Any) -> Any:
     """One float, in every lane."""
@@ -60,6 +66,7 @@ def _on_packs(build: Callable[..., Code]) -> Any:
 spread = _on_packs(lambda a: a)
 conjugate = _on_packs(Code.conjugate)
 product = _on_packs(Code.product)
+quotient = _on_packs(operator.truediv)
 power = _on_packs(operator.pow)
 minimum = _on_packs(lambda a, b: a.ordered(b)[0])
 zip_low = _on_packs(lambda a, b: a.interleaved(b, 0))

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cs_imaging._arrays import Array, Shape, namespace, norm
+from cs_imaging._arrays import Array, Shape, norm
 from cs_imaging.coils import subspace
 from cs_imaging.coils.espirit import espirit
 from cs_imaging.operators.partial import fft
@@ -31,9 +31,7 @@ _PRIME_STEPS = (2, 3, 5, 7, 11, 13)
 
 def to_kspace(images: Array, dimensions: int, inverse: bool = False) -> Array:
     """The centred orthonormal FFT along the last `dimensions` axes."""
-    axes = tuple(range(images.ndim - dimensions, images.ndim))
-    library = namespace(images).fft
-    return library.fftshift(fft(library.ifftshift(images, axes=axes), axes, inverse), axes=axes)
+    return fft(images, tuple(range(images.ndim - dimensions, images.ndim)), inverse, centred=True)
 
 
 def centre_of(array: Array, dimensions: int) -> Array:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cs_imaging._arrays import Array, Shape, squared_modulus
+from cs_imaging._arrays import Array, Shape, divided, squared_modulus
 
 # Maps are found on a grid this fine, for a slice and for a volume, and interpolated.
 _COARSE_GRID = {2: 32, 3: 20}
@@ -61,7 +61,7 @@ def espirit(projector: Array, centre: Array, kernel: Shape, grid: Shape, crop: b
 
 def orthonormal(maps: Array) -> Array:
     """A copy of (set, coil, *grid) whose sets are orthonormal at each pixel. Zeros stay zeros."""
-    maps = maps / (np.abs(maps).max() or 1)
+    maps = divided(maps, float(np.abs(maps).max()) or 1)
     for index, vectors in enumerate(maps):
         for earlier in maps[:index]:
             vectors -= earlier * (earlier.conj() * vectors).sum(0)

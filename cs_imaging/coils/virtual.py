@@ -28,7 +28,9 @@ _MIN_VARIANCE_RATIO = 1e-3
 
 def mix(matrix: Array, array: Array, axis: int = 0) -> Array:
     """`matrix` applied along the coil axis, in the array's precision."""
-    return np.moveaxis(np.tensordot(matrix.astype(array.dtype), array, (1, axis)), 0, axis)
+    before, after = array.shape[:axis], array.shape[axis + 1 :]
+    mixed = matrix.astype(array.dtype) @ array.reshape(*before, array.shape[axis], math.prod(after))
+    return mixed.reshape(*before, len(matrix), *after)
 
 
 @dataclass(frozen=True, eq=False)

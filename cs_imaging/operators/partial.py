@@ -11,7 +11,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cs_imaging._arrays import Array, Constant, as_operand, cast, complex_type, copied, is_tensor, namespace, to_numpy
+from cs_imaging._arrays import (
+    Array,
+    Constant,
+    as_operand,
+    cast,
+    complex_type,
+    copied,
+    is_tensor,
+    namespace,
+    nonzero,
+    to_numpy,
+)
+from cs_imaging._kernels import fourier
 from cs_imaging.errors import InputError
 from cs_imaging.operators.base import Operator, checked_axes, lazy
 
@@ -21,18 +33,19 @@ _MIN_COMPILED_PIXELS = 2**13
 _MAX_HADAMARD_FACTOR = 32
 
 
-def fft(x: Array, axes: tuple[int, ...], inverse: bool = False) -> Array:
-    """The orthonormal FFT, as a new array. It avoids SciPy's, which takes as long to import as a slice to recover."""
-    x = as_operand(x)
-    if is_tensor(x):
-        library = namespace(x).fft
-        return (library.ifftn if inverse else library.fftn)(x, axes=axes, norm="ortho")
-    are_planes = axes == (x.ndim - 2, x.ndim - 1) and math.prod(x.shape[-2:]) >= _MIN_COMPILED_PIXELS
-    if are_planes and x.dtype == np.complex64:
-        from cs_imaging._kernels import fourier
+def fft(x: Array, axes: tuple[int, ...], inverse: bool = False, centred: bool = False) -> Array:
+    """The orthonormal FFT, as a new array. It avoids SciPy's, which takes as long to import as a slice to recover.
 
-        if fourier.fits(x.shape):
-            return fourier.fft2(x, inverse)
+    The origins of the image and of k-space are at index n // 2 if it is `centred`, and otherwise at 0.
+    """
+    library = namespace(x := as_operand(x)).fft
+    are_planes = axes == (x.ndim - 2, x.ndim - 1) and math.prod(x.shape[-2:]) >= _MIN_COMPILED_PIXELS
+    if are_planes and not is_tensor(x) and x.dtype == np.complex64 and fourier.fits(x.shape):
+        return fourier.fft2(x, inverse, centred)
+    if centred:
+        return library.fftshift(fft(library.ifftshift(x, axes=axes), axes, inverse), axes=axes)
+    if is_tensor(x):
+        return (library.ifftn if inverse else library.fftn)(x, axes=axes, norm="ortho")
     result = x.astype(complex_type(x.dtype), order="C")
     return (np.fft.ifftn if inverse else np.fft.fftn)(result, axes=axes, norm="ortho", out=result)
 
@@ -95,7 +108,7 @@ class PartialTransform(Operator):
 
     @cached_property
     def _positions(self) -> Constant:
-        indices = list(np.nonzero(self.mask))
+        indices = list(nonzero(self.mask))
         for axis in self.axes:
             indices[axis] = self._order(self.in_shape[axis])[indices[axis]]
         return Constant(np.ravel_multi_index(tuple(indices), self.in_shape), exact=True)
@@ -178,7 +191,7 @@ class PartialFourier(PartialTransform):
     def _centring(self) -> Constant:
         """The phase that moves the image's origin to its centre. It cancels in AᴴA."""
         phase = np.ones(self.out_shape, complex)
-        indices = np.nonzero(self.mask)
+        indices = nonzero(self.mask)
         for axis in self.axes:
             length = self.in_shape[axis]
             cycles = self._order(length) * (length // 2) % length / length

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from functools import lru_cache, partial
+from functools import lru_cache
 
 import numpy as np
 
@@ -48,8 +48,9 @@ class MatchedPatches:
                 matching.match(guide, on_device_of(references, guide), on_device_of(around, guide), pixels, places)
             return xp.concat(found, axis=1)
 
-        self.bands = list(_threads.in_parallel(match, bands, len(bands)))
-        counts = xp.bincount(xp.concat(self.bands).ravel(), minlength=math.prod(guide.shape[1:]))
+        self._turns = [list(_threads.in_parallel(match, shares, len(shares))) for shares in in_turns(bands)]
+        places = xp.concat([share for shares in self._turns for share in shares])
+        counts = xp.bincount(places.ravel(), minlength=math.prod(guide.shape[1:]))
         cover = cast(counts, np.dtype(np.float32))
         for axis, side in enumerate(patch, start=2):
             step, first = math.prod(guide.shape[axis:]), copied(cover)
@@ -59,21 +60,31 @@ class MatchedPatches:
 
     def shrunk_sums(self, values: Array, sigma: float) -> Array:
         """The sum of the shrunk patches of `values`, which has the guide's grid and any number of channels."""
-        sums = namespace(values).zeros_like(values)
-        shrink = partial(shrink_groups, values, pixels=_pixels(values.shape, self.patch), sigma=sigma, sums=sums)
-        for apart in (self.bands[::2], self.bands[1::2]):
-            list(_threads.in_parallel(shrink, apart, len(apart)))
-        return sums
+        return shrunk_sums(values, self._turns, _pixels(values.shape, self.patch), sigma)
 
 
-def shrink_groups(values: Array, places: Array, pixels: Array, sigma: float, sums: Array) -> None:
-    """Add to `sums` the shrunk patches at `places` (group, member), each of which covers the flat offsets `pixels`.
+def in_turns(bands: Sequence[Array]) -> list[list[Array]]:
+    """The even bands and then the odd ones, each joined into a share for every thread."""
+    xp, threads = namespace(bands[0]), _threads.available()
+    turns = (bands[::2], bands[1::2])[: len(bands)]
+    return [[xp.concat(turn[first::threads]) for first in range(min(threads, len(turn)))] for turn in turns]
+
+
+def shrunk_sums(values: Array, turns: list[list[Array]], pixels: Array, sigma: float) -> Array:
+    """The sum of the shrunk patches at the places (group, member) of `in_turns`. Each covers the offsets `pixels`.
 
     Each singular value s of a centred group is multiplied by (s²/(s² + τ))². Noise of size σ in an m×n matrix has
     singular values up to σ(√m + √n), and τ is half the square of that.
     """
-    tau = (sigma * (math.sqrt(len(pixels)) + math.sqrt(places.shape[1]))) ** 2 / 2
-    patches.shrink(values, on_device_of(places, values), on_device_of(pixels, values), tau, 1, sums)
+    sums, pixels = namespace(values).zeros_like(values), on_device_of(pixels, values)
+
+    def shrink(places: Array) -> None:
+        tau = (sigma * (math.sqrt(len(pixels)) + math.sqrt(places.shape[1]))) ** 2 / 2
+        patches.shrink(values, on_device_of(places, values), pixels, tau, sums)
+
+    for shares in turns:
+        list(_threads.in_parallel(shrink, shares, len(shares)))
+    return sums
 
 
 @lru_cache(64)

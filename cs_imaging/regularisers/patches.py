@@ -10,7 +10,7 @@ from cs_imaging._arrays import Array, copied, namespace, on_device_of
 from cs_imaging._kernels import matching, patches
 from cs_imaging.regularisers.base import OnRealParts, planes_of
 from cs_imaging.regularisers.matched import MatchedPatches
-from cs_imaging.regularisers.planes import channel_groups, inside, padded
+from cs_imaging.regularisers.planes import channel_groups, padded
 
 # Reference patches lie at most this many pixels apart. A finer grid takes longer and gains nothing.
 MAX_STRIDE = 4
@@ -57,16 +57,14 @@ class SimilarPatches(OnRealParts):
         part_groups = [slice(1), slice(1, 2)][: len(parts)] if self.iteration % 2 else [slice(None)]
         for plane, groups in enumerate(self._groups):
             for chosen, channels in itertools.product(part_groups, channel_groups(parts)):
-                target = targets[chosen, plane, channels]
-                values = padded(_stacked(sources[chosen, plane, channels]), self.margin, is_complex)
+                values = padded(sources[chosen, plane, channels], self.margin, is_complex)
                 sums = groups.shrunk_sums(values, sigma)
-                patches.average(sums, groups.cover, values, self.margin)
-                target[...] = inside(sums, self.margin, target.shape).reshape(target.shape)
+                patches.average(sums, groups.cover, values, self.margin, targets[chosen, plane, channels])
 
     def _matched(self, plane: Array, sigma: float, search: int) -> MatchedPatches:
         """The groups of one plane, which is (part, channel, row, column)."""
         is_complex = len(plane) == 2
-        guide = padded(_stacked(plane), self.margin, is_complex)
+        guide = padded(plane, self.margin, is_complex)
         rows, columns = (
             np.arange(-1 - offset % self.stride, n, self.stride, dtype=np.int32) + self.margin
             for offset, n in zip(_OFFSETS[search % len(_OFFSETS)], plane.shape[2:], strict=True)
@@ -83,7 +81,3 @@ class SimilarPatches(OnRealParts):
         within = np.arange(self.side)
         strips = namespace(guide).einsum("cyx,cyx->yx", guide, guide)[rows[:, None] + within].sum(1)
         return strips[:, columns + within[:, None]].sum(1) >= (self.side * BACKGROUND_LEVEL * sigma) ** 2
-
-
-def _stacked(planes: Array) -> Array:
-    return planes.reshape(-1, *planes.shape[-2:])

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import math
+from functools import partial
+
 import numpy as np
 
+from cs_imaging import _threads
 from cs_imaging._arrays import Array, Shape, contiguous, namespace, quantile
 from cs_imaging._kernels.matching import RADIUS
 from cs_imaging.regularisers.base import OnRealParts, planes_of
-from cs_imaging.regularisers.matched import MatchedPatches, shrink_groups
+from cs_imaging.regularisers.matched import MatchedPatches, in_turns, shrunk_sums
 from cs_imaging.regularisers.planes import inside, padded
 
 # The side of a patch within one frame. A patch through four frames has half that side, and so as many pixels.
@@ -19,8 +23,6 @@ SNAPSHOT_PATCH = 8
 MIN_GAIN_CHANGE = 0.3
 # The side of a block of pixels whose time courses form a group: the largest that the compiled loop takes.
 _BLOCK = 8
-# Threads take bands of this many references along the rows. No group spans so many.
-_BAND = 8
 # The guide is padded with a value that no patch resembles.
 _FAR = 1e6
 
@@ -68,18 +70,21 @@ class TemporalPatches(OnRealParts):
         shape = (SERIES_PATCH // 2, 4, SERIES_PATCH // 2) if kind else (SERIES_PATCH, 1, SERIES_PATCH)
         patch, middle = tuple(map(min, shape, grid)), slice(margin, margin + rows)
         bands, xp = self._references(grid, patch, margin), namespace(parts)
-        values = xp.empty((sources.shape[2], rows + 2 * margin, frames, columns), dtype=xp.float32, device=parts.device)
+
+        def volume(part: int, plane: int, beyond: float) -> Array:
+            shape = sources.shape[2], rows + 2 * margin, frames, columns
+            values = xp.empty(shape, dtype=xp.float32, device=parts.device)
+            values[:, :margin], values[:, middle], values[:, -margin:] = beyond, sources[part, plane], beyond
+            return values
+
+        def shrink(groups: MatchedPatches, plane: int, part: int) -> None:
+            sums = groups.shrunk_sums(volume(part, plane, 0), sigma)[:, middle]
+            sums /= groups.cover[middle]
+            targets[part, plane] = sums
+
         for plane in range(sources.shape[1]):
-            values[:, :margin] = values[:, -margin:] = _FAR
-            values[:, middle] = sources[0, plane]
-            groups = MatchedPatches(values, patch, bands, self.members)
-            values[:, :margin] = values[:, -margin:] = 0
-            for part in range(len(parts)):
-                if part:
-                    values[:, middle] = sources[part, plane]
-                sums = groups.shrunk_sums(values, sigma)[:, middle]
-                sums /= groups.cover[middle]
-                targets[part, plane] = sums
+            groups = MatchedPatches(volume(0, plane, _FAR), patch, bands, self.members)
+            list(_threads.in_parallel(partial(shrink, groups, plane), range(len(parts)), len(parts)))
 
     def _volumes(self, parts: Array, cycle: int, across: bool) -> Array:
         """A view as (part, plane, contrast, row, frame, column). The search runs along the last two axes."""
@@ -95,7 +100,8 @@ class TemporalPatches(OnRealParts):
             np.unique(np.arange(-offset, n, side).clip(0, n - side))
             for offset, side, n in zip(offsets, patch, grid, strict=True)
         )
-        return _in_bands(((rows[:, None, None] + margin) * grid[1] + frames[:, None]) * grid[2] + columns)
+        places = ((rows[:, None, None] + margin) * grid[1] + frames[:, None]) * grid[2] + columns
+        return _in_bands(places, 1 + math.ceil(2 * margin / patch[0]))
 
 
 class SnapshotPatches(OnRealParts):
@@ -111,7 +117,7 @@ class SnapshotPatches(OnRealParts):
         margin = RADIUS + 2 * SNAPSHOT_PATCH
         sources, targets = self._videos(parts), self._videos(shrunk)
         for index in np.ndindex(sources.shape[:3]):
-            video = padded(sources[index], margin, periodic=False)[None]
+            video = padded(sources[index][None], margin, periodic=False)[None]
             if self.iteration % self.match_interval == 0:
                 self._groups[index] = self._matched(video, sources.shape[-2:], margin)
             sums, cover = self._groups[index].shrunk_sums(video, sigma)[0], self._groups[index].cover
@@ -132,7 +138,9 @@ class SnapshotPatches(OnRealParts):
             first = np.clip(references // frame_size - window // 2, 0, self.frames - window)
             return [references % frame_size + (first + later) * frame_size for later in range(window)]
 
-        return MatchedPatches(video, (1, side, side), _in_bands(places), side * side, centres)
+        return MatchedPatches(
+            video, (1, side, side), _in_bands(places, 1 + math.ceil(2 * RADIUS / side)), side * side, centres
+        )
 
 
 def _shrink_time_courses(parts: Array, sigma: float, shrunk: Array, cycle: int) -> None:
@@ -145,13 +153,14 @@ def _shrink_time_courses(parts: Array, sigma: float, shrunk: Array, cycle: int) 
     down = np.pad(np.arange(rows), (top, -(rows + top) % _BLOCK + 1), "symmetric")
     along = np.pad(np.arange(columns), (left, -(columns + left) % _BLOCK), "symmetric")
     places = length * np.arange((len(down) - 1) * len(along), dtype=np.int32)
-    blocks = places.reshape(-1, _BLOCK, len(along) // _BLOCK, _BLOCK).swapaxes(1, 2).reshape(-1, _BLOCK**2)
+    blocks = places.reshape(-1, _BLOCK, len(along) // _BLOCK, _BLOCK).swapaxes(1, 2)
+    turns = in_turns([band.reshape(-1, _BLOCK**2) for band in blocks])
     for source, target in zip(sources, targets, strict=True):
         courses = contiguous(contiguous(source)[down[:, None], along])
-        sums, flat = xp.zeros_like(courses), (1, len(courses), -1)
-        shrink_groups(courses.reshape(flat), blocks, np.arange(length, dtype=np.int32), sigma, sums.reshape(flat))
-        target[...] = sums[top : top + rows, left : left + columns]
+        sums = shrunk_sums(courses.reshape(1, len(courses), -1), turns, np.arange(length, dtype=np.int32), sigma)
+        target[...] = sums.reshape(courses.shape)[top : top + rows, left : left + columns]
 
 
-def _in_bands(places: Array) -> list[Array]:
-    return [band.ravel() for band in np.split(places.astype(np.int32), range(_BAND, len(places), _BAND))]
+def _in_bands(places: Array, rows: int) -> list[Array]:
+    """`rows` of references must be more than a search reaches up and down together."""
+    return [band.ravel() for band in np.split(places.astype(np.int32), range(rows, len(places), rows))]

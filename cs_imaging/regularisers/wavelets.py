@@ -38,7 +38,7 @@ class WaveletShrinkage(OnRealParts):
         wavelet = ("haar", "db2")[self.iteration % 2]
         for index in np.ndindex(sources.shape[:2]):
             for channels in channel_groups(parts):
-                planes = padded(sources[index][channels], margin, periodic=len(parts) == 2)
+                planes = padded(sources[index][None, channels], margin, periodic=len(parts) == 2)
                 if planes.shape not in self._kernels:
                     self._kernels[planes.shape] = WaveletKernel(planes.shape, LEVELS)
                 self._kernels[planes.shape](planes, wavelet, sigma * self.ratios, NEIGHBOUR_WEIGHT, SHRINKAGE_EXPONENT)

@@ -65,7 +65,14 @@ def _lattice(mask: Array) -> Array | None:
     shifts = []
     for axis in (1, 2):
         steps = range(1, _MAX_PERIOD + 1)
-        period = next((n for n in steps if np.mean(mask == np.roll(mask, n, axis)) >= _MIN_PERIODIC_FRACTION), None)
+        period = next(
+            (
+                n
+                for n in steps
+                if np.count_nonzero(mask == np.roll(mask, n, axis)) / mask.size >= _MIN_PERIODIC_FRACTION
+            ),
+            None,
+        )
         if period is None:
             return None
         shifts.append(0 if period == 1 else round(mask.shape[axis] / 4 / period) * period)

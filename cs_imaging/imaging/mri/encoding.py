@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cs_imaging._arrays import Array, Shape, middle
+from cs_imaging._arrays import Array, Shape, contiguous, middle
 from cs_imaging.coils import VirtualCoils, mix, to_kspace
 from cs_imaging.coils.virtual import MAX_COILS
 from cs_imaging.errors import shape_text
@@ -97,7 +97,7 @@ def coil_images(acquisition: Acquisition, measurements: Array, maps: Array, imag
 
     The `maps` are on the grid of the images. With no images, and in coils beyond the maps, the gaps get zeros.
     """
-    sampling = acquisition.sampling
+    sampling, places = acquisition.sampling, np.flatnonzero(acquisition.sampled)
     for coil, measured in enumerate(measurements):
         if images is None or coil >= maps.shape[1]:
             yield sampling.adjoint(measured)
@@ -105,8 +105,8 @@ def coil_images(acquisition: Acquisition, measurements: Array, maps: Array, imag
             predicted = through_map(images, maps[:, coil])
             yield predicted + sampling.adjoint(measured - sampling.forward(predicted))
         else:
-            kspace = _measured_kspace(acquisition, through_map(images, maps[:, coil]))
-            kspace[acquisition.mask] = measured
+            kspace = contiguous(_measured_kspace(acquisition, through_map(images, maps[:, coil])))
+            kspace.reshape(-1)[places] = measured
             yield to_kspace(kspace, len(acquisition.grid), inverse=True)
 
 

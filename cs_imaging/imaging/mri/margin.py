@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from cs_imaging._arrays import Array, Shape, norm, squared_modulus
+from cs_imaging._arrays import Array, Shape, divided, nonzero, norm, squared_modulus
 from cs_imaging.coils import mix, orthonormal, to_kspace
 from cs_imaging.imaging.mri.acquisition import Acquisition
 from cs_imaging.imaging.mri.encoding import Coils, through_map
@@ -65,7 +65,7 @@ def wraps_after_all(acquisition: Acquisition, coils: Coils, images: Array) -> bo
         opposite.append((unrolled + shift) % n)
         depths.append(np.maximum(-unrolled, unrolled - n + 1))
     depth = np.maximum.outer(*depths)
-    rows, columns = np.nonzero((depth > 0) & (depth <= _PREDICTED_DEPTH))
+    rows, columns = nonzero((depth > 0) & (depth <= _PREDICTED_DEPTH))
     samples = acquisition.samples[..., opposite[0][rows], opposite[1][columns]]
     measured = mix(coils.virtual.whitening[:1], samples, 1)[:, 0].astype(complex)
     predicted = kspace[:, rows, columns] * (measured != 0)
@@ -90,22 +90,29 @@ def _across_edge(acquisition: Acquisition, whitening: Array, axis: int) -> Array
         np.clip(np.searchsorted(np.cumsum(by_row + by_row[::-1]), _TESTED_SAMPLES), 2 * _REACH, len(by_row) // 4)
     )
     rows = np.arange(edge - half, edge + half) % len(by_row)
-    contrast, row, column = np.nonzero(mask[:, rows])
+    contrast, row, column = nonzero(mask[:, rows])
     vectors = samples[contrast, :, rows[row], column]
-    vectors = vectors / (norm(vectors) or 1) @ whitening.T.astype(vectors.dtype)
-    vectors *= 1 / np.sqrt(squared_modulus(vectors).sum(1, keepdims=True) + np.float32(1e-30))
+    vectors = divided(vectors, norm(vectors) or 1) @ whitening.T.astype(vectors.dtype)
+    vectors *= 1 / np.sqrt(np.vecdot(vectors, vectors).real[:, None] + np.float32(1e-30))
     band = np.zeros((len(mask), len(rows) + _REACH, mask.shape[2] + 2 * _REACH, len(whitening)), vectors.dtype)
     band[contrast, row, column + _REACH] = vectors
-    beside, totals = sliding_window_view(band, 2 * _REACH + 1, 2).swapaxes(-1, -2), np.zeros(3)
-    for down in range(1, _REACH + 1):  # The second samples of the pairs are (pair, lag along the row, coil).
-        second, crosses = beside[contrast, row + down, column], (row < half) & (row + down >= half)
-        is_pair = second[..., 0] != 0
-        pairs, crossing_pairs = is_pair[~crosses].sum(0), is_pair[crosses].sum(0)
-        sums = np.tensordot(second, vectors.conj() * ~crosses[:, None], (0, 0))
-        scores = np.einsum("lab,pb,pla->pl", sums, vectors[crosses], second[crosses].conj()) / np.maximum(pairs, 1)
+    # Each sample's neighbours along a row, as (lag, coil), in one run of memory.
+    beside = sliding_window_view(band.reshape(*band.shape[:2], -1), (2 * _REACH + 1) * len(whitening), 2)
+    totals = np.zeros(3)
+    for down in range(1, _REACH + 1):
+        second = beside[contrast, row + down, column * len(whitening)]
+        crosses = (row < half) & (row + down >= half)
+        pairs, crossing_pairs = np.float32([~crosses, crosses]) @ np.float32(second[:, :: len(whitening)] != 0)
+        sums = (vectors.conj() * ~crosses[:, None]).T @ second  # (coil of a, lag and coil of b)
+        products = (vectors[crosses] @ sums) * second[crosses].conj()
+        scores = products.reshape(-1, len(pairs), len(whitening)).sum(2) / np.maximum(pairs, 1)
         # ‖C‖², without each pair's product with itself
-        mean_scores = (squared_modulus(sums).sum((1, 2)) - pairs) / np.maximum(pairs * (pairs - 1), 1)
-        totals += scores.real.sum(), crossing_pairs @ mean_scores, norm(scores) ** 2 / 2
+        squares = squared_modulus(sums).sum(0).reshape(len(pairs), -1).sum(1) - pairs
+        totals += (
+            scores.real.sum(),
+            crossing_pairs @ (squares / np.maximum(pairs * (pairs - 1), 1)),
+            norm(scores) ** 2 / 2,
+        )
     return totals
 
 
@@ -123,14 +130,11 @@ def _finer_grid(mask: Array) -> Shape:
 def _resampled(maps: Array, grid: Shape) -> Array:
     """By linear interpolation, which keeps the centre at index n // 2 and raises no map's gain."""
 
-    def rows_resampled(plane: Array, n: int) -> Array:
-        if n == len(plane):
-            return plane
-        places = np.clip((np.arange(n) - n // 2) * len(plane) / n + len(plane) // 2, 0, len(plane) - 1)
-        before, after = plane[np.floor(places).astype(int)], plane[np.ceil(places).astype(int)]
-        return before + (after - before) * (places % 1).astype(np.float32)[:, None]
-
-    finer = np.empty((*maps.shape[:2], *grid), maps.dtype)
-    for index in np.ndindex(maps.shape[:2]):  # A map at a time stays in the cache.
-        finer[index] = rows_resampled(rows_resampled(maps[index], grid[0]).T, grid[1]).T
-    return finer
+    for axis in 3, 2:
+        if (n := grid[axis - 2]) != (old := maps.shape[axis]):
+            places = np.clip((np.arange(n) - n // 2) * old / n + old // 2, 0, old - 1)
+            before, maps = (maps.take(rounded(places).astype(int), axis) for rounded in (np.floor, np.ceil))
+            maps -= before
+            maps *= (places % 1).astype(maps.dtype).reshape(n, *[1] * (3 - axis))
+            maps += before
+    return maps

@@ -28,6 +28,8 @@ PATCH_ERROR_WEIGHT = 0.7
 MAX_TEXTURE = 0.08
 # No threshold is lower, since rounding in single precision would pass for the image.
 _LEAST_THRESHOLD = 1e-4
+# The texture is measured on about this many pixels or more, which give it to under a percent.
+_TEXTURE_PIXELS = 2**16
 
 
 class Schedule:
@@ -108,7 +110,8 @@ class Schedule:
     def _pixel_error(self) -> float:
         """From the texture: the geometric mean of the root mean square and the median of the finest details."""
         state, xp = self.state, namespace(self.state.x)
-        details = abs(xp.diff(xp.diff(state.x[0], axis=-1), axis=-2)).ravel()
+        image, skip = state.x[0], max(math.prod(state.x.shape[1:]) // _TEXTURE_PIXELS, 1)
+        details = abs(xp.diff(image[..., 1::skip, :] - image[..., :-1:skip, :], axis=-1)).ravel()
         count = len(details)
         texture = math.sqrt(norm(details) / math.sqrt(count) * float(quantile(details, 0.5))) / 2 if count else 0
         if state.coils == 1:

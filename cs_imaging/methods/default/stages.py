@@ -6,7 +6,8 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from cs_imaging._arrays import Array, copied, norm
+from cs_imaging._arrays import Array
+from cs_imaging._kernels import updates
 from cs_imaging.methods.default.state import State
 from cs_imaging.operators.rotation import smooth_phase
 from cs_imaging.regularisers import Regulariser
@@ -98,24 +99,15 @@ def iterate(state: State, stage: Stage, tol: float, frames: int | None) -> Itera
 
 def _gradient_step(state: State, acceleration: Acceleration) -> Array:
     if state.is_at_zero:
-        descent, state.is_at_zero = copied(state.back_projection), False
+        descent, state.is_at_zero = state.back_projection, False
     else:
         descent, state.residual = state.descent(state.extrapolated)
-    correction = state.preconditioned(descent)
-    correction *= acceleration.length
-    if acceleration.onsager and state.correction is not None:
-        state.correction *= acceleration.onsager
-        correction += state.correction
-    state.correction = correction
-    return state.extrapolated + correction
+    descent = state.preconditioned(descent)
+    return updates.step(state.extrapolated, descent, state.correction, acceleration.length, acceleration.onsager)
 
 
 def _advance(state: State, image: Array, momentum: float) -> float:
     """Accept the image and extrapolate from it. Returns the relative change."""
-    update = image - state.x
-    size = norm(update)
-    update *= momentum * min(state.count / 2, 1)
-    update += image
-    state.x, state.extrapolated = image, update
-    state.update, state.count = size / math.sqrt(state.size), state.count + 1
-    return size / (norm(image) or size or 1)
+    state.extrapolated, change, size = updates.extrapolate(image, state.x, momentum * min(state.count / 2, 1))
+    state.x, state.update, state.count = image, change / math.sqrt(state.size), state.count + 1
+    return change / (size or change or 1)

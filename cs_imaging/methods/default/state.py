@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from cs_imaging._arrays import Array, cast, contiguous, divided, inner, namespace, norm, on_device, quantile
+from cs_imaging._kernels.updates import descend
 from cs_imaging.problem import Problem
 from cs_imaging.solvers.least_squares import conjugate_gradients
 
@@ -37,7 +38,7 @@ class State:
         noise: The standard deviation of one measurement, stated or estimated. 0 if it is neither.
         x: The iterate, which is never changed in place.
         extrapolated: The point from which the next step starts.
-        correction: The last step towards the data, if there has been one since the last restart.
+        correction: The last step towards the data since the last restart.
         count: The iterations since the last restart.
         is_at_zero: No start was given and no step taken, so the gradient is known.
         residual: The root mean square of y − Ax where the last step started.
@@ -62,8 +63,8 @@ class State:
 
     def restart(self, image: Array) -> None:
         """Go on from another image, with no momentum."""
-        self.x = self.extrapolated = on_device(image, self.problem.device)
-        self.correction: Array | None = None
+        self.x = self.extrapolated = on_device(contiguous(cast(image, self.dtype)), self.problem.device)
+        self.correction = namespace(self.x).zeros_like(self.x)
         self.count, self.is_at_zero = 0, False
 
     @property
@@ -86,10 +87,7 @@ class State:
 
     def descent(self, image: Array) -> tuple[Array, float]:
         """Aᴴ(y − Ax), and the root mean square of y − Ax, which follows from it without another transform."""
-        descent = self.back_projection - self.normal(image)
-        # The terms nearly cancel, so rows are added up in double precision.
-        rows = namespace(image).vecdot(self.back_projection, image).real
-        explained = float(rows.sum(dtype=float)) + inner(image, descent)
+        descent, explained = descend(image, self.back_projection, self.normal(image))
         return descent, math.sqrt(max(self.energy - explained, 0) / max(self.problem.y.size, 1))
 
     def damped_inverse(self, image: Array, iterations: int = CG_ITERATIONS) -> Array:
