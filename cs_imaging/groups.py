@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cs_imaging._arrays import Array, Shape, floating_type, real_type
+from cs_imaging._kernels.groups import group_energies, scale_groups
 from cs_imaging.errors import InputError, shape_text
 
 __all__ = ["Groups"]
@@ -200,8 +201,6 @@ class Groups:
         """The Euclidean norm of each group, in the precision of `x`."""
         x = np.asarray(x)
         if self._is_worth_a_kernel(x):
-            from cs_imaging._kernels.groups import group_energies
-
             energies = group_energies(x, self.owners, self._runs, self.count + 1)[:-1]
         else:
             energies = self.sums(np.square(np.abs(x), dtype=float))
@@ -218,8 +217,6 @@ class Groups:
         gains = gains.astype(real_type(x.dtype), copy=False)
         if not self._is_worth_a_kernel(x) or gains.shape != (self.count,):
             return x * self.expand(gains, 1).reshape(x.shape)
-        from cs_imaging._kernels.groups import scale_groups
-
         return scale_groups(x, self.owners, self._runs, np.append(gains, gains.dtype.type(1)))
 
     def keep_largest(self, x: Array, count: int) -> Array:

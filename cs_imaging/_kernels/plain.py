@@ -65,7 +65,7 @@ class SenseNormal:
     Args:
         maps: S, the coil maps (set, coil, y, x).
         weights: W, (contrast, ky, kx), with frequency zero at index 0: a sampling mask, or a NUFFT's Toeplitz kernel.
-            If it is larger than the images, they are padded with zeros.
+            If it is larger than the images, they are padded with zeros. One may stand for all contrasts.
     """
 
     def __init__(self, maps: Array, weights: Array) -> None:

@@ -28,6 +28,8 @@ from cs_imaging._kernels.simd import (
 )
 
 _TILE = WIDTH * LANES
+# Fewer take less time than waking a thread does.
+_PIXELS_FOR_A_THREAD = 2**15
 
 
 class SenseNormal:
@@ -50,7 +52,8 @@ class SenseNormal:
         """Threads share out the contrasts."""
         x, result = np.ascontiguousarray(x), np.empty(x.shape, np.complex64)
         down, across = map(plan, self.lengths)
-        column, threads = _TILE * -(-max(self.lengths) // WIDTH), min(_threads.available(), x.shape[1])
+        column = _TILE * -(-max(self.lengths) // WIDTH)
+        threads = min(_threads.available(), x.shape[1], 1 + x.size // _PIXELS_FOR_A_THREAD)
         oriented = self._oriented(result)
         layout = (oriented.shape[-1], *(stride // 4 for stride in oriented.strides[-2:]))
         images = x.view(np.float32), result.view(np.float32), layout
@@ -113,7 +116,7 @@ def _each_contrast(
     for contrast in range(first, x.shape[1], step):
         for map_set in range(len(x)):
             _copy_strips(x[map_set, contrast], layout, strips[0, map_set], True)
-        _normal(strips[0], maps, weights[contrast], strips[1], lines, down, across, work)
+        _normal(strips[0], maps, weights[contrast % len(weights)], strips[1], lines, down, across, work)
         for map_set in range(len(x)):
             _copy_strips(result[map_set, contrast], layout, strips[1, map_set], False)
 

@@ -32,7 +32,7 @@ _CLEARLY_BETTER = 0.9
 # A picture of up to this many unknowns is tried for exact sparsity. Beyond, the search would take too long.
 _MAX_EXACT_UNKNOWNS = 2**15
 # A basis is judged by the first result's spread in it, Σ√‖(Wx)_g‖. Those within _NEAR_TIE of the least may be tried.
-_BASES = {"none": NamedTransform("none"), "haar": NamedTransform("wavelet", "haar"), "db4": NamedTransform("wavelet")}
+_BASES = {"none": ("none", None), "haar": ("wavelet", "haar"), "db4": ("wavelet", None)}
 _NEAR_TIE = 1.1
 # A photograph has the same spread in any wavelet at any shift: 0.95 to 1.1 of that in db4 after a shift by one pixel.
 # So a basis is tried only if its spread is below this fraction of that control,
@@ -169,7 +169,7 @@ def promising_bases(problem: Problem, result: Result) -> list[str]:
         return []
 
     def spread(name: str, image: Array) -> float:
-        W, groups = _BASES[name].basis(problem.layout)
+        W, groups = NamedTransform(*_BASES[name]).basis(problem.layout)
         return float(np.sqrt(groups.norms(W.forward(image))).sum())
 
     spreads = {name: spread(name, result.x) for name in _BASES}

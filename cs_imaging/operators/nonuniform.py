@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import math
-from functools import reduce
+from collections.abc import Callable
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cs_imaging._arrays import Array, Shape, as_floating, complex_type, real_type, require_finite
+from cs_imaging._kernels.sense import normal_operator
 from cs_imaging.errors import InputError, shape_text
 from cs_imaging.operators.base import Operator, checked_shape, lazy
+from cs_imaging.operators.partial import fast_length, fft
 
 # Relative accuracy, by the bytes of a complex number.
 _ACCURACY = {8: 1e-6, 16: 1e-11}
@@ -75,16 +78,19 @@ class NonuniformFourier(Operator):
 
     def normal(self, x: Array) -> Array:
         """AᴴAx by Toeplitz embedding. It also takes several images, along further axes in front."""
-        from scipy.fft import fft, ifft
+        if len(self.in_shape) == 2 and x.dtype == np.complex64:
+            return self._fused(x.reshape(1, -1, *self.in_shape)).reshape(x.shape)
+        import scipy.fft
 
         transfer = self._transfer_function(complex_type(x.dtype))
         axes = range(-len(self.in_shape), 0)
         # An axis at a time, so that the padding of the others is never transformed.
         for axis in axes:
-            x = fft(x, transfer.shape[axis], axis)
+            x = scipy.fft.fft(x, transfer.shape[axis], axis)
         x *= transfer
         for axis in reversed(axes):
-            x = ifft(x, axis=axis, overwrite_x=True)[..., : self.in_shape[axis], *[slice(None)] * (-1 - axis)]
+            x = scipy.fft.ifft(x, axis=axis, overwrite_x=True)
+            x = x[..., : self.in_shape[axis], *[slice(None)] * (-1 - axis)]
         return x.copy()
 
     @property
@@ -118,17 +124,24 @@ class NonuniformFourier(Operator):
             weights = weights / np.maximum(sample.execute(image).real, weights)
         return weights.reshape(self.out_shape).astype(float)
 
+    @cached_property
+    def _estimated_norm(self) -> float:
+        return self._lanczos_norm(np.complex64)
+
+    @cached_property
+    def _fused(self) -> Callable[[Array], Array]:
+        """AᴴA of planes in single precision: that of SENSE, with one uniform coil."""
+        return normal_operator(np.ones((1, 1, *self.in_shape)), self._transfer_function(np.dtype(np.complex64))[None])
+
     def _transfer_function(self, dtype: np.dtype[Any]) -> Array:
         if dtype not in self._transfer_functions:
             self._transfer_functions[dtype] = self._toeplitz_kernel(self._factors**2, dtype)
         return self._transfer_functions[dtype]
 
     def _toeplitz_kernel(self, weights: Array, dtype: np.dtype[Any]) -> Array:
-        from scipy.fft import fftn, next_fast_len
-
-        padded = tuple(next_fast_len(2 * n, real=True) for n in self.in_shape)
+        padded = tuple(fast_length(2 * n, largest_prime=5) for n in self.in_shape)
         point_spread = self._spread(weights, padded, _ACCURACY[dtype.itemsize]).astype(dtype, copy=False)
-        return fftn(np.fft.ifftshift(point_spread), overwrite_x=True).real.copy()
+        return fft(np.fft.ifftshift(point_spread), tuple(range(len(padded)))).real * math.sqrt(point_spread.size)
 
     def _spread(self, samples: Array, shape: Shape, accuracy: float) -> Array:
         return self._plan(1, shape, accuracy).execute(samples.astype(complex).ravel())

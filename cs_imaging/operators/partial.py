@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -48,6 +49,12 @@ def fft(x: Array, axes: tuple[int, ...], inverse: bool = False, centred: bool = 
         return (library.ifftn if inverse else library.fftn)(x, axes=axes, norm="ortho")
     result = x.astype(complex_type(x.dtype), order="C")
     return (np.fft.ifftn if inverse else np.fft.fftn)(result, axes=axes, norm="ortho", out=result)
+
+
+def fast_length(least: int, largest_prime: int, step: int = 1) -> int:
+    """The first multiple of `step` from `least` on that has no larger prime factor, so that its FFT is fast."""
+    small_primes = math.factorial(largest_prime)
+    return next(n for n in itertools.count(least + -least % step, step) if pow(small_primes, n, n) == 0)
 
 
 def along_varying_axes(weights: Array, axes: Sequence[int]) -> tuple[Array, tuple[int, ...]]:

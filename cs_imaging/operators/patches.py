@@ -22,6 +22,7 @@ from cs_imaging._arrays import (
     complex_type,
     finite_copy,
 )
+from cs_imaging._kernels.clusters import clustered, gather, scatter
 from cs_imaging.errors import InputError, shape_text
 from cs_imaging.groups import Groups
 from cs_imaging.operators.base import Operator, lazy
@@ -90,8 +91,6 @@ class Patches(Operator):
         self._axes = Constant(self._principal_axes(planes))
 
     def forward(self, x: Array) -> Array:
-        from cs_imaging._kernels.clusters import gather
-
         planes = self._planes(self._layout.view(x)) * math.prod(self.patch) ** -0.5
         coefficients = np.empty(self.out_shape, planes.dtype)
         (details, means), axes = self._tables(coefficients), self._axes.like(planes)
@@ -105,8 +104,6 @@ class Patches(Operator):
         return coefficients
 
     def adjoint(self, y: Array) -> Array:
-        from cs_imaging._kernels.clusters import scatter
-
         y = self._as_coefficients(as_floating(y))
         (details, means), axes = self._tables(y), self._axes.like(y)
 
@@ -158,8 +155,6 @@ class Patches(Operator):
 
     def _clustered_pixels(self, channels: Array) -> Array:
         """The flat index of each pixel, as (cluster, pixel of the patch, member)."""
-        from cs_imaging._kernels.clusters import clustered
-
         places = np.arange(channels.shape[1], dtype=np.int32).reshape(self._grid)
         wrapped = np.pad(places, [(0, side - 1) for side in self.patch], "wrap")
         patches = np.lib.stride_tricks.sliding_window_view(wrapped, self.patch).reshape(places.size, -1)
@@ -171,7 +166,6 @@ class Patches(Operator):
 
     def _principal_axes(self, planes: Array) -> Array:
         """For each cluster, the unitary matrix whose rows are its axes, the strongest first."""
-        from cs_imaging._kernels.clusters import gather
 
         def fit(plane: tuple[int, int], part: slice) -> Array:
             pixels = self._pixels[plane[0]][part]

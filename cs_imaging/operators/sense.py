@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cs_imaging import _threads
 from cs_imaging._arrays import (
     Array,
     Constant,
@@ -22,6 +23,7 @@ from cs_imaging._arrays import (
     squared_modulus,
 )
 from cs_imaging._kernels import plain
+from cs_imaging._kernels.sense import normal_operator
 from cs_imaging.errors import InputError, shape_text
 from cs_imaging.operators.base import Operator, lazy
 from cs_imaging.operators.elementary import Identity
@@ -146,9 +148,16 @@ class _FusedNormal:
 
     @cached_property
     def _kernel(self) -> Callable[[Array], Array]:
-        from cs_imaging._kernels.sense import normal_operator
+        maps, weights = self._maps.array, self._weights.array
+        if len(weights) > 1 or weights.shape[1:] == maps.shape[2:] or maps.shape[1] == 1:
+            return normal_operator(maps, weights)
+        # One image on a padded grid is enough work for two threads, and each takes half of the coils.
+        return partial(_sum_in_parallel, [normal_operator(half, weights) for half in np.array_split(maps, 2, 1)])
 
-        return normal_operator(self._maps.array, self._weights.array)
+
+def _sum_in_parallel(terms: list[Callable[[Array], Array]], x: Array) -> Array:
+    first, *others = _threads.in_parallel(lambda term: term(x), terms, len(terms))
+    return sum(others, first)
 
 
 class Sensitivities(Sense):

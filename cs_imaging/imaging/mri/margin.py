@@ -5,7 +5,6 @@ opposite one, and a sharp edge in the image rings. That model is right only for 
 an image. The samples tell which they are.
 """
 
-import itertools
 import math
 from dataclasses import replace
 
@@ -16,6 +15,7 @@ from cs_imaging._arrays import Array, Shape, divided, nonzero, norm, squared_mod
 from cs_imaging.coils import mix, orthonormal, to_kspace
 from cs_imaging.imaging.mri.acquisition import Acquisition
 from cs_imaging.imaging.mri.encoding import Coils, through_map
+from cs_imaging.operators.partial import fast_length
 
 # Samples correlate up to this many places apart, through the coil maps and the outline of the object. Each side of
 # k-space gets a margin at least this wide.
@@ -121,8 +121,7 @@ def _finer_grid(mask: Array) -> Shape:
         n = mask.shape[axis]
         if n > _MAX_EXTENDED_READOUT and (mask == mask.take([0], axis)).all():
             return n
-        # The FFT is fast for an even length with no prime factor above 11.
-        return next(m for m in itertools.count(n + n % 2 + 2 * _REACH, 2) if pow(2 * 3 * 5 * 7 * 11, m, m) == 0)
+        return fast_length(n + 2 * _REACH, largest_prime=11, step=2)
 
     return length(1), length(2)
 
