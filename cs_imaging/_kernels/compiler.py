@@ -72,7 +72,7 @@ def instruction(build: Callable[..., Any], result: Any) -> Any:
 
 def _compiled(function: Callable[..., Any], kinds: Any, library: Any = None, inline: bool = False) -> Any:
     """Kernels allocate nothing, so they need no reference counts, which would cost more than a short loop does."""
-    flags = Flags()
+    flags: Any = Flags()
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
     flags.nrt, flags.error_model, flags.forceinline = False, "numpy", inline
     flags.fastmath = FastMathOptions({"reassoc", "contract"})  # so that sums are vectorised
@@ -101,8 +101,8 @@ def _type_of(kind: Any) -> Any:
     if isinstance(kind, tuple):
         return types.Tuple(tuple(map(_type_of, kind)))
     if isinstance(kind, str):
-        dtype, dimensions, layout = kind.split()
-        return types.Array(numba.from_dtype(np.dtype(dtype)), int(dimensions), layout)
+        dtype, dimensions, order = kind.split()
+        return types.Array(numba.from_dtype(np.dtype(dtype)), int(dimensions), "C" if order == "C" else "A")
     return {int: types.intp, float: types.float32}.get(kind) or types.literal(kind)
 
 

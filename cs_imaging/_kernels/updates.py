@@ -28,7 +28,7 @@ def step(image: Array, descent: Array, correction: Array, length: float, memory:
 def extrapolate(image: Array, previous: Array, momentum: float) -> tuple[Array, float, float]:
     ahead, sums = np.empty(image.shape, image.dtype), np.zeros(2)
     _extrapolate(*_as_reals(image, previous, ahead), float(momentum), sums)
-    return ahead, *np.sqrt(sums).tolist()
+    return ahead, float(sums[0]) ** 0.5, float(sums[1]) ** 0.5
 
 
 def _as_reals(*images: Array) -> list[Array]:

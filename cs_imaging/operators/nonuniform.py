@@ -89,8 +89,8 @@ class NonuniformFourier(Operator):
             x = scipy.fft.fft(x, transfer.shape[axis], axis)
         x *= transfer
         for axis in reversed(axes):
-            x = scipy.fft.ifft(x, axis=axis, overwrite_x=True)
-            x = x[..., : self.in_shape[axis], *[slice(None)] * (-1 - axis)]
+            whole = scipy.fft.ifft(x, axis=axis, overwrite_x=True)
+            x = whole[..., : self.in_shape[axis], *[slice(None)] * (-1 - axis)]
         return x.copy()
 
     @property

@@ -4,16 +4,17 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from cs_imaging._kernels import clusters, fourier, groups, matching, patches, plain, sense
+from cs_imaging._kernels import clusters, fourier, groups, matching, patches, plain, sense, updates
 from cs_imaging._kernels.wavelet import WaveletKernel, reach
 
 
 @pytest.mark.parametrize("shape", [(8, 8), (2, 27, 20), (2, 3, 35, 64), (340, 9)])
 @pytest.mark.parametrize("inverse", [False, True])
-def test_the_fft_of_planes(shape, inverse, draw, distance):
+@pytest.mark.parametrize("centred", [False, True])
+def test_the_fft_of_planes(shape, inverse, centred, draw, distance):
     images = draw(shape, np.complex64)[..., ::-1]
     assert fourier.fits(shape)
-    assert distance(fourier.fft2(images, inverse), plain.fft2(images, inverse)) < 1e-6
+    assert distance(fourier.fft2(images, inverse, centred), plain.fft2(images, inverse, centred)) < 1e-6
 
 
 @pytest.mark.parametrize("grid", [(16, 16), (27, 20), (35, 22), (9, 61), (23, 34), (39, 1), (5, 300)])
@@ -26,6 +27,7 @@ def test_the_sense_normal(grid, kind, draw, rng, distance):
     fused = sense.normal_operator(maps, weights)
     assert isinstance(fused, sense.SenseNormal)
     assert distance(fused(x), plain.SenseNormal(maps, weights)(x)) < 1e-5
+    assert distance(sense.normal_operator(maps, weights[:1])(x), plain.SenseNormal(maps, weights[:1])(x)) < 1e-5
 
 
 @pytest.mark.parametrize("wavelet", plain.LOW_PASS)
@@ -58,21 +60,32 @@ def test_block_matching(size, shift, contrast, draw):
 
 @pytest.mark.parametrize("size", [16, 32])
 @pytest.mark.parametrize("patch", [(1, 4, 4), (2, 3, 3), (3, 5, 5)])
-@pytest.mark.parametrize("squarings", [0, 2])
-def test_patch_shrinkage(size, patch, squarings, draw):
+def test_patch_shrinkage(size, patch, draw):
     planes, sums = draw((3, 32, 32), np.float32), np.ones((2, 3, 32, 32), np.float32)
     members = (REFERENCES[:, None] + np.arange(size)).astype(np.int32)
     for form, own in zip((patches, plain), sums, strict=True):
-        form.shrink(planes, members, patch_pixels(*patch), 9.0, squarings, own)
+        form.shrink(planes, members, patch_pixels(*patch), 9.0, own)
     assert_allclose(*sums, atol=2e-4)
 
 
-def test_averaging(draw, rng):
-    planes, cover = draw((2, 9, 11), np.float32), rng.integers(3, size=(9, 11)).astype(np.float32)
-    sums = np.stack([2 * planes * cover] * 2)
-    for form, own in zip((patches, plain), sums, strict=True):
-        form.average(own, cover, planes, 1)
-    assert_allclose(*sums[..., 1:-1, 1:-1], atol=1e-6)
+def test_planes_are_taken_from_strided_parts_and_averaged_into_them(draw, rng):
+    parts, rows, columns = draw((3, 9, 11, 2), np.float32).transpose(3, 0, 1, 2), np.arange(25) % 9, np.arange(32) % 11
+    planes = patches.take_planes(parts, rows, columns)
+    assert_array_equal(planes, plain.take_planes(parts, rows, columns))
+    cover, expected = rng.integers(3, size=(25, 32)).astype(np.float32), np.empty(parts.shape)
+    for form, own in (patches, parts), (plain, expected):
+        form.average(2 * planes * cover, cover, planes, 8, own)
+    assert_allclose(parts, expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.complex64])
+def test_the_vector_updates(dtype, draw):
+    (x, a, b), results = draw((3, 2, 7, 9), dtype), []
+    for form in updates, plain:
+        stepped = form.step(x, a, correction := b.copy(), 1.3, 0.4)
+        outputs = *form.descend(x, a, b[:, ::-1]), stepped, correction, *form.extrapolate(x, a, 0.8)
+        results.append(np.concatenate([np.ravel(each) for each in outputs]))
+    assert_allclose(*results, atol=1e-5, rtol=1e-6)
 
 
 def test_few_points_get_the_same_clusters(draw):

@@ -49,7 +49,7 @@ def test_matching_finds_the_nearest_patches():
 
 def test_patch_shrinkage_acts_on_singular_values():
     sums, expected = np.zeros_like(PLANES), np.zeros(PLANES.size)
-    plain.shrink(PLANES, MEMBERS, PIXELS, 9.0, 1, sums)
+    plain.shrink(PLANES, MEMBERS, PIXELS, 9.0, sums)
     for places in MEMBERS[:, None] + PIXELS[:, None]:
         group = PLANES.take(places)
         mean = group.mean(1, keepdims=True)
@@ -59,9 +59,9 @@ def test_patch_shrinkage_acts_on_singular_values():
 
 
 def test_a_pixel_that_no_patch_covers_gets_the_mean_around_it():
-    plain.average(sums := 2 * PLANES * COVER, COVER, PLANES, 1)
+    plain.average(2 * PLANES * COVER, COVER, PLANES, 1, parts := np.empty((1, 2, 30, 30)))
     expected = np.where(COVER, 2 * PLANES, ndimage.uniform_filter(PLANES, (1, 3, 3)))
-    assert_allclose(sums[:, 1:-1, 1:-1], expected[:, 1:-1, 1:-1], atol=1e-6)
+    assert_allclose(parts[0], expected[:, 1:-1, 1:-1], atol=1e-6)
 
 
 def test_points_on_a_line_are_clustered_with_their_neighbours(rng):
@@ -75,8 +75,12 @@ CALLS = {
     "sense": (lambda S, W, x: plain.SenseNormal(S, W)(x), COMPLEX[None], COVER[None] > 0, COMPLEX[None, :1]),
     "wavelet": (plain.shrink_wavelet, PLANES, "db2", [0.4, 0.1], 0.6, 0.65),
     "match": (plain.match, PLANES, REFERENCES, REFERENCES, PIXELS, MEMBERS),
-    "shrink": (plain.shrink, PLANES, MEMBERS, PIXELS, 9.0, 1, PLANES),
-    "average": (plain.average, PLANES * COVER, COVER, PLANES, 1),
+    "shrink": (plain.shrink, PLANES, MEMBERS, PIXELS, 9.0, PLANES),
+    "average": (plain.average, PLANES * COVER, COVER, PLANES, 1, PLANES[None, :, 2:, 2:]),
+    "planes": (plain.take_planes, PLANES[None], COUNTS, TABLE[0, 0]),
+    "descend": (lambda *images: plain.descend(*images)[0], COMPLEX, COMPLEX**2, COMPLEX[::-1]),
+    "step": (plain.step, COMPLEX, COMPLEX**2, COMPLEX[::-1], 1.5, 0.5),
+    "extrapolate": (lambda *images: plain.extrapolate(*images, 0.5)[0], COMPLEX, COMPLEX[::-1]),
     "clustered": (plain.clustered, PLANES.reshape(-1, 8), 12),
     "gather": (plain.gather, COMPLEX[0, 0], TABLE, COUNTS, COMPLEX[:, :4, :6], COMPLEX[:, :4, 0]),
     "scatter": (plain.scatter, COMPLEX[:, :4, :6], COMPLEX[:, :4, 0], TABLE, COUNTS, COMPLEX[0, 0]),
@@ -99,8 +103,9 @@ def test_tensors_give_the_same(name):
         assert_allclose(ours.numpy(), numpys, atol=2e-5, strict=True)
 
 
-@pytest.mark.parametrize("name", [name for name in CALLS if name != "clustered"])  # which reads its clusters' sizes
+@pytest.mark.parametrize("name", sorted(CALLS.keys() - {"clustered", "descend", "extrapolate"}))
 def test_no_value_leaves_a_tensors_device(name):
+    """Those left out read their clusters' sizes, or return sums as numbers."""
     torch = pytest.importorskip("torch")
     assert all(each.is_meta for each in outcome(name, lambda array: torch.from_numpy(array).to("meta")))
 

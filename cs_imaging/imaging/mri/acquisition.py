@@ -140,9 +140,13 @@ class Acquisition(Slab):
             return Calibration(centre, np.asarray(centre.any(1)), separate=True)
         if self.mask is not None:
             return Calibration(centre_of(self.samples, dimensions), centre_of(self.mask, dimensions))
+        return trajectories.gridded_acs(*self.all_points, self.grid, self.cache)
+
+    @property
+    def all_points(self) -> tuple[Array, Array]:
+        """A trajectory's points and their values. All contrasts have the same maps, and together cover the centre."""
         assert self.trajectory is not None
-        # The maps are the same for all contrasts, whose spokes together cover the centre best.
-        return trajectories.gridded_acs(self.trajectory[self.sampled], self._by_coil(), self.grid, self.cache)
+        return self.trajectory[self.sampled], self._by_coil()
 
     @property
     def grappa_training(self) -> Calibration:

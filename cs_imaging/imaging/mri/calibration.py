@@ -10,7 +10,7 @@ import numpy as np
 from cs_imaging import remarks
 from cs_imaging._arrays import middle
 from cs_imaging.coils import Calibration, VirtualCoils, centre_of, mix, orthonormal
-from cs_imaging.imaging.mri import nlinv
+from cs_imaging.imaging.mri import nlinv, trajectories
 from cs_imaging.imaging.mri.acquisition import Acquisition
 from cs_imaging.imaging.mri.encoding import Coils
 
@@ -31,7 +31,7 @@ def calibrate(acquisition: Acquisition, predicts: bool = True) -> Coils:
     has_gaps = acs.centre.any() and not acs.is_sufficient
     acs = _widened(acquisition) if has_gaps else acs
     acs = replace(acs, centre=mix(virtual.whitening, acs.centre, 1))
-    maps = (_completed(acs) if has_gaps else acs).maps(acquisition.grid)
+    maps = (_completed(acs, acquisition, virtual) if has_gaps else acs).maps(acquisition.grid)
     if predicts and has_gaps:
         _remark_on_gaps(acs)
     if predicts and len(maps) > 1 and not acquisition.is_damaged:
@@ -55,9 +55,16 @@ def _widened(acquisition: Acquisition) -> Calibration:
     return Calibration(acquisition.samples[:, :, *region], acquisition.mask[:, *region])
 
 
-def _completed(acs: Calibration) -> Calibration:
+def _completed(acs: Calibration, acquisition: Acquisition, virtual: VirtualCoils) -> Calibration:
     """The gaps of an ambiguous ACS keep their zeros, so that the aliasing stays plain to see."""
-    centre = centre_of(acs.centre if acs.is_ambiguous else nlinv.completed(acs), acs.mask.ndim - 1)
+    if acs.is_ambiguous:
+        whole = acs.centre
+    elif acquisition.mask is not None or acs.separate:
+        whole = nlinv.completed(acs)
+    else:
+        images, nufft = trajectories.coarse_images(*acquisition.all_points, acquisition.grid, acquisition.cache)
+        whole = nlinv.completed_on_trajectory(mix(virtual.whitening, images), nufft)
+    centre = centre_of(whole, acs.mask.ndim - 1)
     return Calibration(centre, np.ones_like(centre[:, 0], bool))
 
 

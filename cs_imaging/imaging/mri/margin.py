@@ -102,7 +102,7 @@ def _across_edge(acquisition: Acquisition, whitening: Array, axis: int) -> Array
     for down in range(1, _REACH + 1):
         second = beside[contrast, row + down, column * len(whitening)]
         crosses = (row < half) & (row + down >= half)
-        pairs, crossing_pairs = np.float32([~crosses, crosses]) @ np.float32(second[:, :: len(whitening)] != 0)
+        pairs, crossing_pairs = np.array([~crosses, crosses], np.float32) @ (second[:, :: len(whitening)] != 0)
         sums = (vectors.conj() * ~crosses[:, None]).T @ second  # (coil of a, lag and coil of b)
         products = (vectors[crosses] @ sums) * second[crosses].conj()
         scores = products.reshape(-1, len(pairs), len(whitening)).sum(2) / np.maximum(pairs, 1)

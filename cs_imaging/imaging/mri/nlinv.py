@@ -12,8 +12,10 @@ from typing import Self
 
 import numpy as np
 
-from cs_imaging._arrays import Array, norm, squared_modulus
-from cs_imaging.coils import Calibration
+from cs_imaging._arrays import Array, inner, norm, squared_modulus
+from cs_imaging.coils import Calibration, to_kspace
+from cs_imaging.operators import NonuniformFourier, Operator
+from cs_imaging.operators.elementary import Identity
 from cs_imaging.solvers.least_squares import conjugate_gradients
 
 # The weight of the priors falls geometrically between these values over the steps. Each factor has a norm near 1.
@@ -51,6 +53,14 @@ def completed(acs: Calibration) -> Array:
     return _Fit(acs, curve).solved(_NEWTON_STEPS).first_component()
 
 
+def completed_on_trajectory(images: Array, nufft: NonuniformFourier) -> Array:
+    """The same from coarse coil `images` that fit the central points of a trajectory, which `nufft` samples.
+
+    It uses all those points. Gridding would keep only the positions that they determine, which may be few.
+    """
+    return to_kspace(_FitToTrajectory(images, nufft).solved(_NEWTON_STEPS).predicted(), images.ndim - 1)
+
+
 def _likeliest_curve(acs: Calibration) -> Array:
     """The frames' gains and phases, roughly, with a mean square of 1.
 
@@ -76,6 +86,8 @@ def _is_constant(curve: Array) -> bool:
 class _Fit:
     """The three factors' unknowns: the images' whitened spectra, the sensitivities' waves, and the curves."""
 
+    from_acs: _Waves | Operator
+
     def __init__(self, acs: Calibration, curve: Array) -> None:
         frames, coils, *sizes = acs.centre.shape
         offsets = [np.arange(n) - n // 2 for n in sizes]
@@ -89,7 +101,7 @@ class _Fit:
         # With the spectrum's fall undone, each sample counts, and not only the few strongest.
         self.mask = acs.mask[:, None]
         self.weights = self.mask / _spectrum(offsets, *_IMAGE_SPECTRUM) / np.float32(math.sqrt(acs.mask.mean()))
-        self.samples = (acs.centre / norm(acs.centre)).astype(np.complex64)
+        self.samples: Array = (acs.centre / norm(acs.centre)).astype(np.complex64)
         self.samples /= norm(self.weights * self.samples)
 
         rank = min(frames, _RANK)
@@ -140,6 +152,9 @@ class _Fit:
         coverage = np.maximum(np.tensordot(squared_modulus(curve), self.mask, 1), 1 / len(curve))
         return np.tensordot(curve.conj(), predicted + self.mask * (self.samples - predicted) / coverage, 1)[None]
 
+    def _weighted(self, residual: Array) -> Array:
+        return self.weights**2 * residual
+
     def _images(self, spectra: Array) -> Array:
         return self.outline * self.from_spectrum(self.image_spectrum * spectra)
 
@@ -153,7 +168,7 @@ class _Fit:
     def _newton_step(self, weight: float, priors: Array) -> None:
         images, sensitivities = self._images(self.spectra), self._sensitivities(self.waves)
         components = self.from_acs.adjoint(images * sensitivities)
-        rows, weights = components.reshape(len(components), -1), self.weights**2
+        rows = components.reshape(len(components), -1)
         unknowns = [self.spectra, self.waves, self.curves]
 
         def split(joined: Array) -> list[Array]:
@@ -161,7 +176,7 @@ class _Fit:
             return [part.reshape(each.shape) for part, each in zip(parts, unknowns, strict=True)]
 
         def gradient(residual: Array) -> Array:
-            weighted = (weights * residual).reshape(len(residual), -1)
+            weighted = self._weighted(residual).reshape(len(residual), -1)
             views = self.from_acs((self.curves.conj().T @ weighted).reshape(components.shape))
             by_image = self.from_spectrum.adjoint(self.outline * (views * sensitivities.conj()).sum(1))
             by_coil = self.from_waves.adjoint((views * images.conj()).sum(0))
@@ -186,6 +201,23 @@ class _Fit:
         relative = np.minimum(energy / (np.percentile(energy, 90) or 1), 1)
         self.outline = ndimage.gaussian_filter(np.sqrt(relative + _BACKGROUND**2), _OUTLINE_BLUR, mode="nearest")
         self.spectra = self.from_spectrum.adjoint(images / self.outline) / self.image_spectrum
+
+
+class _FitToTrajectory(_Fit):
+    """Its samples are the coil images themselves, and the NUFFT's normal operator weighs their residual."""
+
+    def __init__(self, images: Array, nufft: NonuniformFourier) -> None:
+        sizes, (knee, exponent) = [n - _MARGIN for n in nufft.in_shape], _IMAGE_SPECTRUM
+        super().__init__(Calibration(np.ones((1, len(images), *sizes)), np.ones((1, *sizes), bool)), np.ones(1))
+        cycles = nufft.points * nufft.in_shape
+        density = nufft.weights * (np.abs(2 * cycles) < sizes).all(1)  # The margin stays free here too.
+        weights = density * (1 + (cycles**2).sum(1) / knee**2) ** exponent * math.prod(sizes) / density.sum()
+        self.nufft = NonuniformFourier(nufft.points, nufft.in_shape, weights)
+        self.from_acs = Identity((1, *images.shape))
+        self.samples = images[None] / math.sqrt(inner(images, self._weighted(images)))
+
+    def _weighted(self, residual: Array) -> Array:
+        return self.nufft.normal(residual)
 
 
 class _Waves:

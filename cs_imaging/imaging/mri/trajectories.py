@@ -69,9 +69,15 @@ def nufft_by_contrast(points: list[Array], grid: Shape) -> Operator:
 
 def gridded_acs(points: Array, values: Array, grid: Shape, cache: OperatorCache) -> Calibration:
     """Each coil's centre of k-space by least squares, where the samples determine it."""
+    images, _ = coarse_images(points, values, grid, cache)
+    determined = cache.get(_Centre.of, [points], grid).determined
+    return Calibration((_kspace_without_margin(images) * determined)[None], determined[None])
+
+
+def coarse_images(points: Array, values: Array, grid: Shape, cache: OperatorCache) -> tuple[Array, NonuniformFourier]:
+    """Each coil's image of least squares from the central points, and the density-weighted NUFFT to those."""
     centre = cache.get(_Centre.of, [points], grid)
-    kspace = _kspace_without_margin(_least_squares(centre.nufft, centre.weighted(values)))
-    return Calibration((kspace * centre.determined)[None], centre.determined[None])
+    return _least_squares(centre.nufft, centre.weighted(values)), centre.nufft
 
 
 def field_of_view(points: Array, values: Array, grid: Shape, cache: OperatorCache) -> tuple[Shape, float]:

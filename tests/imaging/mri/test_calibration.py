@@ -73,3 +73,18 @@ def test_interleaved_frames_give_the_true_maps(name, scoring):
     found = cs.reconstruct(samples, "zero-filled", axes="time,coil,y,x", keep_maps=True).maps.image
     agreement = np.abs((found.reshape(-1, 4, 40, 40)[0].conj() * series_cases.coil_maps((40, 40))).sum(0))
     assert agreement[SERIES[name].any(0) & (np.abs(X) < 0.9)].mean() > 0.995
+
+
+def test_a_spiral_with_no_dense_centre_gets_maps_as_good_as_a_full_scan_does(phantom, scoring):
+    """Its turns are three times as far apart as the field of view allows."""
+    along = np.linspace(0, 1, 1500) ** 0.6
+    turns = along / 2 * np.exp(2j * np.pi * (2 * along + np.arange(8)[:, None] / 8))
+    points, grid = np.stack([turns.real, turns.imag], -1), phantom.full.shape[1:]
+    samples = np.stack([cs.operators.NonuniformFourier(points, grid)(view) for view in scoring.to_image(phantom.full)])
+    maps = cs.reconstruct(phantom.full, keep_maps=True).maps
+    found, given = (
+        cs.reconstruct(samples, trajectory=points, matrix=grid, maps=each) for each in (None, np.squeeze(maps.image))
+    )
+    assert "along with the image" in " ".join(found.notes)
+    ours, with_maps = (scoring.score(result.image, phantom.full[None])[0] for result in (found, given))
+    assert ours > with_maps - 1
