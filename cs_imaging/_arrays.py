@@ -25,9 +25,9 @@ def is_tensor(values: object) -> bool:
 
 def namespace(array: Array) -> Any:
     """The array's library, as the array API standard defines it."""
-    if not is_tensor(array):
-        return array.__array_namespace__()
-    return _torch()
+    if isinstance(array, np.ndarray):
+        return np
+    return _torch() if is_tensor(array) else array.__array_namespace__()
 
 
 def _torch() -> Any:

@@ -18,8 +18,7 @@ _idle_pools: ContextVar[dict[int, list[ThreadPoolExecutor]]] = ContextVar("idle 
 
 def available() -> int:
     """The threads that the caller may use: one inside `in_parallel`, so that nested work does not multiply them."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return _limit.get() or cores or 1
+    return _limit.get() or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()) or 1
 
 
 @contextmanager

@@ -19,7 +19,10 @@ def aligned_zeros(shape: Shape, dtype: DTypeLike = np.float32) -> Array:
 
 
 def aligned_empty(shape: Shape, dtype: DTypeLike = np.float32) -> Array:
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    raw = np.empty(size + _CACHE_LINE, np.uint8)
-    start = -ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) % _CACHE_LINE
-    return raw[start : start + size].view(dtype).reshape(shape)
+    raw = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + _CACHE_LINE, np.uint8)
+    return np.ndarray(shape, dtype, raw, -data_address(raw) % _CACHE_LINE)
+
+
+def data_address(array: Array) -> int:
+    """`array.ctypes.data` in a fifth of the time. In NumPy's C interface it is the first field of the object."""
+    return ctypes.c_size_t.from_address(id(array) + object.__basicsize__).value

@@ -98,11 +98,11 @@ def _callable(define: Callable[[Any], Any]) -> Any:
 
 
 def _type_of(kind: Any) -> Any:
-    if isinstance(kind, tuple):
-        return types.Tuple(tuple(map(_type_of, kind)))
-    if isinstance(kind, str):
-        dtype, dimensions, order = kind.split()
-        return types.Array(numba.from_dtype(np.dtype(dtype)), int(dimensions), "C" if order == "C" else "A")
+    match kind:
+        case (np.dtype() as dtype, dimensions, is_contiguous):
+            return types.Array(numba.from_dtype(dtype), dimensions, "C" if is_contiguous else "A")
+        case tuple():
+            return types.Tuple(tuple(map(_type_of, kind)))
     return {int: types.intp, float: types.float32}.get(kind) or types.literal(kind)
 
 

@@ -17,11 +17,15 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 
 from cs_imaging._kernels import machine_code
+from cs_imaging._kernels.buffers import data_address
 
 logger = logging.getLogger("cs_imaging")
 
 Form = TypeVar("Form", bound=Callable[..., Any])
 
+# Numba's calling convention starts with places for a result and for an exception.
+_UNREAD = (ctypes.c_void_p * 1)()
+_FLOATS: Any = float, np.floating
 _IS_DISABLED = os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0")
 
 
@@ -66,8 +70,7 @@ class Kernel:
         update_wrapper(self, function, updated=())
 
     def __call__(self, *arguments: Any) -> None:
-        # Numba's calling convention starts with places for a result and for an exception.
-        words: list[Any] = [(ctypes.c_void_p * 1)(), (ctypes.c_void_p * 1)()]
+        words: list[Any] = [_UNREAD, _UNREAD]
         kinds = _flatten(arguments, words)
         (self._entries.get(kinds) or self._load(kinds, words))(*words)
 
@@ -88,18 +91,22 @@ class Kernel:
         return _compiler().compile_kernel(self._function, kinds)
 
 
-def _flatten(value: Any, words: list[Any]) -> Any:
-    """Append a value as Numba passes it, and return its kind: a type, a size, a tuple, or an array's layout."""
-    if isinstance(value, np.ndarray):
-        words += (0, 0, value.size, value.itemsize, value.ctypes.data, *value.shape, *value.strides)
-        return f"{value.dtype.str} {value.ndim} {'C' if value.flags.c_contiguous else 'A'}"
-    if isinstance(value, tuple):
-        return tuple([_flatten(each, words) for each in value])
-    if isinstance(value, (float, np.floating)):
-        words.append(ctypes.c_float(float(value)))
-        return float
-    words.append(int(value))
-    return int(value) if isinstance(value, Fixed) else int
+def _flatten(values: tuple[Any, ...], words: list[Any]) -> tuple[Any, ...]:
+    """Append the values as Numba passes them, and return their kinds, which `compiler` turns into types."""
+    kinds: list[Any] = []
+    for value in values:
+        if isinstance(value, np.ndarray):
+            words += (0, 0, value.size, value.itemsize, data_address(value), *value.shape, *value.strides)
+            kinds += [(value.dtype, value.ndim, value.flags.c_contiguous)]
+        elif isinstance(value, tuple):
+            kinds += [_flatten(value, words)]
+        elif isinstance(value, _FLOATS):
+            words += [ctypes.c_float(value)]
+            kinds += [float]
+        else:
+            words += [int(value)]
+            kinds += [int(value) if type(value) is Fixed else int]
+    return tuple(kinds)
 
 
 class _StandIn:

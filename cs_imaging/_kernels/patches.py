@@ -22,9 +22,9 @@ def shrink(planes: Array, members: Array, pixels: Array, level: float, sums: Arr
     quads, used = _as_quads(tuple(pixels.tolist()))
     count, length = members.shape[1], used.size
     size = min(count, length)
-    patches, square = aligned_zeros((2, count * length + LANES)), aligned_zeros((3, size * size))
+    patches, square = aligned_empty((3, count * length + LANES)), aligned_zeros((3, size * size))
     square[2, :: size + 1] = 1
-    arrays = planes.reshape(-1), sums.reshape(-1), members, quads, used, patches, square, aligned_zeros((length,))
+    arrays = planes.reshape(-1), sums.reshape(-1), members, quads, used, patches, square
     _shrink(*arrays, float(level), Fixed(count), Fixed(length))
 
 
@@ -88,12 +88,11 @@ def _shrink(
     used: Array,
     patches: Array,
     square: Array,
-    mean: Array,
     level: float,
     count: int,
     length: int,
 ) -> None:
-    group, other = patches[0], patches[1]
+    group, other, mean = patches[0], patches[1], patches[2]
     for places in members:
         for pack in range(length // LANES):
             a, b, c, d = quads[pack, 0], quads[pack, 1], quads[pack, 2], quads[pack, 3]

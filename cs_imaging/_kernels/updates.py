@@ -1,6 +1,6 @@
 """The vector updates of a proximal-gradient iteration, each in one pass with the sums that it needs.
 
-The images are contiguous and in single precision. The loops see a complex one as pairs of real numbers.
+They work in single precision. The loops see a complex one as pairs of real numbers.
 """
 
 import numpy as np
@@ -12,27 +12,28 @@ from cs_imaging._kernels.compiling import defined_by, kernel
 
 @defined_by(plain.descend)
 def descend(image: Array, back_projection: Array, normal: Array) -> tuple[Array, float]:
-    descent, sums = np.empty(image.shape, image.dtype), np.zeros(1)
+    descent, sums = np.empty(image.shape, back_projection.dtype), np.zeros(1)
     _descend(*_as_reals(image, back_projection, normal, descent), sums)
     return descent, float(sums[0])
 
 
 @defined_by(plain.step)
 def step(image: Array, descent: Array, correction: Array, length: float, memory: float) -> Array:
-    stepped = np.empty(image.shape, image.dtype)
+    stepped = np.empty(image.shape, correction.dtype)
     _step(*_as_reals(image, descent, correction, stepped), float(length), float(memory))
     return stepped
 
 
 @defined_by(plain.extrapolate)
 def extrapolate(image: Array, previous: Array, momentum: float) -> tuple[Array, float, float]:
-    ahead, sums = np.empty(image.shape, image.dtype), np.zeros(2)
+    ahead, sums = np.empty(image.shape, previous.dtype), np.zeros(2)
     _extrapolate(*_as_reals(image, previous, ahead), float(momentum), sums)
     return ahead, float(sums[0]) ** 0.5, float(sums[1]) ** 0.5
 
 
 def _as_reals(*images: Array) -> list[Array]:
-    return [image.astype(images[0].dtype, copy=False).ravel().view(np.float32) for image in images]
+    """In the type of the last, which is the result."""
+    return [image.astype(images[-1].dtype, copy=False).ravel().view(np.float32) for image in images]
 
 
 @kernel

@@ -85,7 +85,7 @@ class OnRealParts(Regulariser):
 
 def _parts(image: Array) -> Array:
     """A view of a contiguous image as (part, …): the real part, and the imaginary one if it is complex."""
-    return namespace(image).moveaxis(image[..., None].view(image.real.dtype), -1, 0)
+    return namespace(image).permute_dims(image[..., None].view(image.real.dtype), (image.ndim, *range(image.ndim)))
 
 
 def planes_of(parts: Array, iteration: int) -> Array:

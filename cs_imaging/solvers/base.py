@@ -162,6 +162,8 @@ class Solver(ABC):
         for name in options:
             if name not in self.options:
                 raise unknown_name(f"option of {self.name}", name, self.options)
+        if not options:
+            return self
         changed = replace(self, **options)
         vars(changed)["_given"] = frozenset({*self.given, *options})
         return changed
