@@ -15,7 +15,7 @@ MAX_COILS = 16
 # Between those two counts, it drops the coils that together hold at most this fraction of the signal's energy.
 _NEGLIGIBLE_ENERGY = 5e-4
 # Of few coils it keeps at least this many. It drops the others if they are weak by both of the next two limits.
-_MIN_COILS = 5
+_MIN_COILS = 4
 # The most energy that they may hold, as a multiple of one coil's noise energy over the whole image.
 _NOISE_MULTIPLE = 4
 # The same, as a fraction of the signal's energy.

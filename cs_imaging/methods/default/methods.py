@@ -38,7 +38,7 @@ from cs_imaging.solvers.options import option
 
 WAVELET_ACCELERATION = Acceleration(length=1.35, momentum=0.8, onsager=0.4)
 # Patches take more off the image in each iteration, so there is more to restore.
-PATCH_ACCELERATION = replace(WAVELET_ACCELERATION, onsager=0.67)
+PATCH_ACCELERATION = replace(WAVELET_ACCELERATION, momentum=0.85, onsager=0.67)
 # A user's regulariser may not be stable under long steps.
 SAFE_ACCELERATION = replace(WAVELET_ACCELERATION, length=1, momentum=0.6)
 # Where both stages have one regulariser, the final one takes this share of the iterations.
@@ -246,7 +246,7 @@ class PatchGroups(StagedMethod):
         ]
 
     def _series_stage(self, schedule: Schedule, frames: int, threshold: float, fraction: float) -> Stage:
-        count = math.ceil(fraction * (self.iterations + 2 * self.patch_iterations))
+        count = math.ceil(2 * fraction * (self.iterations + self.patch_iterations))
         return Stage(
             name="frames",
             regulariser=partial(TemporalPatches, frames, self.members),
@@ -288,7 +288,7 @@ class PlugAndPlay(StagedMethod):
 
 # What `auto` runs on an image, for each effort.
 EFFORTS: dict[str, StagedMethod] = {
-    "fast": WaveletGroups(iterations=9),
-    "normal": PatchGroups(iterations=5, patch_iterations=10, members=16, match_interval=3),
+    "fast": WaveletGroups(iterations=8),
+    "normal": PatchGroups(iterations=4, patch_iterations=8, members=16, match_interval=3),
     "best": PatchGroups(iterations=8, patch_iterations=30, members=16),
 }

@@ -39,7 +39,7 @@ PARALLEL_IMAGING = Regime(first_threshold=0.026, level_ratio=0.85, slowdown=1, p
 # One or two detectors that measure the low frequencies: the centre of k-space, a blur, or most pixels.
 LOW_PASS = replace(PARALLEL_IMAGING, slowdown=3)
 # Random patterns, scattered pixels and snapshots, which miss low and high frequencies alike.
-INCOHERENT = Regime(first_threshold=0.2, level_ratio=0.2, slowdown=6, patch=5, annealing=4)
+INCOHERENT = Regime(first_threshold=0.2, level_ratio=0.2, slowdown=8, patch=5, annealing=4)
 # Wavelets would flatten the first filling of a hole, and a patch has to reach across it.
 HOLES = replace(INCOHERENT, first_threshold=0, patch=8, annealing=8)
 
