@@ -28,6 +28,8 @@ _LARGE_MISFIT = 0.3
 _PEAKED = 0.5
 # A schedule has ended too soon if the relative change of its last step is above this.
 _STILL_MOVING = 0.1
+# Unless this fraction of ‖y‖ is left: the image of noise alone, as in a plane beside the object, never settles.
+_MOSTLY_NOISE = 0.5
 # An image x gets a second opinion if ‖r‖ / ‖A‖ is this fraction of its distance from the zero-filled image,
 _SUSPICIOUS_RESIDUAL = 0.3
 # or if its total variation is this multiple of the zero-filled image's.
@@ -64,7 +66,8 @@ def _failures(problem: Problem, result: Result, residual: Array, is_image: bool)
         if problem.back_projection.any() and (noise is None or size > 1.2 * noise):
             yield f"The result of {name} is empty. If the data is more than noise, lower its weight, or use auto."
         return
-    if result.status is Status.COMPLETED and result.history and (result.history[-1]["change"] or 0) > _STILL_MOVING:
+    is_moving = result.history and (result.history[-1]["change"] or 0) > _STILL_MOVING
+    if result.status is Status.COMPLETED and is_moving and norm(residual) < _MOSTLY_NOISE * size:
         yield f"{name} was still moving when its schedule ended. Give it more iterations, or effort=best."
     if _is_more_than_noise(residual, size, noise):
         yield (

@@ -41,3 +41,12 @@ def test_a_linear_sum_that_loses_the_signal_is_warned_of(phantom):
     result = cs.reconstruct(phantom.full, calibration=reference, combine="linear")
     assert np.linalg.norm(result.image) < 0.7 * np.linalg.norm(phantom.truth)
     assert "under half of the measured signal" in " ".join(result.warnings)
+
+
+def test_the_planes_of_a_volume_that_hold_only_noise_raise_no_warning(phantom, draw, scoring):
+    """Its readout runs along z, and only one plane holds the object."""
+    planes = np.stack([phantom.full, 0 * phantom.full, 0 * phantom.full], 1)
+    kspace = np.fft.fft(planes, axis=1) + 0.003 * draw(planes.shape, np.complex64)
+    result = cs.reconstruct(kspace * scoring.mask("points4", planes.shape[2:], 0), axes="coil,z,y,x")
+    assert len(result.results) == 3
+    assert result.warnings == []
