@@ -31,7 +31,7 @@ __all__ = ["main"]
 
 FAILURE, WRONG_CALL, INTERRUPTED = 1, 2, 130
 TRACEBACK_VARIABLE = "CS_IMAGING_TRACEBACK"
-# Importing Numba and SciPy makes many objects and no garbage. Python's own threshold of 700 would scan them often.
+# Importing and compiling make many objects and no garbage. Python's own threshold of 700 would scan them often.
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 _interrupted = threading.Event()
@@ -94,6 +94,8 @@ def _explained(error: BaseException) -> tuple[int, str]:
             return INTERRUPTED, "interrupted."
         case click.Abort(__cause__=BaseException() as cause):  # click wraps Ctrl-C, and any EOFError too
             return _explained(cause)
+        case click.NoSuchOption(option_name="--effort"):
+            return WRONG_CALL, "the effort is an option of the method. Write --set effort=fast or --set effort=best."
         case click.UsageError(ctx=click.Context(command_path=path)):
             message = error.format_message().replace("\n\t", " ")  # click lists choices one to a line
             return WRONG_CALL, f"{message}{'' if message.endswith(('.', '?', ')')) else '.'} See '{path} --help'."

@@ -52,7 +52,7 @@ class Auto(Solver):
     takes_bounds = takes_any_loss = takes_overlap = takes_unpenalised = runs_on_device = True
 
     effort: str = option(
-        "normal", "On images: fast takes 2/3 of the time, best five times.", choices=("fast", "normal", "best")
+        "normal", "On images: fast takes 3/4 of the time, best five times.", choices=("fast", "normal", "best")
     )
 
     def for_images(self) -> Solver:

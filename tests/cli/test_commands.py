@@ -42,6 +42,7 @@ def test_an_iteration_limit_is_reported(command, scan):
         (["-o", "x.png", "--method", "group-laso"], "group-lasso"),
         (["-o", "x.png", "--set", "efort=fast"], "effort"),
         (["-o", "x.png", "--set", "effort"], "KEY=VALUE"),
+        (["-o", "x.png", "--effort", "fast"], "--set effort=fast"),
         (["-o", "x.png", "--wavelet", "bior4.4"], "orthogonal"),
         (["-o", "x.png", "--axes", "coil,y"], "--axes"),
         (["-o", "nowhere/x.png"], "does not exist"),

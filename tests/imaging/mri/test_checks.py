@@ -50,3 +50,10 @@ def test_the_planes_of_a_volume_that_hold_only_noise_raise_no_warning(phantom, d
     result = cs.reconstruct(kspace * scoring.mask("points4", planes.shape[2:], 0), axes="coil,z,y,x")
     assert len(result.results) == 3
     assert result.warnings == []
+
+
+def test_an_iteration_that_does_not_settle_warns(phantom, draw):
+    jittering = cs.solvers.PlugAndPlay(lambda plane, sigma: plane * (1 + 0.12 * draw(plane.shape, np.float32)))
+    with pytest.warns(cs.ResultWarning) as warned:
+        cs.reconstruct(phantom.kspace, jittering)
+    assert any("still moving" in str(each.message) for each in warned)
