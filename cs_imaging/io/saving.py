@@ -50,7 +50,7 @@ def require_inputs_spared(outputs: Iterable[PathLike], inputs: Iterable[PathLike
         for file in files_written(output):
             if lost := [needed[key] for key in _identities(file) if key in needed]:
                 raise InputError(
-                    f"writing {output} would replace {lost[0]}, which this run also reads or writes. Choose another name."
+                    f"writing {output} would replace {lost[0]}, which this run also reads or writes. Use another name."
                 )
         if output.suffix.lower() == ".dcm" and series & _identities(output.parent):
             raise InputError(f"writing {output} would add it to the series that is read. Choose another folder.")
