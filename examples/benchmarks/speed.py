@@ -16,10 +16,10 @@ from scipy import fft
 from skimage import transform
 
 from cs_imaging.imaging.simulation import coil_kspace
+from cs_imaging.methods.default.methods import EFFORTS
 
 OURS = {"`auto`": [], "`effort=fast`": ["--set", "effort=fast"], "`effort=best`": ["--set", "effort=best"]}
-# The products with AᴴA of `auto` with several coils.
-ITERATIONS = 19
+ITERATIONS = EFFORTS["normal"].iterations + EFFORTS["normal"].patch_iterations
 
 
 class Work:
@@ -94,7 +94,7 @@ def main():
     parser.add_argument("--repeats", type=int, default=5, help="the median is shown; runs over 30 s are not repeated")
     parser.add_argument("--only", nargs="+", choices=["volume", "coils", "slice", "scaling", "start"])
     parser.add_argument("--no-sigpy", action="store_true", help="leave out SigPy's volume, which takes a minute")
-    parser.add_argument("--earlier", type=Path, help="a checkout of an earlier version, to race on the volume")
+    parser.add_argument("--earlier", type=Path, help="a checkout of an earlier version, to race too")
     arguments = parser.parse_args()
     brain = np.load(arguments.data / "mri" / "brain_t1_7coil.npy")[0]
     chosen, folder = arguments.only or ["volume", "coils", "slice", "scaling", "start"], Path(tempfile.mkdtemp())
@@ -103,22 +103,25 @@ def main():
     def ours(work, count):
         return {name: lambda options=options: work.ours(*options) for name, options in list(OURS.items())[:count]}
 
+    def earlier(work, count):
+        return {
+            f"{name}, earlier": lambda options=options: work.ours(*options, package=arguments.earlier)
+            for name, options in list(OURS.items())[: count if arguments.earlier else 0]
+        }
+
     print_header("Speed", "work", "program", "seconds", "share of the first", "PSNR", "peak MB")
     if "volume" in chosen:
         work = Work(folder, brain, "points4", 32)
         sigpy = {} if arguments.no_sigpy else {"SigPy": work.sigpy}
-        earlier = {
-            f"{name}, earlier": lambda options=options: work.ours(*options, package=arguments.earlier)
-            for name, options in list(OURS.items())[: 2 if arguments.earlier else 0]
-        }
-        race("32 slices, 7 coils", {"BART": work.bart, **ours(work, 3), **earlier, **sigpy}, arguments.repeats)
+        contenders = {"BART": work.bart, **ours(work, 3), **earlier(work, 2), **sigpy}
+        race("32 slices, 7 coils", contenders, arguments.repeats)
         print_row("", "the FFTs alone", f"{fft_floor(brain, 32):.2f}", "", "", "")
     if "coils" in chosen:
         work = Work(folder, many_coils(arguments.data), "lines4", 16)
         race("16 slices, 32 coils, lines", {"BART": lambda: work.bart(8), **ours(work, 2)}, arguments.repeats)
     if "slice" in chosen:
         work = Work(folder, brain, "points4", 1)
-        race("one slice", {"SigPy": work.sigpy, **ours(work, 1)}, arguments.repeats)
+        race("one slice", {"SigPy": work.sigpy, **ours(work, 1), **earlier(work, 1)}, arguments.repeats)
     if "scaling" in chosen:
         race("320 slices, 7 coils", ours(Work(folder, brain, "points4", 320, for_bart=False), 1), 1)
     if "start" in chosen:
