@@ -208,7 +208,7 @@ class PatchGroups(StagedMethod):
     iterations: int = option(16, _WAVELET_ITERATIONS, minimum=1)
     patch_iterations: int = option(40, "Iterations on patches.", minimum=1)
     patch: int = option(
-        4, "The side of a patch. Left out, it is larger for holes and random patterns.", minimum=3, maximum=12
+        4, "The side of a patch. Left out, it is larger for real images and holes.", minimum=3, maximum=12
     )
     members: int = option(32, "Patches in a group.", choices=(16, 32, 48, 64))
     match_interval: int = option(1, "The most iterations between searches for similar patches.", minimum=1)
@@ -216,7 +216,9 @@ class PatchGroups(StagedMethod):
 
     def suited_to(self, schedule: Schedule) -> Self:
         if not schedule.state.layout.frames:
-            return self if "patch" in self.given else self.with_options(patch=schedule.regime.patch)
+            # A real patch holds half as many numbers as a complex one, so it takes a wider one to match as surely.
+            side = max(schedule.regime.patch, PatchGroups.patch + schedule.state.problem.real)
+            return self if "patch" in self.given else self.with_options(patch=side)
         if self.patch != PatchGroups.patch:
             remarks.warn("patch is not used, since the patches of a series have their own shapes. Leave it out.")
         return self

@@ -5,6 +5,7 @@ import pytest
 
 import cs_imaging as cs
 from cs_imaging.imaging.simulation import coil_kspace
+from cs_imaging.methods.default.methods import EFFORTS
 
 TIMES = np.linspace(0.05, 3, 8)[:, None, None]
 FRAME = np.arange(8)[:, None, None]
@@ -48,5 +49,5 @@ def test_patches_go_on_only_while_the_image_drifts(real_data, scoring):
     def patch_iterations(kspace):
         return sum(record["stage"] == "patches" for record in cs.reconstruct(kspace[0]).results[0].history)
 
-    assert patch_iterations(scoring.undersample(full, "points4")) == 10
+    assert patch_iterations(scoring.undersample(full, "points4")) == EFFORTS["normal"].patch_iterations
     assert patch_iterations(scoring.undersample(scoring.centre(full, 96), "lines4")) > 15
