@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from skimage import data
 
 import cs_imaging as cs
 from cs_imaging.imaging.simulation import simulate
@@ -22,6 +23,24 @@ def test_noise_that_is_not_stated_is_found(sampling, ratio, noise, gain, photogr
     unstated, stated, plain = (cs.metrics.psnr(photograph, image) for image in images)
     assert min(unstated, stated) > plain + gain
     assert unstated > stated - 0.5
+
+
+@pytest.mark.parametrize(
+    ("sampling", "ratio", "noise"),
+    [("convolution", 0.3, 0.03), ("convolution", 0.6, 0.03), ("gaussian", 1, 0), ("gaussian", 0.9, 0.1)],
+)
+def test_leaving_the_noise_unstated_costs_little(sampling, ratio, noise, photograph):
+    measured = simulate(photograph, sampling, ratio, noise=noise)
+    images = (cs.reconstruct(each).image for each in (measured, replace(measured, noise=None)))
+    stated, unstated = (cs.metrics.psnr(photograph, image) for image in images)
+    assert unstated > stated - 1.5
+
+
+@pytest.mark.parametrize("effort", ["fast", "normal"])
+def test_more_pixels_are_no_worse(effort):
+    wall = data.brick()[:64, :64] / 255
+    images = (cs.reconstruct(simulate(wall, "pixels", ratio), effort=effort).image for ratio in (0.7, 0.8, 0.9))
+    assert np.diff([cs.metrics.psnr(wall, image) for image in images]).min() > 1
 
 
 def test_more_data_is_no_worse(photograph):

@@ -92,12 +92,18 @@ def from_flat_regions(state: State, undersampling: float) -> float:
 
     # Both hold all of the noise. The first holds the errors of the iterate too, and the second the image's edges.
     fitted, details = x + descent(x), descent(blurred(x))
-    unit = state.adjoint(_white_noise(state))
-    level = min(finest(fitted), finest(details)) / (finest(unit) or math.inf)
-    all_details, of_unit_noise = (flat_level(each[..., 1:-1, 1:-1]) for each in (details, unit - blurred(unit)))
+    level = min(finest(fitted), finest(details))
+    # Grain and texture belong to the image, so a blur weakens them and not the noise: they are compared in its units.
+    white_image = state.normal(np.random.default_rng(1).standard_normal(x.shape).astype(x.dtype))
+    in_image = level / (finest(white_image) or math.inf)
+    all_details, of_white = (
+        flat_level(each[..., 1:-1, 1:-1]) for each in (details, white_image - blurred(white_image))
+    )
     # A snapshot's masks make every detail white, so there the slope tells nothing.
-    is_white = state.problem.A.sums_channels or all_details < MAX_SPECTRAL_SLOPE * level * of_unit_noise
-    return math.sqrt(level**2 - GRAIN**2) if is_white and level > GRAIN * max(undersampling, 1) else 0.0
+    is_white = state.problem.A.sums_channels or all_details < MAX_SPECTRAL_SLOPE * in_image * of_white
+    if not is_white or in_image <= GRAIN * max(undersampling, 1):
+        return 0.0
+    return level / finest(state.adjoint(_white_noise(state))) * math.sqrt(1 - (GRAIN / in_image) ** 2)
 
 
 def _white_noise(state: State) -> Array:

@@ -36,7 +36,7 @@ class Regime:
 
 # Three or more coils, which undo much of the aliasing themselves.
 PARALLEL_IMAGING = Regime(first_threshold=0.026, level_ratio=0.85, slowdown=1, patch=4, annealing=1.5)
-# One or two detectors that measure the low frequencies: the centre of k-space, a blur, or most pixels.
+# One or two detectors that measure the low frequencies: the centre of k-space, a blur, or every pixel.
 LOW_PASS = replace(PARALLEL_IMAGING, slowdown=3)
 # Random patterns, scattered pixels and snapshots, which miss low and high frequencies alike.
 INCOHERENT = Regime(first_threshold=0.2, level_ratio=0.2, slowdown=8, patch=5, annealing=4)
@@ -48,9 +48,11 @@ def regime_of(state: State) -> Regime:
     A = state.problem.A
     if state.coils > 1:
         return PARALLEL_IMAGING if state.coils > 2 else LOW_PASS
-    if A.pixel_mask is not None and _has_holes(state.layout.view(A.pixel_mask)):
-        return HOLES
-    return LOW_PASS if state.sampled_fraction >= 1 or _low_frequency_gain(state) > MIN_GAIN else INCOHERENT
+    if A.pixel_mask is not None and not A.pixel_mask.all():
+        return HOLES if _has_holes(state.layout.view(A.pixel_mask)) else INCOHERENT
+    # A blur passes most of an image's energy, however wide it is. As many random patterns as pixels pass half.
+    is_blur = state.sampled_fraction >= 1 and state.data_gain > MIN_GAIN
+    return LOW_PASS if is_blur or _low_frequency_gain(state) > MIN_GAIN else INCOHERENT
 
 
 def _has_holes(measured: Array) -> bool:

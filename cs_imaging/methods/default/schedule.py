@@ -50,13 +50,17 @@ class Schedule:
         # An undersampled scan's noise is in its full scan too, and its texture already covers it.
         is_picture = state.problem.real or state.sampled_fraction >= 1
         self._seeks_noise = state.coils == 1 and is_picture and state.problem.noise is None
-        if self._seeks_noise and self.regime is LOW_PASS:
+        if self._seeks_noise and (self.regime is LOW_PASS or state.sampled_fraction >= 1):
             self._accept_noise(noise.from_out_of_range_residual(state))
 
     def find_noise_in_image(self) -> None:
-        """If the noise is still unknown, read it from the iterate. Dense random patterns leave no region flat."""
+        """If the noise is still unknown, read it from the iterate.
+
+        Dense random patterns spread the texture over every region, so there it must be stronger than any texture.
+        """
         state, A, is_incoherent = self.state, self.state.problem.A, self.regime is INCOHERENT
-        if self._seeks_noise and (not is_incoherent or A.pixel_mask is not None or A.sums_channels):
+        is_dense = is_incoherent and A.pixel_mask is None and not A.sums_channels
+        if self._seeks_noise and (not is_dense or self._pixel_error() >= MAX_TEXTURE):
             self._accept_noise(noise.from_flat_regions(state, 1 / state.sampled_fraction if is_incoherent else 1))
 
     def falling_threshold(self, iteration: int, planned: int) -> float:
