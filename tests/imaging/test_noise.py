@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from skimage import data
+from skimage import data, transform
 
 import cs_imaging as cs
 from cs_imaging.imaging.simulation import simulate
@@ -41,6 +41,18 @@ def test_more_pixels_are_no_worse(effort):
     wall = data.brick()[:64, :64] / 255
     images = (cs.reconstruct(simulate(wall, "pixels", ratio), effort=effort).image for ratio in (0.7, 0.8, 0.9))
     assert np.diff([cs.metrics.psnr(wall, image) for image in images]).min() > 1
+
+
+def test_edges_everywhere_are_not_taken_for_noise():
+    phantom = transform.resize(data.shepp_logan_phantom(), (32, 32))
+    result = cs.reconstruct(replace(simulate(phantom, "gaussian", 0.4), noise=None))
+    assert not any("estimated as" in note for note in result.notes)
+    assert cs.metrics.psnr(phantom, result.image) > 36
+
+
+def test_edges_are_extrapolated_from_few_coarse_patterns():
+    phantom = transform.resize(data.shepp_logan_phantom(), (64, 64))
+    assert cs.metrics.psnr(phantom, cs.reconstruct(simulate(phantom, "hadamard", 0.15)).image) > 40
 
 
 def test_more_data_is_no_worse(photograph):

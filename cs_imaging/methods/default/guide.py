@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 from cs_imaging._arrays import Array
-from cs_imaging.methods.default.methods import dealiased
-from cs_imaging.methods.default.regimes import LOW_PASS
+from cs_imaging.methods.default.methods import dealiased, quick_result
 from cs_imaging.problem import Problem
 from cs_imaging.solvers.estimates.caching import once
 
@@ -33,10 +32,10 @@ def first_image(problem: Problem) -> Guide:
     """It depends on the measurements alone, and not on the problem's start."""
     schedule = dealiased(problem.replace(transform=None, groups=None, sparsity=None), _ITERATIONS)
     state = schedule.state
-    schedule.find_noise_in_image()
+    schedule.find_noise_in_image(quick_result)
     # Where most directions are measured weakly, a safe step restores less, and less may be taken off.
     gain = min(state.mean_eigenvalue, 1.0) if state.coils == 1 else state.data_gain
-    if problem.real and schedule.regime is LOW_PASS and not state.noise:
+    if problem.real and schedule.regime.is_low_pass and not state.noise:
         gain *= _CLEAN_PICTURE_SHARE
     stepped = state.to_problem_units(state.x + state.descent(state.x)[0])
     return Guide(state.to_problem_units(state.x), stepped, schedule.patch_threshold() * gain * state.scale)

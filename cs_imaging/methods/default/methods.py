@@ -73,7 +73,8 @@ def dealiased(problem: Problem, iterations: int) -> Schedule:
     return schedule
 
 
-def _quick_result(problem: Problem) -> Array:
+def quick_result(problem: Problem) -> Array:
+    """The image after wavelets alone, for trials on held-out measurements."""
     with remarks.collected():
         state = dealiased(problem, PlugAndPlay.iterations).state
     return state.to_problem_units(state.x)
@@ -134,7 +135,7 @@ class StagedMethod(Solver):
         for progress in iterate(state, stage, self.tol, schedule.frames):
             yield method._step(schedule, stage, progress, state.x)
 
-        schedule.find_noise_in_image()
+        schedule.find_noise_in_image(quick_result)
         threshold = self.threshold
         if threshold is None:
             threshold = self.strength * method.final_threshold(schedule) * state.scale
@@ -152,7 +153,7 @@ class StagedMethod(Solver):
 
         image = divided(total, count)
         if state.coils == 1 or not schedule.frames:
-            image = with_validated_extrapolation(state, data_consistency_step(state, image), _quick_result)
+            image = with_validated_extrapolation(state, data_consistency_step(state, image), quick_result)
         status = Status.CONVERGED if progress.change <= self.tol and self.tol else Status.COMPLETED
         yield replace(method._step(schedule, stage, progress, image), change=progress.change, status=status)
 
@@ -216,9 +217,7 @@ class PatchGroups(StagedMethod):
 
     def suited_to(self, schedule: Schedule) -> Self:
         if not schedule.state.layout.frames:
-            # A real patch holds half as many numbers as a complex one, so it takes a wider one to match as surely.
-            side = max(schedule.regime.patch, PatchGroups.patch + schedule.state.problem.real)
-            return self if "patch" in self.given else self.with_options(patch=side)
+            return self if "patch" in self.given else self.with_options(patch=schedule.regime.patch)
         if self.patch != PatchGroups.patch:
             remarks.warn("patch is not used, since the patches of a series have their own shapes. Leave it out.")
         return self
@@ -234,7 +233,7 @@ class PatchGroups(StagedMethod):
         if schedule.frames:
             return [self._series_stage(schedule, schedule.frames, threshold, FINAL_STAGE_FRACTION)]
         # Without coils to hold the image in place, it changes too much between iterations to keep old matches.
-        interval = 1 if schedule.regime is LOW_PASS else self.match_interval
+        interval = 1 if schedule.regime.is_low_pass else self.match_interval
         regularisers: list[Callable[[], Regulariser]] = [
             partial(SimilarPatches, max(self.patch + wider, 3), self.members, interval)
             for wider in (0, -1, 2, 1)[: 1 if state.problem.real else self.runs]

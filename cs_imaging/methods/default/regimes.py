@@ -13,6 +13,8 @@ from cs_imaging.methods.default.state import State
 MIN_GAIN = 0.7
 # A picture has holes if this share of its missing pixels have no measured neighbour.
 MIN_HOLE_FRACTION = 0.1
+# Below this sampled fraction, a picture's edges are mostly extrapolated, which takes longer in inverse proportion.
+WELL_SAMPLED = 0.4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,19 +27,21 @@ class Regime:
         slowdown: A multiple s of the wavelet iterations asked for. Those of the final stage take (1 + s)/2.
         patch: The default side of a patch.
         annealing: The final stage's threshold starts at this multiple of its last value.
+        is_low_pass: One or two detectors measure the low frequencies well.
     """
 
     first_threshold: float
     level_ratio: float
-    slowdown: int
+    slowdown: float
     patch: int
     annealing: float
+    is_low_pass: bool = False
 
 
 # Three or more coils, which undo much of the aliasing themselves.
 PARALLEL_IMAGING = Regime(first_threshold=0.026, level_ratio=0.85, slowdown=1, patch=4, annealing=1.5)
 # One or two detectors that measure the low frequencies: the centre of k-space, a blur, or every pixel.
-LOW_PASS = replace(PARALLEL_IMAGING, slowdown=3)
+LOW_PASS = replace(PARALLEL_IMAGING, slowdown=3, is_low_pass=True)
 # Random patterns, scattered pixels and snapshots, which miss low and high frequencies alike.
 INCOHERENT = Regime(first_threshold=0.2, level_ratio=0.2, slowdown=8, patch=5, annealing=4)
 # Wavelets would flatten the first filling of a hole, and a patch has to reach across it.
@@ -52,7 +56,17 @@ def regime_of(state: State) -> Regime:
         return HOLES if _has_holes(state.layout.view(A.pixel_mask)) else INCOHERENT
     # A blur passes most of an image's energy, however wide it is. As many random patterns as pixels pass half.
     is_blur = state.sampled_fraction >= 1 and state.data_gain > MIN_GAIN
-    return LOW_PASS if is_blur or _low_frequency_gain(state) > MIN_GAIN else INCOHERENT
+    if not is_blur and _low_frequency_gain(state) <= MIN_GAIN:
+        return INCOHERENT
+    return _low_pass_picture(state.sampled_fraction) if state.problem.real else LOW_PASS
+
+
+def _low_pass_picture(sampled_fraction: float) -> Regime:
+    """A real patch holds half as many numbers as a complex one, so it takes a wider one to match as surely."""
+    factor = float(np.clip(WELL_SAMPLED / sampled_fraction, 1, INCOHERENT.slowdown / LOW_PASS.slowdown))
+    return replace(
+        LOW_PASS, slowdown=factor * LOW_PASS.slowdown, annealing=factor * LOW_PASS.annealing, patch=INCOHERENT.patch
+    )
 
 
 def _has_holes(measured: Array) -> bool:

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from collections.abc import Callable
 
 from cs_imaging import remarks
 from cs_imaging._arrays import Array, inner, namespace, norm, quantile
 from cs_imaging.methods.default import noise, starts
-from cs_imaging.methods.default.regimes import INCOHERENT, LOW_PASS, regime_of
+from cs_imaging.methods.default.regimes import INCOHERENT, regime_of
 from cs_imaging.methods.default.stages import Acceleration
 from cs_imaging.methods.default.state import State
+from cs_imaging.methods.default.validation import validated_noise
+from cs_imaging.problem import Problem
 
 # The wavelet threshold falls geometrically to this floor. Any lower, it would fit the errors of the coil maps.
 WAVELET_FLOOR = 1.6e-3
@@ -50,18 +53,21 @@ class Schedule:
         # An undersampled scan's noise is in its full scan too, and its texture already covers it.
         is_picture = state.problem.real or state.sampled_fraction >= 1
         self._seeks_noise = state.coils == 1 and is_picture and state.problem.noise is None
-        if self._seeks_noise and (self.regime is LOW_PASS or state.sampled_fraction >= 1):
+        if self._seeks_noise and (self.regime.is_low_pass or state.sampled_fraction >= 1):
             self._accept_noise(noise.from_out_of_range_residual(state))
 
-    def find_noise_in_image(self) -> None:
+    def find_noise_in_image(self, quick_method: Callable[[Problem], Array]) -> None:
         """If the noise is still unknown, read it from the iterate.
 
-        Dense random patterns spread the texture over every region, so there it must be stronger than any texture.
+        Dense random patterns spread the texture over every region, so with them that reading is only an upper bound.
         """
+        if not self._seeks_noise:
+            return
         state, A, is_incoherent = self.state, self.state.problem.A, self.regime is INCOHERENT
-        is_dense = is_incoherent and A.pixel_mask is None and not A.sums_channels
-        if self._seeks_noise and (not is_dense or self._pixel_error() >= MAX_TEXTURE):
-            self._accept_noise(noise.from_flat_regions(state, 1 / state.sampled_fraction if is_incoherent else 1))
+        level = noise.from_flat_regions(state, 1 / state.sampled_fraction if is_incoherent else 1)
+        if level and is_incoherent and A.pixel_mask is None and not A.sums_channels:
+            level = validated_noise(state, level, quick_method)
+        self._accept_noise(level)
 
     def falling_threshold(self, iteration: int, planned: int) -> float:
         """Of the first wavelet stage. It never rises."""

@@ -1,4 +1,4 @@
-"""A check of the prior on held-out measurements, for a picture that may be texture all over."""
+"""Checks on held-out measurements, for a picture whose texture may pass for noise, or may not be predictable."""
 
 from collections.abc import Callable
 
@@ -25,6 +25,16 @@ def with_validated_extrapolation(state: State, image: Array, quick_method: Calla
     predicted = missed + split.residuals(quick_method(split.fitted))
     factor = float(np.clip(2 * inner(predicted, missed) / (norm(predicted) ** 2 or 1), 0, 1))  # 1 if it does no harm
     return image - (1 - factor) * (image - state.least_squares(state.normal(image)))
+
+
+def validated_noise(state: State, bound: float, quick_method: Callable[[Problem], Array]) -> float:
+    """Of none, half the bound and all of it, the noise with which held-out data is predicted best."""
+    split = holdout.split(state.problem)
+
+    def error(level: float) -> float:
+        return norm(split.residuals(quick_method(split.fitted.replace(noise=level * state.measurement_scale))))
+
+    return min((0.0, bound / 2, bound), key=error)
 
 
 def _has_flat_spectrum(state: State) -> bool:
