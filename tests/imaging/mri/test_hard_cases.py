@@ -51,6 +51,14 @@ def test_an_object_that_folds_over(scoring, phantom):
     assert decibels > 12
 
 
+def test_two_coils_fold_over_too(real_data, scoring):
+    images = scoring.to_image(np.load(real_data / "mri" / "brain_t1_7coil.npy")[0, [0, 3]])
+    folded = scoring.to_kspace(np.pad(images, ((0, 0), (0, 0), (84, 84))).reshape(2, 256, 3, 128).sum(2))
+    decibels, notes = gain(scoring, folded, lines(128, 2, 24))
+    assert "two sets" in notes
+    assert decibels > 5
+
+
 def test_partial_fourier_is_sharper_than_zero_filling(phantom, scoring):
     assert gain(scoring, phantom.full, np.arange(80) >= 20)[0] > 6
 
