@@ -7,7 +7,9 @@ map of unknowns whose prior is white, and regularised Gauss–Newton steps find 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from functools import partial
+from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -43,6 +45,8 @@ _OUTLINE_BLUR = 1.5
 _FIRST_CHANGE = 0.1
 # A curve counts as constant if its mean is this fraction of its root mean square.
 _MIN_CONSTANT_MEAN = 0.98
+# An object may reach the edge of the field of view with up to this fraction of its greatest width.
+_MAX_AT_EDGE = 2 / 3
 
 
 def completed(acs: Calibration) -> Array:
@@ -65,14 +69,16 @@ def _likeliest_curve(acs: Calibration) -> Array:
     """The frames' gains and phases, roughly, with a mean square of 1.
 
     Interleaved frames whose phase advances in steps look like a still object that is shifted by part of the field of
-    view. So short fits start from a still object, from a centred one, and from the better of these with its emptiest
-    line moved to the edge. The best one wins.
+    view. A still object is far more common, on centre or off, so it is believed unless it lies across the edge. Then
+    short fits also start from a centred one, and from the better of the two with its emptiest line moved to the edge.
     """
     still = _Fit(acs, np.ones(len(acs.centre)))
     phasors = still.phasors_if_centred()
     if _is_constant(phasors) or acs.mask.all(0).any():
         return phasors
-    best = min((fit.solved(_NEWTON_STEPS // 2) for fit in (still, _Fit(acs, phasors))), key=_Fit.misfit_times_roughness)
+    if not still.solved(_NEWTON_STEPS // 2).lies_across_edge():
+        return still.curve()
+    best = min(still, _Fit(acs, phasors).solved(_NEWTON_STEPS // 2), key=_Fit.misfit_times_roughness)
     if not _is_constant(shifting := best.phasors_that_clear_edges()):
         shifted = _Fit(acs, best.curve() * shifting).solved(_NEWTON_STEPS // 2)
         best = min(best, shifted, key=_Fit.misfit_times_roughness)
@@ -118,14 +124,14 @@ class _Fit:
         phasors = np.exp(1j * np.angle(_first_curve(rows)))
         return np.where(rows.any(1), phasors, phasors[rows.any(1)].mean())
 
+    def lies_across_edge(self) -> bool:
+        """Whether the object is nearly at its widest on an edge of the field of view, along an undersampled axis."""
+        has_gaps = [np.diff(self.mask, axis=axis).any() for axis in range(2, self.mask.ndim)]
+        return any(each[0] > _MAX_AT_EDGE * each.max() for each in compress(self._profiles(), has_gaps))
+
     def phasors_that_clear_edges(self) -> Array:
         """Each frame's phase, at its sample nearest the centre, for the shift that makes the emptiest line the edge."""
-        from scipy import ndimage
-
-        outline, shifts = self.outline, []
-        for axis, n in enumerate(outline.shape):
-            profile = ndimage.gaussian_filter(np.moveaxis(outline, axis, 0).reshape(n, -1).sum(1), n / 16, mode="wrap")
-            shifts.append(profile.argmin() / n if profile.min() < profile[0] / 2 else 0)
+        shifts = [each.argmin() / len(each) if each.min() < each[0] / 2 else 0 for each in self._profiles()]
         offsets = np.indices(self.mask.shape[2:]).reshape(len(shifts), -1).T - np.array(self.mask.shape[2:]) // 2
         distances = np.where(self.mask.reshape(len(self.mask), -1), (offsets**2).sum(1), np.inf)
         return np.exp(-2j * np.pi * offsets[distances.argmin(1)] @ shifts)
@@ -142,8 +148,8 @@ class _Fit:
         return self
 
     def misfit_times_roughness(self) -> float:
-        """A shifted object needs sensitivities that jump where the edge of the field of view was."""
-        return norm(self.weights * (self.samples - self.predicted())) * norm(self.waves)
+        """A shifted object needs sensitivities that jump where the edge was. A fit that collapsed gains nothing."""
+        return norm(self.weights * (self.samples - self.predicted())) * max(norm(self.waves), 1)
 
     def first_component(self) -> Array:
         """(1, coil, …): the model's, plus the mean residual of the frames that sample each position."""
@@ -151,6 +157,13 @@ class _Fit:
         curve = _first_curve(predicted)
         coverage = np.maximum(np.tensordot(squared_modulus(curve), self.mask, 1), 1 / len(curve))
         return np.tensordot(curve.conj(), predicted + self.mask * (self.samples - predicted) / coverage, 1)[None]
+
+    def _profiles(self) -> Iterator[Array]:
+        """For each axis, how much of the object each line across it holds."""
+        from scipy import ndimage
+
+        for axis, n in enumerate(self.outline.shape):
+            yield ndimage.gaussian_filter(np.moveaxis(self.outline, axis, 0).reshape(n, -1).sum(1), n / 16, mode="wrap")
 
     def _weighted(self, residual: Array) -> Array:
         return self.weights**2 * residual

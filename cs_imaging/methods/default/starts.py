@@ -16,6 +16,8 @@ MIN_FRAMES = 8
 # More are taken for frames if one image, times a gain for each, leaves less than this share of their energy. Echoes
 # leave more, since their phases drift apart.
 MAX_CHANGE_OF_FRAMES = 0.3
+# Frames with no sample in common say nothing of each other's phase. This weak correlation then keeps them in phase.
+_PHASE_COUPLING = 1e-3
 # Holes are filled by minimising ‖Ax − y‖² + weight·‖Δx‖². Any small weight would do.
 _BENDING_WEIGHT = 1e-3
 _MAX_INPAINTING_ITERATIONS = 150
@@ -67,7 +69,8 @@ def _rank_one_series(state: State, frames: int) -> Array:
     # Frames count alike in the first gains, or the few that hold the centre of k-space would decide them.
     back, xp = by_frame(state.back_projection), namespace(state.x)
     directions = back / xp.sqrt(xp.vecdot(back, back).real).clip(1e-20)[:, None]
-    gains, image = xp.linalg.eigh(directions @ directions.conj().T)[1][:, -1:], None
+    gains, image = xp.linalg.eigh(directions @ directions.conj().T + _PHASE_COUPLING)[1][:, -1:], None
+    gains = gains / abs(gains).clip(1e-20)
     for _ in range(CG_ITERATIONS // 2):
         image = conjugate_gradients(normal, gains.conj().T @ back, image, max_iter=2)
         seen = (by_frame(state.normal(series(xp.ones_like(gains), image))) @ image.conj().T).real

@@ -50,6 +50,19 @@ def test_contrast_uptake_on_a_real_cine(real_data, cases, scoring):
     assert not any("fold" in note for note in result.notes)
 
 
+def test_an_interleaved_series_off_centre_stays_where_it_is(real_data, cases, scoring):
+    full = cases.scan(np.load(real_data / "series" / "cine_rat.npy").astype(np.float32))
+    assert scoring.score(cs.reconstruct(cases.undersample(full, "interleaved4"), axes=AXES).image, full)[0] > 34
+
+
+def test_one_coil_shares_interleaved_lines_between_still_frames(phantom, cases, draw, distance, scoring):
+    full = scoring.to_kspace(phantom.truth) + 0.002 * draw((8, 1, *phantom.truth.shape))
+    assert (
+        distance(np.abs(cs.reconstruct(cases.undersample(full, "interleaved4"), axes=AXES).image[0]), phantom.truth)
+        < 0.03
+    )
+
+
 def test_a_continuous_golden_angle_scan(beating, cases, scoring):
     samples, points = cases.golden_angle(beating, spokes=8)
     continuous = samples.swapaxes(0, 1).reshape(4, 96, -1)
