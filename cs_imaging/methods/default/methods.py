@@ -45,6 +45,8 @@ SAFE_ACCELERATION = replace(WAVELET_ACCELERATION, length=1, momentum=0.6)
 FINAL_STAGE_FRACTION = 0.4
 # A limit on time: a stage that has not settled ends at this multiple of its planned length.
 _MAX_OVERRUN = 8
+# The drift of a series is measured over whole turns of its three kinds of groups.
+_SERIES_DRIFT_SPAN = 6
 # From this iteration of the final stage on, a scan's image only jitters, so the mean of the iterates beats the last.
 AVERAGE_FROM = 16
 
@@ -96,7 +98,7 @@ def annealing_stage(
         acceleration=schedule.tempered(acceleration, threshold),
         threshold=partial(geometric, first=schedule.annealing_start(threshold), last=threshold, count=count),
         iterations=_MAX_OVERRUN * count if is_parallel else count,
-        has_settled=DriftTest(schedule.state, count) if is_parallel else None,
+        has_settled=DriftTest(schedule.state, count, max(count // 3, 1)) if is_parallel else None,
         average_from=AVERAGE_FROM if count > AVERAGE_FROM and not schedule.state.problem.real else math.inf,
     )
 
@@ -226,7 +228,12 @@ class PatchGroups(StagedMethod):
         if not schedule.frames:
             return wavelet_stage(schedule, self.iterations)
         stage = self._series_stage(schedule, schedule.frames, 0, 1 - FINAL_STAGE_FRACTION)
-        return replace(stage, threshold=lambda _: LOW_PASS.annealing * schedule.patch_threshold())
+        return replace(
+            stage,
+            threshold=lambda _: LOW_PASS.annealing * schedule.patch_threshold(),
+            iterations=_MAX_OVERRUN // 2 * stage.iterations,
+            has_settled=DriftTest(schedule.state, stage.iterations, _SERIES_DRIFT_SPAN),
+        )
 
     def final_stages(self, schedule: Schedule, threshold: float) -> list[Stage]:
         state = schedule.state

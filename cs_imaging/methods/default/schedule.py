@@ -143,11 +143,11 @@ class DriftTest:
     """Whether a stage may end, once it has taken the `planned` iterations.
 
     An iterate that still converges keeps its direction. One that only jitters with the matches turns back, so that
-    two successive displacements have a negative inner product (Pflug, 1983). Each spans a third of the plan.
+    two successive displacements have a negative inner product (Pflug, 1983). Each takes `span` iterations.
     """
 
-    def __init__(self, state: State, planned: int) -> None:
-        self.state, self.planned, self.span = state, planned, max(planned // 3, 1)
+    def __init__(self, state: State, planned: int, span: int) -> None:
+        self.state, self.planned, self.span = state, planned, span
         self.marks: deque[Array] = deque(maxlen=3)
 
     def __call__(self, iteration: int) -> bool:

@@ -52,7 +52,7 @@ def test_contrast_uptake_on_a_real_cine(real_data, cases, scoring):
 
 def test_an_interleaved_series_off_centre_stays_where_it_is(real_data, cases, scoring):
     full = cases.scan(np.load(real_data / "series" / "cine_rat.npy").astype(np.float32))
-    assert scoring.score(cs.reconstruct(cases.undersample(full, "interleaved4"), axes=AXES).image, full)[0] > 34
+    assert scoring.score(cs.reconstruct(cases.undersample(full, "interleaved4"), axes=AXES).image, full)[0] > 36
 
 
 def test_one_coil_shares_interleaved_lines_between_still_frames(phantom, cases, draw, distance, scoring):
