@@ -14,7 +14,7 @@ _WINDOW_WIDTH = 4
 # The second set of maps fades in between these eigenvalues. Lower lets more noise through; higher leaves more fold.
 _SECOND_SET_EIGENVALUES = (0.85, 0.95)
 # A second set is worth its cost if it is fully there in this fraction of the pixels that hold signal.
-_MIN_FOLDED_FRACTION = 0.005
+_MIN_FOLDED_FRACTION = 0.02
 # A pixel holds signal if it has this fraction of the brightest one's energy.
 _MIN_SIGNAL_ENERGY = 0.02
 # Cropped maps fade out between these eigenvalues. Higher cuts faint tissue off.
