@@ -14,9 +14,10 @@ _WINDOW_WIDTH = 4
 # The second set of maps fades in between these eigenvalues. Lower lets more noise through; higher leaves more fold.
 _SECOND_SET_EIGENVALUES = (0.85, 0.95)
 # A second set is worth its cost if it is fully there in this fraction of the pixels that hold signal.
-_MIN_FOLDED_FRACTION = 0.02
-# A pixel holds signal if it has this fraction of the brightest one's energy.
-_MIN_SIGNAL_ENERGY = 0.02
+_MIN_FOLDED_FRACTION = 0.005
+# A pixel holds signal if it has this fraction of the brightest one's energy, with a window twice as wide. Any more
+# blurred, an object that is only near both edges would seem to reach them.
+_MIN_SIGNAL_ENERGY = 0.005
 # Cropped maps fade out between these eigenvalues. Higher cuts faint tissue off.
 _CROP_EIGENVALUES = (0.75, 0.85)
 
@@ -33,14 +34,13 @@ def espirit(projector: Array, centre: Array, kernel: Shape, grid: Shape, crop: b
     """
     coarse = tuple(min(_COARSE_GRID[len(grid)], n) for n in grid)
     operators = _pixel_operators(projector, kernel, coarse)
-    blurred = _blurred_images(centre, coarse)
-    first, eigenvalues = _dominant(operators, blurred + np.float32(1e-9))
+    first, eigenvalues = _dominant(operators, _blurred_images(centre, coarse, _WINDOW_WIDTH) + np.float32(1e-9))
     maps = _unit(_interpolate(_in_phase(first, first[0]).reshape(-1, *coarse), grid))[None]
     if crop:
         maps *= _ramp(_interpolate(eigenvalues.reshape(1, *coarse), grid).real, *_CROP_EIGENVALUES)
 
     rest = operators - first[:, None] * (first.conj()[:, None] * operators).sum(0)
-    energy = squared_modulus(blurred).sum(0)
+    energy = squared_modulus(_blurred_images(centre, coarse, 2 * _WINDOW_WIDTH)).sum(0)
     holds_signal = energy >= _MIN_SIGNAL_ENERGY * energy.max()
 
     def folds(eigenvalues: Array) -> bool:
@@ -84,10 +84,10 @@ def _pixel_operators(projector: Array, kernel: Shape, coarse: Shape) -> Array:
     return correlation.reshape(coils, coils, -1)
 
 
-def _blurred_images(centre: Array, coarse: Shape) -> Array:
+def _blurred_images(centre: Array, coarse: Shape, window_width: float) -> Array:
     for n in coarse:
         frequencies = np.arange(centre.shape[1]) - centre.shape[1] // 2
-        window = np.exp(-0.5 * (frequencies / _WINDOW_WIDTH) ** 2).astype(np.float32)
+        window = np.exp(-0.5 * (frequencies / window_width) ** 2).astype(np.float32)
         centre = np.tensordot(centre, _waves(frequencies, n) * window[:, None], (1, 0))
     return centre.reshape(len(centre), -1)
 

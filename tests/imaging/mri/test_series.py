@@ -55,6 +55,11 @@ def test_an_interleaved_series_off_centre_stays_where_it_is(real_data, cases, sc
     assert scoring.score(cs.reconstruct(cases.undersample(full, "interleaved4"), axes=AXES).image, full)[0] > 36
 
 
+def test_dim_tissue_at_both_ends_of_the_readout_gets_a_second_set_of_maps(real_data, cases, scoring):
+    full = cases.scan(np.load(real_data / "series" / "cine_rat.npy").astype(np.float32))
+    assert scoring.score(cs.reconstruct(cases.undersample(full, "lines6"), axes=AXES).image, full)[0] > 40
+
+
 def test_one_coil_shares_interleaved_lines_between_still_frames(phantom, cases, draw, distance, scoring):
     full = scoring.to_kspace(phantom.truth) + 0.002 * draw((8, 1, *phantom.truth.shape))
     assert (
