@@ -46,7 +46,7 @@ def espirit(projector: Array, centre: Array, kernel: Shape, grid: Shape, crop: b
     def folds(eigenvalues: Array) -> bool:
         return bool(np.mean(eigenvalues[holds_signal] > _SECOND_SET_EIGENVALUES[1]) >= _MIN_FOLDED_FRACTION)
 
-    if len(centre) < 2 or not folds(np.sqrt(squared_modulus(rest).sum((0, 1)))):  # which no eigenvalue exceeds
+    if not folds(np.sqrt(squared_modulus(rest).sum((0, 1)))):  # which no eigenvalue exceeds
         return maps
     second, eigenvalues = _dominant(rest, np.roll(first, 1, 0).conj() + np.float32(0.1))
     if not folds(eigenvalues):

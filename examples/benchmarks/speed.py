@@ -5,6 +5,7 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import measuring
@@ -100,14 +101,12 @@ def main():
     chosen, folder = arguments.only or ["volume", "coils", "slice", "scaling", "start"], Path(tempfile.mkdtemp())
     Work(folder, brain, "points4", 1).ours()  # compiles the kernels, if need be
 
-    def ours(work, count):
-        return {name: lambda options=options: work.ours(*options) for name, options in list(OURS.items())[:count]}
+    def ours(work, count, package=None):
+        suffix, efforts = ", earlier" if package else "", list(OURS.items())[:count]
+        return {name + suffix: partial(work.ours, *options, package=package) for name, options in efforts}
 
     def earlier(work, count):
-        return {
-            f"{name}, earlier": lambda options=options: work.ours(*options, package=arguments.earlier)
-            for name, options in list(OURS.items())[: count if arguments.earlier else 0]
-        }
+        return ours(work, count, arguments.earlier) if arguments.earlier else {}
 
     print_header("Speed", "work", "program", "seconds", "share of the first", "PSNR", "peak MB")
     if "volume" in chosen:

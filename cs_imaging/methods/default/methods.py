@@ -211,7 +211,10 @@ class PatchGroups(StagedMethod):
     iterations: int = option(16, _WAVELET_ITERATIONS, minimum=1)
     patch_iterations: int = option(40, "Iterations on patches.", minimum=1)
     patch: int = option(
-        4, "The side of a patch. Left out, it is larger for real images and holes.", minimum=3, maximum=12
+        4,
+        "The side of a patch. Left out, it is larger for real images, random patterns and holes.",
+        minimum=3,
+        maximum=12,
     )
     members: int = option(32, "Patches in a group.", choices=(16, 32, 48, 64))
     match_interval: int = option(1, "The most iterations between searches for similar patches.", minimum=1)

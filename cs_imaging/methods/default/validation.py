@@ -32,7 +32,7 @@ def validated_noise(state: State, bound: float, quick_method: Callable[[Problem]
     split = holdout.split(state.problem)
 
     def error(level: float) -> float:
-        return norm(split.residuals(quick_method(split.fitted.replace(noise=level * state.measurement_scale))))
+        return split.error(quick_method(split.fitted.replace(noise=level * state.measurement_scale)))
 
     return min((0.0, bound / 2, bound), key=error)
 
